@@ -1,0 +1,294 @@
+"""What all estimators share: reading input, all-or-nothing fits, and pickling."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._runtime.arguments import check_count
+from .._runtime.threads import using_threads
+from .._runtime.types import Array
+from .._solvers.measures import Measure
+from .._solvers.scoring import read_layout
+from .._spaces.base import Space
+from .._spaces.blocked import Blocks, is_dask
+from .._spaces.factory import (
+    Recipe,
+    fit_space,
+    is_precomputed,
+    make_recipe,
+    open_space,
+    takes_objects,
+    takes_sparse,
+)
+from .._spaces.vectors import coordinate_type
+
+FORMAT = 1
+"""The version of the saved state. Raise it, with a migration, when that changes."""
+
+_SPARSE = "fastmap.csr"
+
+
+def _to_plain(value: Any) -> Any:
+    """Spell out our sparse rows, whose own pickles name SciPy's private modules."""
+    if isinstance(value, sparse.csr_array):
+        return {_SPARSE: ((value.data, value.indices, value.indptr), value.shape)}
+    if type(value) is dict:
+        return {key: _to_plain(entry) for key, entry in value.items()}
+    return value
+
+
+def _from_plain(value: Any) -> Any:
+    if type(value) is not dict:
+        return value
+    if _SPARSE in value:
+        arrays, shape = value[_SPARSE]
+        return sparse.csr_array(arrays, shape=shape)
+    return {key: _from_plain(entry) for key, entry in value.items()}
+
+
+class Model(BaseEstimator):
+    """An estimator that is fitted whole or not at all, and pickles as plain data."""
+
+    @contextmanager
+    def _fitting(self, n_jobs: int | None, afresh: bool = True) -> Iterator[None]:
+        """Undo every change to the model if the block fails or is interrupted."""
+        before = dict(self.__dict__)
+        try:
+            for name in before if afresh else ():
+                if name.endswith("_") and not name.startswith("_"):
+                    del self.__dict__[name]
+            with using_threads(n_jobs):
+                yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A lazy result is a recipe over the user's data, and no part of the model.
+        state = {key: value for key, value in self.__dict__.items() if not is_dask(value)}
+        return {**_to_plain(state), "_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _from_plain(state)
+        version = state.pop("_format")
+        if version > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version} by a newer "
+                f"release, and this one reads formats up to {FORMAT}. "
+                "Upgrade scikit-fastmap to open it."
+            )
+        self.__dict__.update(state)
+
+
+class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
+    """A transformer that reads its input as a space, in memory or block by block."""
+
+    metric: Any
+    metric_params: dict[str, Any] | None
+    n_jobs: int | None
+    _recipe: Recipe
+    _takes_missing = False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        precomputed = is_precomputed(self.metric)
+        tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
+        tags.input_tags.sparse = takes_sparse(self.metric)
+        tags.input_tags.allow_nan = self.metric == "nan_euclidean" or (
+            precomputed and self._takes_missing
+        )
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _new_recipe(self) -> Recipe:
+        self._recipe = make_recipe(self.metric, self.metric_params, self._takes_missing)
+        return self._recipe
+
+    def _match_features(self, X: Any, space: Space, reset: bool) -> None:
+        """Record, or compare with the record, the number and names of X's columns."""
+        metric = self._recipe["metric"]
+        if is_precomputed(metric) and np.ndim(X) == 1:
+            if reset:
+                self.n_features_in_ = space.n
+        elif not takes_objects(metric) or (
+            not isinstance(metric, str)
+            and len(getattr(X, "shape", ())) == 2
+            and (reset or hasattr(self, "n_features_in_"))
+        ):
+            sized = X if hasattr(X, "shape") else np.empty((0, space.n_features))
+            validate_data(self, sized, reset=reset, skip_check_array=True)
+
+    def _fit_space(self, X: Any, check: bool = True) -> Space:
+        space = fit_space(X, self._new_recipe(), check)
+        self._match_features(X, space, reset=True)
+        return space
+
+    def _new_space(self, X: Any, first_row: int = 0) -> Space:
+        """Return the space of new objects. Its values await `Space.check`."""
+        space = open_space(X, self._recipe, first_row)
+        self._match_features(X, space, reset=False)
+        return space
+
+    def _apply_block(self, method: str, block: Any, first_row: int) -> Any:
+        return getattr(self, method)(self._new_space(block, first_row))
+
+    def _lazily(self, method: str, X: Any, empty: Any) -> Any:
+        """Return a Dask array of ``method(space)`` for each block of X."""
+        if not takes_objects(self._recipe["metric"]):
+            if X.ndim != 2:
+                raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
+            if not np.isnan(X.shape[1]):
+                validate_data(self, np.empty((0, X.shape[1])), reset=False, skip_check_array=True)
+        # The workers get the model as it is now, less what only describes the fit.
+        frozen = copy.copy(self)
+        for name in ("embedding_", "labels_", "feature_names_in_"):
+            frozen.__dict__.pop(name, None)
+        frozen.verbose = False
+        return Blocks(X).map(partial(frozen._apply_block, method), empty)
+
+    def _apply(self, method: str, X: Any, *shape: int) -> Any:
+        """Return ``method(space of X)``, whose rows have ``shape``; lazily for Dask."""
+        check_is_fitted(self)
+        if is_dask(X):
+            return self._lazily(method, X, np.empty((0, *shape), coordinate_type(X.dtype)))
+        with using_threads(self.n_jobs):
+            return getattr(self, method)(self._new_space(X))
+
+    def _read_layout(self, Y: Any) -> Array:
+        """Return checked coordinates for ``inverse_transform``."""
+        check_is_fitted(self)
+        Y = read_layout(Y, "X")
+        if Y.shape[1] != self._n_features_out:
+            raise ValueError(
+                f"Expected {self._n_features_out} columns, as transform returns, "
+                f"got shape {Y.shape}."
+            )
+        return Y
+
+
+class Embedder(SpaceModel):
+    """A transformer from objects to coordinates that keep their distances."""
+
+    n_components: int
+    embedding_: Any
+    _loss = "stress"
+
+    def _fit(self, X: Any, **fit_params: Any) -> None:
+        raise NotImplementedError
+
+    def _place(self, space: Space) -> Array:
+        raise NotImplementedError
+
+    def _run_fit(self, X: Any, **fit_params: Any) -> Self:
+        with self._fitting(self.n_jobs):
+            check_count("n_components", self.n_components)
+            self._n_features_out = int(self.n_components)
+            self._fit(X, **fit_params)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_n_features_out" in self.__dict__
+
+    def _embed_blocks(self, X: Any) -> Any:
+        return self._apply("_place", X, self._n_features_out)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._run_fit(X)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn the map and return ``embedding_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates.
+        """
+        return self.fit(X).embedding_
+
+    def transform(self, X: Any) -> Any:
+        """Place objects on the fitted map, each independently of the others.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects. If ``metric="precomputed"``, their distances to the
+            training objects, of shape (n_objects, n_training).
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates; a lazy Dask array if X is one.
+        """
+        check_is_fitted(self)
+        return self._apply("_place", X, self._n_features_out)
+
+    def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
+        measure = Measure(space, Y, self._loss)
+        return (measure.over_all_pairs() if fitted is None else measure.against(fitted)).value()
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the model's own stress measure on ``transform(X)``.
+
+        It uses all pairs; `fastmap.metrics` can estimate it from a sample.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            As for ``transform``. If ``metric="precomputed"``, the pairs are those
+            that X holds: of a new and a training object.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Zero for a perfect map, and lower for a worse one.
+        """
+        check_is_fitted(self)
+        refuse_dask_score(X)
+        with using_threads(self.n_jobs):
+            space = self._new_space(X)
+            fitted = self.embedding_ if is_precomputed(self._recipe["metric"]) else None
+            return -self._measure(space, self._place(space), fitted)
+
+
+def refuse_dask_score(X: Any) -> None:
+    """Keep ``score`` from collecting a Dask array."""
+    if is_dask(X):
+        raise TypeError(
+            "score uses all pairs, which would collect this Dask array. "
+            "Use fastmap.metrics.stress with max_pairs."
+        )

@@ -1,0 +1,1 @@
+"""Compilation, threads, memory and other services that know nothing of distances."""

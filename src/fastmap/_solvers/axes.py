@@ -1,0 +1,174 @@
+"""FastMap's axes, and the projection of objects onto them.
+
+Axes are a plain dictionary, which a model keeps:
+
+    items       the pivots: a then b for each axis in turn; with no axis, any object
+    places      the pivots' coordinates on the earlier axes, and on their own
+    directions  for dense Euclidean rows, each axis as a unit vector; else None
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.jit import frozen, jit
+from .._runtime.lanes import LANES, aligned_zeros, load, load_part, padded, total, zeros
+from .._runtime.progress import Tick, silent
+from .._runtime.threads import map_chunks, spans
+from .._runtime.types import Array
+from .._spaces.base import Items, Space
+from .._spaces.dense import DenseSpace
+from .._spaces.vectors import EUCLIDEAN, refuse_overflow
+
+Axes: TypeAlias = dict[str, Any]
+
+
+def is_linear(space: Space) -> bool:
+    """Say whether FastMap on this space is an orthogonal projection of dense rows."""
+    return isinstance(space, DenseSpace) and space.norm == EUCLIDEAN
+
+
+def residual(distances: Array, Y: Array, pivot: Array, places: Array) -> Array:
+    """Return what Y's axes leave of distances to a pivot (Eq. 4), never below zero."""
+    if Y.shape[1] == 0:
+        return distances
+    unit = places[1, 0]  # The first axis's length keeps the squares in range.
+    squares = (distances / unit) ** 2
+    for column, place in zip(Y.T, pivot, strict=True):
+        squares -= ((column - place) / unit) ** 2
+    return np.sqrt(np.maximum(squares, 0)) * unit
+
+
+def cosine_law(to_a: Array, to_b: Array, length: float) -> Array:
+    """Return coordinates along the line from pivot a to pivot b (Eq. 3)."""
+    return ((to_a - to_b) / length * (to_a + to_b) + length) / 2
+
+
+def coordinates(D: Array, places: Array) -> Array:
+    """Return the coordinates of objects from their distances to the pivots."""
+    Y = np.zeros((len(D), places.shape[1]), order="F")
+    for c in range(places.shape[1]):
+        a, b = 2 * c, 2 * c + 1
+        to_a = residual(D[:, a], Y[:, :c], places[a, :c], places)
+        to_b = residual(D[:, b], Y[:, :c], places[b, :c], places)
+        Y[:, c] = cosine_law(to_a, to_b, places[b, c])
+    return Y
+
+
+def axes_from_distances(items: Items, D: Array) -> Axes:
+    """Return the axes of pivots, given the distances among them."""
+    k = len(D) // 2
+    places = np.zeros((2 * k, k))
+    for c in range(k):
+        to_a = residual(D[:, 2 * c], places[:, :c], places[2 * c, :c], places)
+        to_b = residual(D[:, 2 * c + 1], places[:, :c], places[2 * c + 1, :c], places)
+        places[:, c] = cosine_law(to_a, to_b, to_a[2 * c + 1])
+        places[2 * c : 2 * c + 2, c] = 0, to_a[2 * c + 1]
+    return {"items": items, "places": places, "directions": None}
+
+
+def axes_from_vectors(pivots: Array) -> Axes:
+    """Return the axes of Euclidean pivots: their differences, made orthonormal."""
+    points = pivots.astype(np.float64)
+    k = len(points) // 2
+    directions = np.zeros((k, points.shape[1]))
+    for c in range(k):
+        line = points[2 * c + 1] - points[2 * c]
+        line /= np.abs(line).max()
+        for _ in range(2):  # Once more removes what rounding left.
+            line -= (directions[:c] @ line) @ directions[:c]
+        directions[c] = line / np.linalg.norm(line)
+    places = np.zeros((2 * k, k))
+    for c in range(k):
+        places[:, c] = ((points - points[2 * c]) * directions[c]).sum(axis=1)
+    return {"items": pivots, "places": places, "directions": directions}
+
+
+@jit
+def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> bool:
+    """Write (X - origin) Vᵀ + offsets, and say whether all of it is finite.
+
+    Subtracting first keeps shifted data accurate. A NaN or an infinity in a row
+    reaches its coordinates, so this one pass also checks the input.
+    """
+    width, k = X.shape[1], out.shape[1]
+    whole = width - width % LANES
+    poison = np.float32(0)
+    for i in range(len(X)):
+        for c in range(0, len(V), 4):
+            s0 = s1 = s2 = s3 = zeros(X)
+            for f in range(0, width, LANES):
+                row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
+                x = row - load(origin, f)
+                s0 += x * load(V, (c, f))
+                s1 += x * load(V, (c + 1, f))
+                s2 += x * load(V, (c + 2, f))
+                s3 += x * load(V, (c + 3, f))
+            sums = total(s0), total(s1), total(s2), total(s3)
+            for t in range(4):
+                if c + t < k:
+                    value = sums[t] + offsets[c + t]
+                    out[i, c + t] = value
+                    poison += np.float32(value - value)
+    return poison == 0
+
+
+def _project_vectors(space: DenseSpace, axes: Axes, out: Array, tick: Tick) -> bool:
+    k, width = axes["directions"].shape
+    V = aligned_zeros((-(-out.shape[1] // 4) * 4, padded(width)), space.dtype)
+    origin, offsets = aligned_zeros(V.shape[1:], V.dtype), np.zeros(len(V), V.dtype)
+    V[:k, :width] = axes["directions"]
+    if k:
+        origin[:width] = axes["items"][0]
+        # The origin is the first pivot as far as this float type can hold it.
+        shift = origin[:width] - axes["items"][0].astype(np.float64)
+        offsets[:k] = axes["places"][0] + (axes["directions"] * shift).sum(axis=1)
+
+    def work(rows: slice) -> bool:
+        finite = _project(frozen(space.rows(rows)), origin, V, offsets, out[rows])
+        tick(rows.stop - rows.start)
+        return finite
+
+    in_place = space.X.dtype == space.dtype and space.X.flags.c_contiguous
+    return all(map_chunks(work, spans(space.n, (2**21 if in_place else 2**18) // width)))
+
+
+def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
+    """Return every object's coordinates, refusing bad input; spare axes are zero."""
+    out = np.zeros((space.n, n_components), space.dtype)
+    k = axes["places"].shape[1]
+    if isinstance(space, DenseSpace) and axes["directions"] is not None:
+        if not _project_vectors(space, axes, out, tick):
+            space.check()
+            raise refuse_overflow()
+        return out
+    space.check()
+    if k == 0:
+        return out
+    ruler = space.ruler(axes["items"])
+
+    def work(rows: slice) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            out[rows, :k] = coordinates(ruler(rows), axes["places"])
+        if not np.isfinite(out[rows]).all():
+            raise refuse_overflow()
+        tick(rows.stop - rows.start)
+
+    space.map(work, 2 * k)
+    return out
+
+
+def unproject(Y: Array, axes: Axes) -> Array:
+    """Return the Euclidean rows on the pivots' flat that have coordinates Y."""
+    pivots, k = axes["items"], axes["places"].shape[1]
+    origin = pivots[[0]].toarray() if sparse.issparse(pivots) else pivots[:1]
+    if k == 0:
+        return np.repeat(origin, len(Y), axis=0)
+    Y = Y[:, :k] - axes["places"][0]
+    if axes["directions"] is not None:
+        return Y @ axes["directions"] + origin
+    # Sparse pivots: the directions are combinations of their differences.
+    lines = sparse.csr_array(pivots[1::2].astype(np.float64) - pivots[::2])
+    lengths = np.tril(axes["places"][1::2] - axes["places"][::2])
+    return np.linalg.solve(lengths.T, Y.T).T @ lines + origin

@@ -1,0 +1,61 @@
+"""Sammon's own iteration (1969): each coordinate takes a damped Newton step."""
+
+import numpy as np
+
+from .._runtime.jit import jit
+from .._runtime.progress import Tick
+from .._runtime.types import Array
+from .all_pairs import Solution
+from .problem import Problem
+
+_GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
+
+
+@jit
+def _derivatives(D: Array, mass: Array, Y: Array) -> tuple[float, Array, Array]:
+    """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
+    n, k = Y.shape
+    first, second = np.zeros((n, k)), np.zeros((n, k))
+    error, at = 0.0, 0
+    for i in range(n):
+        for j in range(i + 1, n):
+            target, square = D[at], 0.0
+            at += 1
+            for c in range(k):
+                square += (Y[i, c] - Y[j, c]) ** 2
+            if target > 0:
+                d, w = max(np.sqrt(square), 1e-30), mass[i] * mass[j] / target
+                error += w * (target - d) ** 2
+                for c in range(k):
+                    gap = Y[i, c] - Y[j, c]
+                    slope = w * (1 - target / d)
+                    bend = slope + w * target / d * (gap / d) ** 2
+                    first[i, c] += slope * gap
+                    first[j, c] -= slope * gap
+                    second[i, c] += bend
+                    second[j, c] += bend
+    return error, first, second
+
+
+def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+    """Step by gain * first / |second|, halving the gain while a step raises the error."""
+    D, mass = problem.space.condensed(problem.unit), problem.mass
+    Y = np.ascontiguousarray(Y)
+    norm = _derivatives(D, mass, np.zeros_like(Y))[0]
+    error, first, second = _derivatives(D, mass, Y)
+    for n_iter in range(1, max_iter + 1):
+        step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
+        for halvings in range(40):
+            trial = Y - _GAIN / 2**halvings * step
+            found = _derivatives(D, mass, trial)
+            if found[0] <= error:
+                break
+        else:
+            return Solution(Y, error / norm, n_iter, True)
+        gained = error - found[0]
+        Y, (error, first, second) = trial, found
+        tick(1)
+        # A halved step gains less without being any nearer to the minimum.
+        if gained * 2**halvings <= tol * (error + 1e-11 * norm):
+            return Solution(Y, error / norm, n_iter, True)
+    return Solution(Y, error / norm, max_iter, False)

@@ -1,0 +1,111 @@
+"""Placing objects against a fixed layout, each by minimising its own loss.
+
+Anchors are a plain dictionary, which a model keeps:
+
+    items   the fitted objects to measure against
+    places  their coordinates
+    mass    how many objects each stands for
+    loss, unit, floor    as in `Problem`
+    snap    an object this close to an anchor takes its place
+    false_twins    whether anchors at distance zero may be in different places
+    single  whether float32 is precise enough
+    curve   for non-metric scaling, the map from distance to disparity; else None
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._runtime.lanes import padded
+from .._runtime.progress import Tick, silent
+from .._runtime.types import Array
+from .._spaces.base import Space, numbers
+from .._spaces.dense import middle
+from .._spaces.vectors import refuse_overflow
+from . import descent
+from .measures import by_axis, known_weights
+from .nonmetric import to_disparities
+
+Anchors: TypeAlias = dict[str, Any]
+
+_FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
+
+
+class Placer:
+    """Anchors made ready for the kernels, in one float type and in their unit."""
+
+    def __init__(self, anchors: Anchors, dtype: Any) -> None:
+        self.anchors, self.dtype, self.unit = anchors, dtype, anchors["unit"]
+        self._origin = middle(anchors["places"])
+        self._places = (anchors["places"] - self._origin) / self.unit
+        self._by_axis = by_axis(self._places, dtype)
+        self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
+        self._variant = descent.variant(anchors["loss"], anchors["floor"], len(self._by_axis))
+        self._tol = 2e-6 if dtype == np.float32 else 1e-9
+
+    def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
+        size = 1 if within is None else len(Y)
+        flat = [None if table is None else table.ravel() for table in (D, W, within)]
+        fixed = self._mass, self._by_axis, D.shape[1]
+        ones = np.ones(padded(size), self.dtype)
+        tol = self._tol if within is None else 1e-4
+        descent.relax(*flat, *fixed, size, Y, ones, tol, *self._variant)
+
+    def _best_twin(self, D: Array) -> int:
+        """Of several anchors at distance zero, return the one that suits the rest."""
+        twins = np.flatnonzero(D <= np.nanmin(D))[:64]
+        d = np.linalg.norm(self._places[twins, None] - self._places, axis=2)
+        return int(twins[np.nansum((d - D) ** 2, axis=1).argmin()])
+
+    def place(self, D: Array, missing: bool = False, within: Array | None = None) -> Array:
+        """Return coordinates from distances to the anchors, which it may overwrite.
+
+        With ``within``, the distances among the objects, they are placed as one batch.
+        """
+        nearest = np.nanargmin(D, axis=1) if missing else D.argmin(axis=1)
+        snapped = D[np.arange(len(D)), nearest] <= self.anchors["snap"] / self.unit
+        for i in np.flatnonzero(snapped) if self.anchors["false_twins"] else ():
+            nearest[i] = self._best_twin(D[i])
+        out = self.anchors["places"][nearest].astype(np.float64)
+        if snapped.all():
+            return out
+        if self.anchors["curve"] is not None:
+            D = to_disparities(D, self.anchors["curve"])
+        moving = ~snapped if snapped.any() and within is None else slice(None)
+        D, Y = D[moving], self._places[nearest[moving]]
+        self._relax(D, known_weights(D, None, missing), None, Y)
+        if within is not None:
+            self._relax(D, None, within, Y)
+        out[~snapped] = (Y if within is None else Y[~snapped]) * self.unit + self._origin
+        return out
+
+
+def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
+    """Return the coordinates of every object of a checked space."""
+    m, k = anchors["places"].shape
+    out = np.empty((space.n, k), space.dtype)
+    # Measuring costly distances once, in float64, serves both float types.
+    single = anchors["single"] and space.cheap
+    placer = Placer(anchors, np.float32 if single else np.float64)
+    ruler = space.ruler(anchors["items"], placer.unit, placer.dtype)
+
+    def work(rows: slice) -> None:
+        D = ruler(rows)
+        if space.has_missing and (unknown := np.isnan(D).all(axis=1)).any():
+            raise ValueError(
+                f"Row {rows.start + unknown.argmax()} has no known distance to the fitted "
+                "objects that the model kept, so it cannot be placed. Drop it or add one."
+            )
+        far = np.flatnonzero(np.fmax.reduce(D[:, :4], axis=1) > _FAR) if single else ()
+        with np.errstate(over="ignore", invalid="ignore"):
+            out[rows] = placer.place(D, space.has_missing)
+            if len(far):
+                ids = numbers(rows, space.n)[far]
+                D = space.between(ids, anchors["items"]) / placer.unit
+                out[ids] = Placer(anchors, np.float64).place(D, space.has_missing)
+        if not np.isfinite(out[rows]).all():
+            raise refuse_overflow()
+        tick(rows.stop - rows.start)
+
+    space.map(work, m)
+    return out

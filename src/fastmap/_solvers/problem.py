@@ -1,0 +1,100 @@
+"""One stress problem, in the form that the solvers share."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._runtime.types import Array
+from .._spaces.base import Space
+from . import descent
+from .measures import known_weights
+
+_PROBES = 16
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Objects to lay out. The pair i, j weighs mass[i] * mass[j] * weights[i, j]."""
+
+    space: Space
+    loss: str
+    """"stress", "sstress" or "sammon"."""
+    weights: Space | None
+    mass: Array
+    """How many objects each stands for."""
+    remoteness: Array
+    """How far each object is from the bulk of the others."""
+    unit: float
+    """The length in which the solvers count, so that no result depends on units."""
+    floor: float
+    """The distance, in units, below which Sammon's weight 1 / D stops growing."""
+    weight_unit: float = 1.0
+
+    @property
+    def weighted(self) -> bool:
+        """Say whether pairs have weights of their own, if only 0 for missing ones."""
+        return self.weights is not None or self.space.has_missing
+
+    @property
+    def dtype(self) -> Any:
+        """Return the float type to start in; float32 pays only for many objects."""
+        return np.float64 if self.space.n <= 256 else np.float32
+
+    def variant(self, n_components: int) -> tuple[Any, Any, Any]:
+        """Return the kernels' last arguments."""
+        return descent.variant(self.loss, self.floor, n_components)
+
+    def take(self, rows: Array, mass: Array) -> "Problem":
+        """Return the unweighted problem of some objects, which stand for the rest."""
+        space, remoteness = self.space.take(rows), self.remoteness[rows]
+        return replace(self, space=space, mass=mass, remoteness=remoteness)
+
+    def importance(self) -> Array:
+        """Return how often to sample each object, with mean 1.
+
+        Half goes by mass. The rest goes to remote objects, whose few pairs hold
+        most of the loss when the data has heavy tails.
+        """
+        reach = self.mass * (self.remoteness / self.unit) ** 2
+        return (self.mass / self.mass.mean() + reach / (reach.mean() or 1.0)) / 2
+
+    def condensed(self, dtype: Any) -> tuple[Array, Array | None]:
+        """Return the distances and weights of all pairs."""
+        D = self.space.condensed(self.unit, dtype)
+        W = None if self.weights is None else self.weights.condensed(self.weight_unit, dtype)
+        return D, known_weights(D, W, self.space.has_missing)
+
+    def squares(self, members: Array) -> tuple[Array, Array | None]:
+        """Return the distances and weights within each row of ``members``."""
+        D, W = self.space.squares(members, self.unit, self.dtype), None
+        if self.weights is not None:
+            W = self.weights.squares(members, self.weight_unit, self.dtype)
+        return D, known_weights(D, W, self.space.has_missing)
+
+
+def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
+    """Return each object's distance from the most central of a few."""
+    few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
+    items = space.items(few)
+    sums = space.between(few, items).sum(axis=1)
+    centre = int(np.round(sums / (sums.max() or 1.0), 6).argmin())
+    return space.to(space.items(few[[centre]]))[:, 0]
+
+
+def importance_sample(
+    importance: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw about ``size`` objects by importance; return them and their chances."""
+    n = len(importance)
+    if n <= size:
+        return np.arange(n), np.ones(n)
+    chance = importance * (size / importance.sum())
+    for _ in range(4):  # What is cut off at certainty goes to the others.
+        sure = chance >= 1
+        chance = np.where(sure, 1, chance * (size - sure.sum()) / chance[~sure].sum())
+    chance = np.minimum(chance, 1)
+    order = rng.permutation(n)
+    steps = np.floor(np.cumsum(chance[order]) + rng.random())
+    rows = np.sort(order[np.diff(steps, prepend=0) > 0])
+    return rows, chance[rows]

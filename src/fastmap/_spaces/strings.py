@@ -1,0 +1,54 @@
+"""Strings under edit distance, computed by RapidFuzz."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from .._runtime.extras import require
+from .._runtime.types import Array, Rows
+from .base import Items
+from .objects import ListedSpace, read_objects
+
+
+class StringSpace(ListedSpace):
+    """Strings under Levenshtein's distance, counted in Unicode code points."""
+
+    threaded = True
+    true_metric = True
+
+    def __init__(self, X: Any, first_row: int = 0) -> None:
+        strings = read_objects(X)
+        if not isinstance(strings, list):
+            if strings.shape[1:] != (1,):
+                raise ValueError(
+                    "metric='levenshtein' needs one string for each object, got a "
+                    f"table of shape {strings.shape}. Pass a list, or one column."
+                )
+            strings = strings[:, 0].tolist()
+        super().__init__(strings, first_row)
+        self._process = require("rapidfuzz.process", "strings")
+        self._scorer = require("rapidfuzz.distance", "strings").Levenshtein.distance
+
+    def check(self) -> None:
+        if set(map(type, self.objects)) == {str}:
+            return
+        for i, value in enumerate(self.objects):
+            if not isinstance(value, str):
+                raise TypeError(
+                    f"metric='levenshtein' needs strings, but object {self.first_row + i} "
+                    f"is {reprlib.repr(value)}. Drop it or convert it to a string."
+                )
+
+    def between(self, rows: Rows, items: Items) -> Array:
+        ours = self.pick(rows)
+        options = {"scorer": self._scorer, "dtype": np.float64}
+        # RapidFuzz prepares its first list, and streams the second past it.
+        if len(items) < len(ours):
+            return self._process.cdist(items, ours, **options).T
+        return self._process.cdist(ours, items, **options)
+
+    def paired(self, left: Array, right: Array) -> Array:
+        return self._process.cpdist(
+            self.pick(left), self.pick(right), scorer=self._scorer, dtype=np.float64
+        )

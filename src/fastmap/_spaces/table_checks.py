@@ -1,0 +1,181 @@
+"""Reading a user's table of distances or of pair weights, and refusing a bad one."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.threads import map_chunks, spans
+from .._runtime.types import Array
+from .base import BLOCK
+from .precomputed import TableSpace, condensed_size
+from .vectors import read_numbers
+
+_SIDE = 256  # A tile and its mirror image fit in cache together.
+
+
+def _read(X: Any, what: str) -> TableSpace:
+    if sparse.issparse(X):
+        raise TypeError(
+            f"Sparse {what} are not supported: an absent entry could mean zero or "
+            "unknown. Pass a dense array; StressMDS reads NaN as an unknown distance."
+        )
+    table = np.empty(0) if getattr(X, "shape", None) == (0,) else read_numbers(X, False)
+    if table.ndim == 1 and condensed_size(len(table)) is None:
+        raise ValueError(
+            f"A condensed vector of {what} has length n(n-1)/2, which {len(table)} is "
+            "not. Pass the output of scipy's pdist. Reshape your data if it is a matrix."
+        )
+    return TableSpace(table)
+
+
+def _check_values(space: TableSpace, what: str, allow_missing: bool) -> float:
+    """Refuse negative and infinite entries and unwanted NaN; return the largest."""
+    flat = space.table.ravel()
+    parts = spans(len(flat), BLOCK)
+
+    def extremes(part: slice) -> tuple[float, float, bool]:
+        low, high = flat[part].min(), flat[part].max()
+        if np.isnan(low):
+            return np.fmin.reduce(flat[part]), np.fmax.reduce(flat[part]), True
+        return low, high, False
+
+    lows, highs, gaps = np.array([(0, 0, False), *map_chunks(extremes, parts)]).T
+    largest, space.has_missing = float(np.nanmax(highs)), bool(gaps.any())
+    floor = -8 * space.noise * largest if np.isfinite(largest) else 0.0
+    unwanted = space.has_missing and not allow_missing
+    if np.nanmin(lows) >= floor and np.isfinite(largest) and not unwanted:
+        return largest
+    for part in parts:
+        values = flat[part]
+        bad = (values < floor) | np.isinf(values) | (np.isnan(values) & unwanted)
+        if bad.any():
+            value = values[bad.argmax()]
+            i, j = space.pair_at(part.start + int(bad.argmax()))
+            break
+    if np.isnan(value):
+        raise ValueError(
+            f"The {what} contain NaN at pair ({i}, {j}). Fill it in, or use StressMDS, "
+            "which takes a NaN distance or a zero weight as a missing pair."
+        )
+    cause = "Infinite values" if np.isinf(value) else "Negative values"
+    raise ValueError(
+        f"{cause} in data: the {what} hold {value} at pair ({i}, {j}). "
+        "Replace it with a finite number of zero or more."
+    )
+
+
+def _check_symmetry(M: Array, what: str, slack: float, gaps: bool) -> int:
+    """Refuse a lopsided matrix; return how many pairs are NaN on one side only."""
+
+    def check_strip(rows: slice) -> int:
+        one_sided, first = 0, None
+        for start in range(rows.start, len(M), _SIDE):
+            above, below = M[rows, start : start + _SIDE], M[start : start + _SIDE, rows].T
+            gap = np.abs(above - below)
+            if gaps:
+                count = int((np.isnan(above) != np.isnan(below)).sum())
+                one_sided += count // 2 if start == rows.start else count
+            if gap.max() <= slack:
+                continue
+            for i, j in np.argwhere(gap > slack + 1e-5 * np.maximum(above, below))[:1]:
+                pair = rows.start + i, start + j
+                first = min(first or pair, pair)
+        if first is None:
+            return one_sided
+        i, j = first
+        half = not (np.triu(M, 1).any() and np.tril(M, -1).any())
+        raise ValueError(
+            f"The matrix of {what} is {'half-filled, so it is ' * half}not symmetric: "
+            f"[{i}, {j}] is {M[i, j]} and [{j}, {i}] is {M[j, i]}. "
+            + ("Mirror it with M + M.T." if half else "Average it with (M + M.T) / 2.")
+        )
+
+    return sum(map_chunks(check_strip, spans(len(M), _SIDE)))
+
+
+def _check_square(M: Array, what: str) -> None:
+    if M.shape[0] != M.shape[1]:
+        raise ValueError(
+            f"Precomputed {what} must be a square matrix or a condensed vector, got "
+            f"shape {M.shape}. If X holds features, name a metric such as 'euclidean'."
+        )
+
+
+def read_distances(X: Any, allow_missing: bool) -> TableSpace:
+    """Return the space of a checked square matrix or condensed vector."""
+    space = _read(X, "distances")
+    slack = 4 * np.sqrt(space.noise) * _check_values(space, "distances", allow_missing)
+    M = space.table
+    if M.ndim == 1:
+        return space
+    _check_square(M, "distances")
+    # A distance taken from dot products is off by the square root of the rounding.
+    diagonal = np.nan_to_num(np.diagonal(M))
+    if (diagonal > 20 * slack).any() if M.itemsize == 8 else (diagonal > slack).any():
+        i = int((diagonal > slack).argmax())
+        raise ValueError(
+            f"The diagonal of a distance matrix must be zero, but [{i}, {i}] is "
+            f"{M[i, i]}. If this is a similarity matrix S, pass distances such as 1 - S."
+        )
+    one_sided = _check_symmetry(M, "distances", slack, space.has_missing)
+    if one_sided > len(M) * (len(M) - 1) / 4:
+        i, j = np.argwhere(np.isnan(M) & ~np.isnan(M.T))[0]
+        raise ValueError(
+            f"The matrix of distances is half-filled, so it is not symmetric: "
+            f"[{i}, {j}] is NaN and [{j}, {i}] is not. Mirror it with np.fmax(M, M.T)."
+        )
+    if one_sided or np.isnan(np.diagonal(M)).any():
+        M = np.where(np.isnan(M.T), np.nan, M)
+        np.fill_diagonal(M, diagonal)
+        space = TableSpace(M)
+        space.has_missing = bool(np.isnan(M).any())
+    space.resolution = float(diagonal.max())
+    return space
+
+
+def read_new_distances(X: Any, n_fitted: int, allow_missing: bool) -> TableSpace:
+    """Return the space of a checked new x training matrix, or the training vector."""
+    space = _read(X, "distances")
+    _check_values(space, "distances", allow_missing)
+    if space.table.ndim == 1 and space.n != n_fitted:
+        raise ValueError(
+            f"Expected one row of {n_fitted} distances to the training objects for "
+            "each new object. Reshape your data with X.reshape(1, -1) for one object."
+        )
+    return space
+
+
+def read_weights(weights: Any, n: int) -> TableSpace:
+    """Return checked pair weights for ``n`` objects, square or condensed."""
+    shape = np.shape(weights)
+    if shape not in ((n, n), (n * (n - 1) // 2,)):
+        raise ValueError(
+            f"weights has one entry for each pair of objects: shape ({n}, {n}), or "
+            f"({n * (n - 1) // 2},) when condensed. Got shape {shape}."
+        )
+    space = _read(weights, "weights")
+    if space.table.ndim == 2 and np.diagonal(space.table).any():
+        cleared = space.table.copy()  # 1 / D is infinite there, and no pair uses it.
+        np.fill_diagonal(cleared, 0)
+        space = TableSpace(cleared)
+    largest = _check_values(space, "weights", allow_missing=False)
+    if space.table.ndim == 2:
+        _check_symmetry(space.table, "weights", 8 * space.noise * largest, False)
+    return space
+
+
+def looks_precomputed(X: Array) -> bool:
+    """Say whether a table of features has the marks of a distance matrix."""
+    if X.shape[0] != X.shape[1] or len(X) < 3:
+        return False
+    corner = X[:512, :512].astype(np.float64)
+    if not np.isfinite(corner).all():
+        return False
+    slack = 1e-6 * corner.max()
+    return bool(
+        slack > 0
+        and corner.min() >= -slack
+        and np.diagonal(corner).max() <= slack
+        and np.abs(corner - corner.T).max() <= slack
+    )
