@@ -33,7 +33,8 @@ class Solution(NamedTuple):
 def _strips(n: int) -> list[tuple[int, int]]:
     """Cut the rows of a condensed table into runs of about equal numbers of pairs."""
     count = min(64, 2 * (count_pairs(n) // (2 * _PAIRS_IN_A_CHUNK) + (n > 700))) or 1
-    edges = np.round(n * (1 - np.sqrt(np.linspace(1, 0, count + 1)))).astype(int).tolist()
+    edges = np.round(n * (1 - np.sqrt(np.linspace(1, 0, count + 1)))).astype(int)
+    edges = np.minimum(edges, n - 1).tolist()  # The last row has no pairs.
     return list(zip(edges[:-1], edges[1:], strict=True))
 
 
@@ -47,7 +48,7 @@ class PairTable:
         self._strips = _strips(self.n)
         self._Y = aligned_zeros((k, padded(self.n)), dtype)
         self._G = aligned_zeros((len(self._strips), *self._Y.shape), dtype)
-        self._pull = aligned_zeros((len(self._strips), k + 1, LANES), dtype)
+        self._pull = aligned_zeros((len(self._strips), k + descent.PANEL, LANES), dtype)
         self.weigh(problem)
 
     def weigh(self, problem: Problem) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.jit import frozen, jit
-from .._runtime.lanes import LANES, aligned_zeros, load, load_part, padded, total, zeros
+from .._runtime.lanes import LANES, aligned_zeros, load, load_part, padded, prefetch, total, zeros
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
@@ -100,6 +100,7 @@ def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> b
             s0 = s1 = s2 = s3 = zeros(X)
             for f in range(0, width, LANES):
                 row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
+                prefetch(X, i * width + f + 1024)
                 x = row - load(origin, f)
                 s0 += x * load(V, (c, f))
                 s1 += x * load(V, (c + 1, f))

@@ -24,6 +24,7 @@ from .._runtime.lanes import (
     load,
     load_part,
     maximum,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -33,6 +34,8 @@ from .._runtime.lanes import (
 )
 from .._runtime.types import Array
 
+PANEL = 16
+"""Rows of scratch that ``pull`` needs after its one row an axis."""
 MEMORY = 8
 """Steps that L-BFGS remembers."""
 STATE_ROWS = 2 * MEMORY + 3
@@ -59,6 +62,14 @@ def _term(D: Any, d2: Any, w: Any, floor: Any, squared: Any) -> tuple[Any, Any, 
 
 
 @jit
+def _push(force: Any, gap: Any, G: Any, c: int, j: int) -> Any:
+    """Return one axis of a pair's gradient, and give the other end its opposite."""
+    if G is not None:
+        store(G, (c, j), load(G, (c, j)) - force * gap)
+    return force * gap
+
+
+@jit
 def _row(
     D: Array,
     W: Any,
@@ -66,38 +77,75 @@ def _row(
     first: int,
     last: int,
     mass: Array,
-    own_mass: float,
     Y: Array,
-    y: Array,
+    own_mass: float,
+    own: Array,
+    i: int,
     pull: Array,
     G: Any,
     floor: Any,
     squared: Any,
     axes: Any,
 ) -> float:
-    """Return the loss between a point y and objects first..last-1 of Y.
+    """Return the loss between point i of ``own`` and objects first..last-1 of Y.
 
-    Object j is at distance D[at + j]. The gradient for y is added to the lanes of
-    ``pull``, and that for the objects to G, if given.
+    Object j is at distance D[at + j]. The point's gradient is added to the lanes
+    of ``pull``, and that for the objects to G, if given.
     """
     k = len(Y) if axes is None else len(axes)
-    loss = zeros(Y)
-    for j in range(first - first % LANES, last, LANES):
-        low, high = first - j, last - j
-        w = load_part(mass, j, low, high) * own_mass
-        if W is not None:
-            w = w * load_part(W, at + j, low, high)
-        d2 = zeros(Y)
-        for c in range(k):
-            gap = spread(y, c) - load(Y, (c, j))
-            d2 += gap * gap
-        error, force, _ = _term(load_part(D, at + j, low, high), d2, w, floor, squared)
-        loss += error
-        for c in range(k):
-            push = force * (spread(y, c) - load(Y, (c, j)))
-            store(pull, (c, 0), load(pull, (c, 0)) + push)
-            if G is not None:
-                store(G, (c, j), load(G, (c, j)) - push)
+    # The first three axes stay in registers. Any others get passes of their own over a
+    # panel of objects, which hand on squares and forces in the last rows of ``pull``.
+    loss = gap1 = gap2 = pull0 = pull1 = pull2 = zeros(Y)
+    y0 = spread(own, (0, i))
+    y1, y2 = spread(own, (min(1, k - 1), i)), spread(own, (min(2, k - 1), i))
+    width = PANEL * LANES if k > 3 else last
+    for left in range(first - first % LANES, last, width):
+        strips = (min(last - left, width) + LANES - 1) // LANES
+        for s in range(strips if k > 3 else 0):
+            store(pull, (k + s, 0), zeros(Y))
+        for c in range(3, k, 2):
+            e = min(c + 1, k - 1)
+            yc, ye, odd = spread(own, (c, i)), spread(own, (e, i)), e - c
+            for s in range(strips):
+                gap = yc - load(Y, (c, left + s * LANES))
+                other = ye - load(Y, (e, left + s * LANES))
+                store(pull, (k + s, 0), load(pull, (k + s, 0)) + gap * gap + other * other * odd)
+        for s in range(strips):
+            j = left + s * LANES
+            if G is not None:  # A whole table outgrows the cache.
+                prefetch(D, at + j + 1024)
+            target = load_part(D, at + j, first - j, last - j)
+            w = load_part(mass, j, first - j, last - j) * own_mass
+            if W is not None:
+                w = w * load_part(W, at + j, first - j, last - j)
+            gap0 = y0 - load(Y, (0, j))
+            d2 = gap0 * gap0
+            if k > 1:
+                gap1 = y1 - load(Y, (1, j))
+                d2 += gap1 * gap1
+            if k > 2:
+                gap2 = y2 - load(Y, (2, j))
+                d2 += gap2 * gap2
+            if k > 3:
+                d2 += load(pull, (k + s, 0))
+            error, force, _ = _term(target, d2, w, floor, squared)
+            loss += error
+            pull0 += _push(force, gap0, G, 0, j)
+            if k > 1:
+                pull1 += _push(force, gap1, G, 1, j)
+            if k > 2:
+                pull2 += _push(force, gap2, G, 2, j)
+            if k > 3:
+                store(pull, (k + s, 0), force)
+        for c in range(3, k):
+            yc, pulled = spread(own, (c, i)), load(pull, (c, 0))
+            for s in range(strips):
+                j = left + s * LANES
+                pulled += _push(load(pull, (k + s, 0)), yc - load(Y, (c, j)), G, c, j)
+            store(pull, (c, 0), pulled)
+    for c in range(min(k, 3)):
+        store(pull, (c, 0), load(pull, (c, 0)) + pull0)
+        pull0, pull1 = pull1, pull2
     return total(loss)
 
 
@@ -118,6 +166,8 @@ def _row_scales(
     norm = curvature = zeros(D)
     for j in range(first - first % LANES, last, LANES):
         low, high = first - j, last - j
+        if H is not None:
+            prefetch(D, at + j + 1024)
         target = load_part(D, at + j, low, high)
         w = load_part(mass, j, low, high) * own_mass
         if W is not None:
@@ -149,18 +199,17 @@ def all_pairs(
     axes: Any,
 ) -> float:
     """Return the loss of rows start..stop-1 of a condensed table; put its gradient in G."""
-    y = np.empty(len(Y), Y.dtype)
-    for c in range(len(Y)):
+    k = len(Y)
+    for c in range(k):
         for j in range(0, Y.shape[1], LANES):
             store(G, (c, j), zeros(G))
     loss = 0.0
     for i in range(start, stop):
-        for c in range(len(Y)):
-            y[c] = Y[c, i]
+        for c in range(k):
             store(pull, (c, 0), zeros(Y))
         at = i * (2 * n - i - 3) // 2 - 1
-        loss += _row(D, W, at, i + 1, n, mass, mass[i], Y, y, pull, G, floor, squared, axes)
-        for c in range(len(Y)):
+        loss += _row(D, W, at, i + 1, n, mass, Y, mass[i], Y, i, pull, G, floor, squared, axes)
+        for c in range(k):
             G[c, i] += total(load(pull, (c, 0)))
     return loss
 
@@ -368,7 +417,7 @@ def relax(
     n = size * k
     x, gradient, metric = np.empty(n), np.empty(n), np.empty(n)
     state, notes = np.empty((STATE_ROWS, n)), np.empty(NOTES)
-    y, pull = np.empty(k, D.dtype), np.empty((k, LANES), D.dtype)
+    pull = np.empty((k + PANEL, LANES), D.dtype)
     mates = np.empty((k, len(ones)), D.dtype)
     for c in range(k):
         for j in range(0, len(ones), LANES):
@@ -396,16 +445,15 @@ def relax(
                     mates[c, i] = x[i * k + c]
             for i in range(size):
                 for c in range(k):
-                    y[c] = mates[c, i]
                     store(pull, (c, 0), zeros(D))
                 at = (start + i) * n_anchors
                 loss += _row(
-                    D, W, at, zero, n_anchors, mass, 1.0, anchors, y, pull, None,
+                    D, W, at, zero, n_anchors, mass, anchors, 1.0, mates, i, pull, None,
                     floor, squared, axes,
                 )  # fmt: skip
                 if within is not None:  # Each of these pairs is met from both ends.
                     loss += 0.5 * _row(
-                        within, None, i * size, zero, size, ones, 1.0, mates, y, pull,
+                        within, None, i * size, zero, size, ones, mates, 1.0, mates, i, pull,
                         None, floor, squared, axes,
                     )  # fmt: skip
                 for c in range(k):

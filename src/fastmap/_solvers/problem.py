@@ -4,11 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._runtime.types import Array
 from .._spaces.base import Space
+from .._spaces.precomputed import TableSpace
+from .._spaces.vectors import refuse_overflow
 from . import descent
 from .measures import known_weights
+from .missing import CompletedSpace, KnownPairs
 
 _PROBES = 16
 
@@ -73,7 +77,7 @@ class Problem:
         return D, known_weights(D, W, self.space.has_missing)
 
 
-def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
+def _from_centre(space: Space, rng: np.random.Generator) -> Array:
     """Return each object's distance from the most central of a few."""
     few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
     items = space.items(few)
@@ -83,9 +87,13 @@ def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
 
 
 def importance_sample(
-    importance: Array, size: int, rng: np.random.Generator
+    importance: Array, size: int, rng: np.random.Generator, layout: Array | None = None
 ) -> tuple[Array, Array]:
-    """Draw about ``size`` objects by importance; return them and their chances."""
+    """Draw about ``size`` objects by importance; return them and their chances.
+
+    Given their layout, the draw is spread evenly over it. A lopsided sample would
+    push everything placed against it to one side.
+    """
     n = len(importance)
     if n <= size:
         return np.arange(n), np.ones(n)
@@ -94,7 +102,39 @@ def importance_sample(
         sure = chance >= 1
         chance = np.where(sure, 1, chance * (size - sure.sum()) / chance[~sure].sum())
     chance = np.minimum(chance, 1)
-    order = rng.permutation(n)
+    order = rng.permutation(n) if layout is None else KDTree(layout, leafsize=1).indices
     steps = np.floor(np.cumsum(chance[order]) + rng.random())
     rows = np.sort(order[np.diff(steps, prepend=0) > 0])
     return rows, chance[rows]
+
+
+def pose(
+    space: Space, loss: str, weights: TableSpace | None, rng: np.random.Generator
+) -> tuple[Problem, Space, float]:
+    """Return the problem, a complete space to start from, and the distance of twins."""
+    complete, weight_unit = space, 1.0
+    if weights is None and not space.has_missing:
+        remoteness = _from_centre(space, rng)
+        left, right = rng.integers(space.n, size=(2, min(space.n, 512)))
+        lengths = np.r_[space.paired(left, right), remoteness[:: 1 + space.n // 512]]
+    else:
+        known = KnownPairs(space, weights)
+        remoteness, all_known = known.survey()
+        lengths = remoteness
+        complete = space if all_known else CompletedSpace(known)
+        if weights is not None:
+            weight_unit = float(weights.table.max(initial=0)) or 1.0
+    unit = float(max(remoteness.max(), lengths.max()))
+    if unit == 0 and isinstance(space, TableSpace) and not space.has_missing:
+        unit = float(space.table.max(initial=0))  # Zeros need not chain in a table.
+    if not np.isfinite(unit):
+        raise refuse_overflow()
+    lengths = np.sort(lengths[lengths > space.resolution])
+    short, usual = lengths[[len(lengths) // 20, len(lengths) // 2]] if len(lengths) else (0, unit)
+    # Sammon's weight 1 / D makes near twins a hazard, so there they count as twins.
+    near = max(1e-3 * short, 1e-7 * usual) if loss == "sammon" else 1e-7 * short
+    unit = unit or 1.0
+    # At the floor, one pair weighs about as much as all of an object's others.
+    floor = float(max(usual / unit / np.clip(space.n, 100, 10_000), 1e-12))
+    problem = Problem(space, loss, weights, np.ones(space.n), remoteness, unit, floor, weight_unit)
+    return problem, complete, max(float(near), space.resolution)

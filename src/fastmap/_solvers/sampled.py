@@ -5,10 +5,12 @@ it costs time and memory linear in the objects. Long steps first shake the layou
 out of poor minima, and then shrink so that it settles.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from .._runtime.lanes import LANES, aligned_zeros
-from .._runtime.progress import Tick
+from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from . import descent
@@ -33,6 +35,7 @@ class BlockDescent:
         self.problem, self._rng, self._tick = problem, rng, tick
         (n, k), self.epochs = Y.shape, 0
         self._copies = np.maximum(1, problem.importance() / 1.371).astype(np.intp)
+        self._copies *= -(-2 * LANES // n)  # Even a few objects fill two blocks.
         self._owner = np.repeat(np.arange(n), self._copies)
         self._first = np.cumsum(self._copies) - self._copies
         self._shared = np.flatnonzero(self._copies[self._owner] > 1)
@@ -42,19 +45,7 @@ class BlockDescent:
         self._state = np.zeros((slots, k + 2), problem.dtype)
         self._state[:, k] = mass / mass.mean()
         self._k, self._variant = k, problem.variant(k)
-        self.Y = Y
-        dealt = np.vstack([self._deal() for _ in range(1 + 512 // slots)])[:_MONITOR_BLOCKS]
-        self._monitor = dealt, *problem.squares(self._owner[dealt])
-        self._norm = self._monitor_loss(np.zeros_like(Y)) or 1.0
-
-    @property
-    def Y(self) -> Array:
-        """Return the layout."""
-        return self._state[self._first, : self._k].astype(np.float64)
-
-    @Y.setter
-    def Y(self, Y: Array) -> None:
-        self._state[:, : self._k] = Y[self._owner]
+        self._state[:, :k] = Y[self._owner]
 
     def _deal(self) -> Array:
         """Return random blocks of slots. The few left over sit this epoch out."""
@@ -66,6 +57,12 @@ class BlockDescent:
         memory = 1 / min(self.epochs + 1, 16)
         return descent.step_blocks(D, W, blocks, state, step, memory, work, *self._variant)
 
+    @cached_property
+    def _monitor(self) -> tuple[Array, Array, Array | None]:
+        deals = [self._deal() for _ in range(1 + 4096 // len(self._owner))]
+        blocks = np.vstack(deals)[:_MONITOR_BLOCKS]
+        return blocks, *self.problem.squares(self._owner[blocks])
+
     def _monitor_loss(self, Y: Array) -> float:
         state = self._state.copy()
         state[:, : self._k] = Y[self._owner]
@@ -73,7 +70,7 @@ class BlockDescent:
 
     def ratio(self, Y: Array) -> float:
         """Return a layout's relative loss on a fixed sample of pairs."""
-        return self._monitor_loss(Y) / self._norm
+        return self._monitor_loss(Y) / (self._monitor_loss(np.zeros_like(Y)) or 1.0)
 
     def epoch(self, step: float) -> None:
         """Move every object once."""
@@ -94,26 +91,32 @@ class BlockDescent:
         self.epochs += 1
         self._tick(1)
 
+    def flatten(self, kept: float) -> None:
+        """Scale the last axis."""
+        self._state[:, self._k - 1] *= kept
+
     def run(self, steps: Array) -> Array:
-        """Run an epoch at each step; return the mean layout over the second half."""
-        settled, count = np.zeros_like(self._state), 0
-        for t, step in enumerate(steps):
-            self.epoch(float(step))
-            if 2 * t + 1 >= len(steps):
+        """Run an epoch at each step; return the mean of the later layouts, which is quieter."""
+        settled, skip = np.zeros(self._state.shape), len(steps) // 3
+        for t, step in enumerate(steps.tolist()):
+            self.epoch(step)
+            if t >= skip:
                 settled += self._state
-                count += 1
-        return settled[self._first, : self._k].astype(np.float64) / max(count, 1)
+        return settled[self._first, : self._k] / (len(steps) - skip)
 
 
-def anneal(problem: Problem, Y: Array, epochs: int, rng: np.random.Generator, tick: Tick) -> Array:
-    """Return a better start for the exact solver than Y, or else Y."""
-    blocks = BlockDescent(problem, Y, rng, tick)
-    before = blocks.ratio(Y)
-    if before < 1e-8:
-        return Y
-    for step in np.r_[np.full(epochs // 2, _HOT), np.geomspace(_HOT, 0.2, epochs // 2)]:
-        blocks.epoch(float(step))
-    return blocks.Y if blocks.ratio(blocks.Y) < before else Y
+def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
+    """Flatten a layout's last axis gradually, and return the others.
+
+    While the spare axis lasts, objects and whole clusters can pass one another
+    instead of jamming, which often leads to a deeper minimum.
+    """
+    blocks = BlockDescent(problem, Y, rng, silent)
+    for kept in np.linspace(1, 0.5, 96 if problem.loss == "sammon" else 48):
+        blocks.epoch(_HOT)
+        blocks.flatten(kept)
+    blocks.flatten(0.0)
+    return blocks.run(np.geomspace(_HOT, 0.2, 8))[:, :-1]
 
 
 def solve_sampled(
@@ -124,16 +127,17 @@ def solve_sampled(
     start = last = blocks.ratio(Y)
     length, converged = _FIRST_ROUND, start < _NOTHING_LEFT
     # Rounds double, so that a slow drift comes to show above the noise.
-    while not converged and (left := max_iter // 2 - blocks.epochs) > 0:
+    while not converged and (left := 3 * max_iter // 4 - blocks.epochs) > 0:
         length = min(length, left)
         now = blocks.ratio(blocks.run(np.full(length, _HOT)))
-        stalled = blocks.epochs > 2 * _FIRST_ROUND and last - now <= 8 * tol * length * now
+        stalled = blocks.epochs > 4 * _FIRST_ROUND and last - now <= 10 * tol * length * now
         converged = stalled or now < _NOTHING_LEFT
         last, length = now, 2 * length
     if start >= _NOTHING_LEFT:
-        cooling = min(max(blocks.epochs, 96), max_iter - blocks.epochs)
-        for step in np.geomspace(_HOT, 0.02, cooling):
-            blocks.epoch(float(step))
-        if (end := blocks.ratio(blocks.Y)) < start:
-            return Solution(blocks.Y, end, blocks.epochs, converged)
+        # Sammon's uneven weights make its steps noisier, so it settles for longer.
+        length = max(blocks.epochs, 300 if problem.loss == "sammon" else 100)
+        length = min(length, max_iter - blocks.epochs)
+        settled = blocks.run(_HOT / (1 + 24 * np.linspace(0, 1, length)))
+        if (end := blocks.ratio(settled)) < start:
+            return Solution(settled, end, blocks.epochs, converged)
     return Solution(Y, start, max(blocks.epochs, 1), converged)

@@ -52,7 +52,11 @@ def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int)
 def starting_layout(
     problem: Problem, space: Space, init: str, k: int, rng: np.random.Generator
 ) -> Array:
-    """Return a layout in the problem's unit; ``space`` holds its complete distances."""
+    """Return k axes and a spare one, in the problem's unit.
+
+    ``space`` holds the problem's distances with none missing.
+    """
+    k += 1
     n, unit = space.n, problem.unit
     if init == "random":
         return rng.normal(size=(n, k)) * problem.remoteness.mean() / unit / np.sqrt(k)
@@ -65,9 +69,9 @@ def starting_layout(
         size = n if n <= _ALL_OBJECTS else max(_LANDMARKS, 4 * k)
         landmarks, chance = importance_sample(problem.importance(), size, rng)
         Y = _classical(space, landmarks, problem.mass[landmarks] / chance, unit, k)
-        if Y.shape[1] < k and len(landmarks) < n:
+        if Y.shape[1] < k - 1 and len(landmarks) < n:
             # Descent never leaves a flat start, and FastMap finds every direction.
-            return starting_layout(problem, space, "fastmap", k, rng)
+            return starting_layout(problem, space, "fastmap", k - 1, rng)
     # An eigenvector's sign is arbitrary, so fix it by the first object off centre.
     off_centre = np.abs(Y) > 0.0137 * np.abs(Y).max(axis=0, initial=0)
     Y = Y * np.sign(Y[off_centre.argmax(axis=0), np.arange(Y.shape[1])])
