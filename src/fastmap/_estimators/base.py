@@ -130,6 +130,13 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             sized = X if hasattr(X, "shape") else np.empty((0, space.n_features))
             validate_data(self, sized, reset=reset, skip_check_array=True)
 
+    def _match_blocks(self, X: Any, reset: bool) -> None:
+        if takes_objects(self._recipe["metric"]):
+            return
+        if X.ndim != 2:
+            raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
+        validate_data(self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True)
+
     def _fit_space(self, X: Any, check: bool = True) -> Space:
         space = fit_space(X, self._new_recipe(), check)
         self._match_features(X, space, reset=True)
@@ -146,17 +153,14 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
 
     def _lazily(self, method: str, X: Any, empty: Any) -> Any:
         """Return a Dask array of ``method(space)`` for each block of X."""
-        if not takes_objects(self._recipe["metric"]):
-            if X.ndim != 2:
-                raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
-            if not np.isnan(X.shape[1]):
-                validate_data(self, np.empty((0, X.shape[1])), reset=False, skip_check_array=True)
+        blocks = Blocks(X)
+        self._match_blocks(blocks.array, reset=False)
         # The workers get the model as it is now, less what only describes the fit.
         frozen = copy.copy(self)
         for name in ("embedding_", "labels_", "feature_names_in_"):
             frozen.__dict__.pop(name, None)
         frozen.verbose = False
-        return Blocks(X).map(partial(frozen._apply_block, method), empty)
+        return blocks.map(partial(frozen._apply_block, method), empty)
 
     def _apply(self, method: str, X: Any, *shape: int) -> Any:
         """Return ``method(space of X)``, whose rows have ``shape``; lazily for Dask."""

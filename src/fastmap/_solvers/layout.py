@@ -9,12 +9,11 @@ from .._runtime.memory import check_fits
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
-from .._spaces.precomputed import TableSpace
-from .._spaces.vectors import refuse_overflow
+from .._spaces.precomputed import TableSpace, tabulate
 from . import nonmetric
 from .all_pairs import ExactSolver, Solution
 from .measures import Measure, fitted_stress, from_ratio
-from .placement import Anchors, place
+from .placement import Anchors, finite_coordinates, place
 from .problem import Problem, importance_sample, pose
 from .strategy import Outcome, Settings, solve
 from .twins import find_twins
@@ -37,7 +36,7 @@ class Layout(NamedTuple):
     converged: bool
 
 
-def _choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
+def choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
     """Return the solver to run, refusing at once one that cannot hold its pairs."""
     n, solver = space.n, settings.solver
     per_pair = 8 + 8 * (not space.cheap) + 8 * weighted
@@ -117,10 +116,9 @@ def fit_layout(
     With ``mass``, each object stands for that many, and the stress is not reported.
     """
     n, loss, space = given.n, settings.loss, given
-    solver = _choose_solver(space, settings, weights is not None or space.has_missing)
+    solver = choose_solver(space, settings, weights is not None or space.has_missing)
     if solver != "sampled" and not space.cheap:
-        space = TableSpace(given.condensed())  # Pay for each distance once.
-        space.true_metric = given.true_metric
+        space = tabulate(given)  # Pay for each distance once.
     whole, complete, near = pose(space, loss, weights, rng)
     whole = whole if mass is None else replace(whole, mass=mass)
     core = _reduce(whole, near, solver == "sampled" and n > CORE, rng)
@@ -149,16 +147,13 @@ def fit_layout(
         "floor": whole.floor,
         "snap": near,
         "false_twins": isinstance(space, TableSpace) and not space.true_metric,
-        "single": n > _FEW and best.ratio > 1e-6,
+        "single": n > 64 and best.ratio > 1e-6,
         "curve": outcome.curve,
     }
     if core.slots is None:
         Y = place(given, anchors)
     else:
-        with np.errstate(over="ignore"):
-            Y = (centred[core.slots] * whole.unit).astype(given.dtype)
-        if not np.isfinite(Y).all():
-            raise refuse_overflow()
+        Y = finite_coordinates(centred[core.slots] * whole.unit, given.dtype)
 
     is_estimate = False
     if mass is not None:

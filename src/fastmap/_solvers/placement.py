@@ -19,7 +19,7 @@ import numpy as np
 from .._runtime.lanes import padded
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
-from .._spaces.base import Space, numbers
+from .._spaces.base import Space
 from .._spaces.dense import middle
 from .._spaces.vectors import refuse_overflow
 from . import descent
@@ -29,6 +29,15 @@ from .nonmetric import to_disparities
 Anchors: TypeAlias = dict[str, Any]
 
 _FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
+
+
+def finite_coordinates(Y: Array, dtype: Any) -> Array:
+    """Return Y in the output's float type, refusing coordinates too large for it."""
+    with np.errstate(over="ignore"):
+        Y = Y.astype(dtype, copy=False)
+    if not np.isfinite(Y).all():
+        raise refuse_overflow()
+    return Y
 
 
 class Placer:
@@ -54,18 +63,32 @@ class Placer:
     def _best_twin(self, D: Array) -> int:
         """Of several anchors at distance zero, return the one that suits the rest."""
         twins = np.flatnonzero(D <= np.nanmin(D))[:64]
+        if len(twins) == 1:
+            return int(twins[0])
         d = np.linalg.norm(self._places[twins, None] - self._places, axis=2)
         return int(twins[np.nansum((d - D) ** 2, axis=1).argmin()])
 
-    def place(self, D: Array, missing: bool = False, within: Array | None = None) -> Array:
-        """Return coordinates from distances to the anchors, which it may overwrite.
-
-        With ``within``, the distances among the objects, they are placed as one batch.
-        """
+    def nearest(self, D: Array, missing: bool = False) -> tuple[Array, Array]:
+        """Return each object's nearest anchor, and whether it is in the same place."""
         nearest = np.nanargmin(D, axis=1) if missing else D.argmin(axis=1)
         snapped = D[np.arange(len(D)), nearest] <= self.anchors["snap"] / self.unit
         for i in np.flatnonzero(snapped) if self.anchors["false_twins"] else ():
             nearest[i] = self._best_twin(D[i])
+        return nearest, snapped
+
+    def place(
+        self,
+        D: Array,
+        missing: bool = False,
+        within: Array | None = None,
+        start: Array | None = None,
+    ) -> Array:
+        """Return coordinates from distances to the anchors, which it may overwrite.
+
+        The search begins at ``start``, or else at the nearest anchor. With ``within``,
+        the distances among the objects, they then move on as one batch.
+        """
+        nearest, snapped = self.nearest(D, missing)
         out = self.anchors["places"][nearest].astype(np.float64)
         if snapped.all():
             return out
@@ -73,6 +96,8 @@ class Placer:
             D = to_disparities(D, self.anchors["curve"])
         moving = ~snapped if snapped.any() and within is None else slice(None)
         D, Y = D[moving], self._places[nearest[moving]]
+        if start is not None:
+            Y = (start[moving] - self._origin) / self.unit
         self._relax(D, known_weights(D, None, missing), None, Y)
         if within is not None:
             self._relax(D, None, within, Y)
@@ -84,7 +109,7 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
     """Return the coordinates of every object of a checked space."""
     m, k = anchors["places"].shape
     out = np.empty((space.n, k), space.dtype)
-    # Measuring costly distances once, in float64, serves both float types.
+    # A far object is measured twice, which only cheap distances can afford.
     single = anchors["single"] and space.cheap
     placer = Placer(anchors, np.float32 if single else np.float64)
     ruler = space.ruler(anchors["items"], placer.unit, placer.dtype)
@@ -96,15 +121,12 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
                 f"Row {rows.start + unknown.argmax()} has no known distance to the fitted "
                 "objects that the model kept, so it cannot be placed. Drop it or add one."
             )
-        far = np.flatnonzero(np.fmax.reduce(D[:, :4], axis=1) > _FAR) if single else ()
-        with np.errstate(over="ignore", invalid="ignore"):
-            out[rows] = placer.place(D, space.has_missing)
-            if len(far):
-                ids = numbers(rows, space.n)[far]
-                D = space.between(ids, anchors["items"]) / placer.unit
-                out[ids] = Placer(anchors, np.float64).place(D, space.has_missing)
-        if not np.isfinite(out[rows]).all():
-            raise refuse_overflow()
+        far = np.flatnonzero(np.fmax.reduce(D[:, :4], axis=1) > (_FAR if single else np.inf))
+        Y = placer.place(D, space.has_missing)
+        if len(far):
+            D = space.between(rows.start + far, anchors["items"]) / placer.unit
+            Y[far] = Placer(anchors, np.float64).place(D, space.has_missing)
+        out[rows] = finite_coordinates(Y, space.dtype)
         tick(rows.stop - rows.start)
 
     space.map(work, m)

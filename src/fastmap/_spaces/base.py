@@ -56,6 +56,8 @@ class Space(ABC):
     """
 
     n: int
+    n_features: int
+    """The columns of X, where it is a table of numbers."""
     dtype: Any = np.float64
     """The type of coordinates made from this space."""
     threaded = True
@@ -86,6 +88,10 @@ class Space(ABC):
     @abstractmethod
     def between(self, rows: Rows, items: Items) -> Array:
         """Return float64 distances, one row per object and one column per item."""
+
+    def as_input(self) -> Any:
+        """Return a copy of all the objects, from which the space can be opened again."""
+        return self.items(slice(None))
 
     def check(self) -> None:  # noqa: B027
         """Read every object, and raise ValueError for the first bad one."""

@@ -41,7 +41,7 @@ class Blocks:
         if X.ndim == 0 or 0 in X.shape:
             raise ValueError(f"X has shape {X.shape}, but at least one row is needed.")
         self.array = X
-        if X.ndim > 1 and max(X.numblocks[1:]) > 1:
+        if X.ndim > 1 and (max(X.numblocks[1:]) > 1 or np.isnan(X.shape[1:]).any()):
             self.array = self._sized().rechunk(dict.fromkeys(range(1, X.ndim), -1))
 
     def _sized(self) -> Any:

@@ -69,6 +69,9 @@ class CodeSpace(ListedSpace):
             self.params["c_max"] = self._most_in_common()
         check_real("metric_params['c_max']", self.params["c_max"])
 
+    def as_input(self) -> Array:
+        return np.unpackbits(self.objects.view(np.uint8), axis=1, count=self.n_features)
+
     def _most_in_common(self) -> float:
         codes, each = frozen(self.objects), np.arange(self.n)
         sizes = _common_bits(codes, each, codes, each)[0]

@@ -168,7 +168,7 @@ class DenseSpace(VectorSpace):
 
     def squares(self, members: Array, unit: float, dtype: Any) -> Array:
         count, size = members.shape
-        if not self._tiled or size != padded(size):
+        if not self._tiled or (count > 1 and size != padded(size)):
             return Space.squares(self, members, unit, dtype)
         frame = _Frame(self.norm, self._sample, unit, dtype)
         tiles = frame.pack(self.points(members.ravel()))

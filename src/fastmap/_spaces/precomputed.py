@@ -58,6 +58,9 @@ class TableSpace(Space):
     def items(self, rows: Rows) -> Array:
         return self._ids[rows].copy()
 
+    def as_input(self) -> Array:
+        return self.table.copy()
+
     def take(self, rows: Array) -> "TableSpace":
         part = copy.copy(self)
         part._ids, part.n = self._ids[rows], len(rows)
@@ -93,3 +96,14 @@ class TableSpace(Space):
         from_end = len(self.table) - 1 - position
         i = self.n - 2 - (math.isqrt(8 * from_end + 1) - 1) // 2
         return i, position - i * (2 * self.n - i - 3) // 2 + 1
+
+
+def tabulate(space: Space, distances: Array | None = None) -> TableSpace:
+    """Return a space that looks up the distances of another, each computed once.
+
+    Given ``distances``, condensed, it holds those instead.
+    """
+    table = TableSpace(space.condensed() if distances is None else distances)
+    table.true_metric, table.resolution = space.true_metric, space.resolution
+    table.noise = max(table.noise, space.noise)
+    return table

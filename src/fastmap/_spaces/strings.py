@@ -11,6 +11,27 @@ from .base import Items
 from .objects import ListedSpace, read_objects
 
 
+def read_strings(X: Any, reader: str, first_row: int = 0) -> list[str]:
+    """Return X as a list of strings; ``reader`` names what needs them."""
+    strings = read_objects(X)
+    if not isinstance(strings, list):
+        if strings.shape[1:] != (1,) or not isinstance(strings, np.ndarray):
+            raise ValueError(
+                f"{reader} needs one string for each object, got a table of shape "
+                f"{strings.shape}. Pass a list, or one column."
+            )
+        strings = strings[:, 0].tolist()
+    if set(map(type, strings)) != {str}:
+        for i, value in enumerate(strings):
+            if not isinstance(value, str):
+                raise TypeError(
+                    f"{reader} needs strings, but object {first_row + i} is "
+                    f"{reprlib.repr(value)}. Drop it or convert it to a string."
+                )
+        strings = [str(value) for value in strings]
+    return strings
+
+
 class StringSpace(ListedSpace):
     """Strings under Levenshtein's distance, counted in Unicode code points."""
 
@@ -18,27 +39,9 @@ class StringSpace(ListedSpace):
     true_metric = True
 
     def __init__(self, X: Any, first_row: int = 0) -> None:
-        strings = read_objects(X)
-        if not isinstance(strings, list):
-            if strings.shape[1:] != (1,):
-                raise ValueError(
-                    "metric='levenshtein' needs one string for each object, got a "
-                    f"table of shape {strings.shape}. Pass a list, or one column."
-                )
-            strings = strings[:, 0].tolist()
-        super().__init__(strings, first_row)
+        super().__init__(read_strings(X, "metric='levenshtein'", first_row), first_row)
         self._process = require("rapidfuzz.process", "strings")
         self._scorer = require("rapidfuzz.distance", "strings").Levenshtein.distance
-
-    def check(self) -> None:
-        if set(map(type, self.objects)) == {str}:
-            return
-        for i, value in enumerate(self.objects):
-            if not isinstance(value, str):
-                raise TypeError(
-                    f"metric='levenshtein' needs strings, but object {self.first_row + i} "
-                    f"is {reprlib.repr(value)}. Drop it or convert it to a string."
-                )
 
     def between(self, rows: Rows, items: Items) -> Array:
         ours = self.pick(rows)

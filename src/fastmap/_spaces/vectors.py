@@ -26,6 +26,10 @@ class Norm(NamedTuple):
         """Return the constant that multiplies the (squared) norm."""
         return 0.5 if self.unit_rows else 1.0
 
+    def length(self, distance: Any) -> Any:
+        """Return the norm of a difference, given its distance."""
+        return distance if self.root else np.sqrt(distance / self.factor)
+
 
 EUCLIDEAN = Norm(2.0)
 _NORMS = {

@@ -1,0 +1,133 @@
+"""Pictures of how well a map keeps distances."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .. import metrics
+from .._estimators.base import Embedder
+from .._runtime.arguments import check_count
+from .._runtime.threads import using_threads
+from .._runtime.types import Seed
+from .._solvers.measures import paired_lengths, sample_pairs
+from .._solvers.scoring import read_comparison
+from .._spaces.base import count_pairs
+from ._common import axes, matplotlib
+
+
+def shepard(
+    X: Any,
+    Y: Any,
+    *,
+    metric: Any = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    max_pairs: int = 20_000,
+    random_state: Seed = 0,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw each pair's distance on the map against its input distance.
+
+    A perfect map lies on the diagonal. The parameters are those of
+    `fastmap.metrics.stress`, with ``ax`` and any keywords for ``scatter``.
+
+    Returns
+    -------
+    PathCollection
+        The pairs.
+
+    Examples
+    --------
+    >>> from fastmap import plot
+    >>> plot.shepard([[0, 0], [3, 4]], [[0], [4]]).get_offsets().tolist()
+    [[5.0, 4.0]]
+    """
+    check_count("max_pairs", max_pairs)
+    with using_threads(-1):
+        given = read_comparison(X, Y, metric, metric_params, None, max_pairs, random_state)
+        n = given.space.n
+        if n < 2:
+            raise ValueError("A Shepard diagram needs at least two objects.")
+        if count_pairs(n) <= max_pairs:
+            left, right = np.triu_indices(n, 1)
+        else:
+            left, right = np.hstack(list(sample_pairs(n, max_pairs, given.rng)))
+        D, d, known = paired_lengths(given.space, given.Y, left, right, None)
+    ax = axes(ax)
+    defaults = {"s": np.clip(4000 / len(D), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
+    drawn = ax.scatter(D[known > 0], d[known > 0], **{**defaults, "linewidths": 0, **style})
+    longest = 1.03 * max(D.max(), d.max()) or 1.0
+    ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
+    ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
+    ax.set(xlabel="input distance", ylabel="distance on the map")
+    return drawn
+
+
+def stress_by_dimension(
+    estimator: Any,
+    X: Any,
+    dimensions: Iterable[int] = (1, 2, 3, 4, 5, 6),
+    *,
+    max_pairs: int | None = 1_000_000,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Fit a clone of an estimator for each ``n_components``, and draw its stress.
+
+    Where the curve flattens, more dimensions add little.
+
+    Parameters
+    ----------
+    estimator : FastMap, StressMDS, SammonNLM, ExtendedNLM or KMeansRelativeMDS
+        The model to clone. Each is judged by `fastmap.metrics.stress`, so that
+        curves can be compared.
+    X : array-like, sparse matrix or sequence of objects
+        What to fit.
+    dimensions : iterable of int, default=(1, 2, 3, 4, 5, 6)
+        The values of ``n_components``.
+    max_pairs : int or None, default=1_000_000
+        The most pairs on which to measure a metric map; the same for every point.
+    ax : matplotlib Axes, default=None
+        Where to draw.
+    **style
+        Passed to ``plot``.
+
+    Returns
+    -------
+    Line2D
+        The curve.
+
+    Examples
+    --------
+    >>> from fastmap import FastMap, datasets, plot
+    >>> X, _ = datasets.make_spiral()
+    >>> curve = plot.stress_by_dimension(FastMap(), X, [1, 2, 3])
+    >>> round(float(curve.get_ydata()[-1]), 6)
+    0.0
+    """
+    if not isinstance(estimator, Embedder):
+        raise TypeError(
+            f"estimator must be one of fastmap's distance-based ones, got {estimator!r}."
+        )
+    matplotlib()  # Before the fits, which may be long.
+    metric_mds, ks = getattr(estimator, "metric_mds", True), list(dimensions)
+    stresses = [
+        metrics.stress(
+            X,
+            clone(estimator).set_params(n_components=k).fit(X).embedding_,
+            metric=estimator.metric,
+            metric_params=estimator.metric_params,
+            metric_mds=metric_mds,
+            max_pairs=max_pairs if metric_mds else None,
+            n_jobs=estimator.n_jobs,
+            random_state=0,
+        )
+        for k in ks
+    ]
+    ax = axes(ax)
+    (curve,) = ax.plot(ks, stresses, **{"marker": "o", "label": type(estimator).__name__, **style})
+    ax.set(xlabel="dimensions", ylabel="stress", xticks=ks)
+    ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1.0)
+    return curve

@@ -1,0 +1,7 @@
+"""Texts as bit codes (Carlotto 1994, section 7)."""
+
+from ._estimators.surrogate_coder import SurrogateCoder
+
+__all__ = ["SurrogateCoder"]
+
+SurrogateCoder.__module__ = __name__  # The name that pickles use.
