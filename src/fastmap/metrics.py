@@ -65,9 +65,13 @@ def stress(
     """
     check_switch("metric_mds", metric_mds)
     if not metric_mds and max_pairs is not None:
-        raise ValueError("metric_mds=False ranks all pairs, so it cannot use max_pairs.")
+        raise ValueError(
+            "metric_mds=False ranks all pairs, so it cannot use max_pairs."
+        )
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state
+        )
         if metric_mds:
             return measure(given, "stress").value()
         return kruskal_stress(given.space, given.Y, given.weights)
@@ -95,7 +99,9 @@ def sammon_stress(
     0.04
     """
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state
+        )
         return measure(given, "sammon").value()
 
 
@@ -121,7 +127,9 @@ def sstress(
     0.1296
     """
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state
+        )
         return measure(given, "sstress").value()
 
 
@@ -148,5 +156,7 @@ def point_stress(
     array([0.083, 0.083, 0.167])
     """
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state
+        )
         return measure(given, "stress", by_object=True).shares()

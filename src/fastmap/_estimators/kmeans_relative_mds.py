@@ -122,7 +122,9 @@ class KMeansRelativeMDS(SubsetModel):
 
     def _fit(self, X: Any, **_: Any) -> None:
         check_count("n_basis", self.n_basis)
-        check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
+        check_choice(
+            "batching", self.batching, ("inter_cluster", "intra_cluster", "single")
+        )
         check_choice("loss", self.loss, ("stress", "sstress"))
         self._check_limits()
         self._loss, rng = self.loss, generator(self.random_state)
@@ -130,7 +132,7 @@ class KMeansRelativeMDS(SubsetModel):
             self._fit_objects(self._fit_space(X), rng)
             return
         blocks = Blocks(X)
-        rows = draw(blocks.n, _FROM_DASK * self.n_basis, rng)
+        rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, 200), rng)
         self._fit_objects(self._sample_blocks(X, blocks, rows), rng)
         if self.medoid_indices_ is not None:
             self.medoid_indices_ = rows[self.medoid_indices_]
@@ -138,7 +140,9 @@ class KMeansRelativeMDS(SubsetModel):
         self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
         if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
             others = self._new_space(blocks.gather(draw(blocks.n, len(rows), rng)))
-            self.stress_ = fitted_stress(others, self._place(others), self._loss, None, rng)[0]
+            self.stress_ = fitted_stress(
+                others, self._place(others), self._loss, None, rng
+            )[0]
             self.stress_is_estimate_ = True
 
     def _choose_basis(self, space: Space, rng: np.random.Generator) -> Space:
@@ -146,7 +150,9 @@ class KMeansRelativeMDS(SubsetModel):
         self.cluster_centers_: Array | None = None
         self.medoid_indices_: Array | None = None
         if isinstance(space, DenseSpace) and is_linear(space):
-            sample = space.take(draw(space.n, _FOR_CENTRES * self.n_basis, rng))
+            sample = space.take(
+                draw(space.n, _FOR_CENTRES * max(self.n_basis, 200), rng)
+            )
             self.cluster_centers_ = centres(sample, self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
         rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
@@ -163,7 +169,10 @@ class KMeansRelativeMDS(SubsetModel):
             self.embedding_, self._record = relative.add_in_batches(
                 space, self._anchors, assignment, self.batching, rng, tick
             )
-        self.basis_embedding_, self.labels_ = layout.Y.astype(space.dtype), assignment.labels
+        self.basis_embedding_, self.labels_ = (
+            layout.Y.astype(space.dtype),
+            assignment.labels,
+        )
         self.stress_, self.stress_is_estimate_ = fitted_stress(
             space, self.embedding_, self._loss, None, rng
         )

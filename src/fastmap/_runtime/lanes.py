@@ -70,7 +70,9 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, blank, ir.VectorType(_INT, LANES)(None))
 
 
-def _as_lanes(context: Any, builder: Any, sig: Any, args: Any, kind: Lanes) -> list[Any]:
+def _as_lanes(
+    context: Any, builder: Any, sig: Any, args: Any, kind: Lanes
+) -> list[Any]:
     return [
         value
         if isinstance(given, Lanes)
@@ -139,7 +141,9 @@ def _address(context: Any, builder: Any, sig: Any, args: Any, lanes: Any = None)
 
 def _read(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     vector = context.get_value_type(sig.return_type)
-    pointer = builder.bitcast(_address(context, builder, sig, args), vector.as_pointer())
+    pointer = builder.bitcast(
+        _address(context, builder, sig, args), vector.as_pointer()
+    )
     return builder.load(pointer, align=1)
 
 
@@ -163,7 +167,9 @@ def load_part(_: Any, array: Any, index: Any, low: Any, high: Any) -> Any:
                 builder.store(_read(context, builder, sig, args), result)
             with part:
                 first = builder.select(from_start, size(0), args[2])
-                last = builder.sub(builder.select(to_end, size(LANES), args[3]), size(1))
+                last = builder.sub(
+                    builder.select(to_end, size(LANES), args[3]), size(1)
+                )
                 address = _address(context, builder, sig, args, (first, last))
                 lane = ir.VectorType(_INT, LANES)(list(range(LANES)))
                 ends = [_repeat(builder, builder.trunc(e, _INT)) for e in (first, last)]
@@ -191,7 +197,9 @@ def spread(_: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         only = [context.get_constant(types.intp, 0)]
-        return _repeat(builder, builder.load(_address(context, builder, sig, args, only)))
+        return _repeat(
+            builder, builder.load(_address(context, builder, sig, args, only))
+        )
 
     return Lanes(array.dtype)(array, index), build
 
@@ -215,8 +223,12 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        builder.call(fetch, [address, _INT(0), _INT(3), _INT(1)])  # To read, keep, data.
+        fetch = cgutils.get_or_insert_function(
+            builder.module, signature, "llvm.prefetch.p0"
+        )
+        builder.call(
+            fetch, [address, _INT(0), _INT(3), _INT(1)]
+        )  # To read, keep, data.
 
     return types.none(array, types.intp), build
 
@@ -284,7 +296,9 @@ def not_above(_: Any, value: Any, limit: Any) -> Any:
     """Return an integer whose bit j is set unless lane j is above ``limit``."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        mask = builder.fcmp_unordered("<=", *_as_lanes(context, builder, sig, args, value))
+        mask = builder.fcmp_unordered(
+            "<=", *_as_lanes(context, builder, sig, args, value)
+        )
         return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(value, limit), build

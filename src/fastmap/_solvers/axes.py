@@ -13,7 +13,16 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.jit import frozen, jit
-from .._runtime.lanes import LANES, aligned_zeros, load, load_part, padded, prefetch, total, zeros
+from .._runtime.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_part,
+    padded,
+    prefetch,
+    total,
+    zeros,
+)
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
@@ -85,7 +94,7 @@ def axes_from_vectors(pivots: Array) -> Axes:
     return {"items": pivots, "places": places, "directions": directions}
 
 
-@jit
+@jit(strict=True)
 def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> bool:
     """Write (X - origin) Vᵀ + offsets, and say whether all of it is finite.
 
@@ -99,7 +108,9 @@ def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> b
         for c in range(0, len(V), 4):
             s0 = s1 = s2 = s3 = zeros(X)
             for f in range(0, width, LANES):
-                row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
+                row = (
+                    load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
+                )
                 prefetch(X, i * width + f + 1024)
                 x = row - load(origin, f)
                 s0 += x * load(V, (c, f))
@@ -132,7 +143,9 @@ def _project_vectors(space: DenseSpace, axes: Axes, out: Array, tick: Tick) -> b
         return finite
 
     in_place = space.X.dtype == space.dtype and space.X.flags.c_contiguous
-    return all(map_chunks(work, spans(space.n, (2**21 if in_place else 2**18) // width)))
+    return all(
+        map_chunks(work, spans(space.n, (2**21 if in_place else 2**18) // width))
+    )
 
 
 def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:

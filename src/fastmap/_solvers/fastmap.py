@@ -87,14 +87,22 @@ def _scan(space: Space, axes: Axes, pivot: Items, place: Array) -> tuple[int, fl
     else:
 
         def lengths(rows: slice) -> Array:
-            D = space.between(rows, axes["items"]) if k else np.empty((rows.stop - rows.start, 0))
+            D = (
+                space.between(rows, axes["items"])
+                if k
+                else np.empty((rows.stop - rows.start, 0))
+            )
             Y = coordinates(D, axes["places"])
             return residual(space.between(rows, pivot)[:, 0], Y, place, axes["places"])
 
-    return _farthest_of(space.map(lambda rows: _farthest(lengths(rows), rows.start), 2 * k + 1))
+    return _farthest_of(
+        space.map(lambda rows: _farthest(lengths(rows), rows.start), 2 * k + 1)
+    )
 
 
-def _scan_block(recipe: Recipe, query: Any, block: Any, first_row: int) -> tuple[int, float]:
+def _scan_block(
+    recipe: Recipe, query: Any, block: Any, first_row: int
+) -> tuple[int, float]:
     at, length = _scan(open_space(block, recipe, first_row), *query)
     return first_row + at, length
 
@@ -168,7 +176,10 @@ class _Streaming(_Scanner):
         return axes_from_distances(few.items(pivots), D)
 
     def farthest_from(self, row: int) -> tuple[int, float]:
-        few, last = self._take(np.array([*self.pivots, row])), slice(len(self.pivots), None)
+        few, last = (
+            self._take(np.array([*self.pivots, row])),
+            slice(len(self.pivots), None),
+        )
         axes = self._axes(few)
         place = np.empty(0)
         if self.pivots:
@@ -223,7 +234,9 @@ def _choose(
         if is_linear(sample):
             axes = axes_from_vectors(sample.items(ids))
         else:
-            axes = axes_from_distances(sample.items(ids), search.distances[np.ix_(ids, ids)])
+            axes = axes_from_distances(
+                sample.items(ids), search.distances[np.ix_(ids, ids)]
+            )
         return Fit(axes, np.array(pairs, np.intp), n_iter)
 
     for pair in pairs:
@@ -231,7 +244,9 @@ def _choose(
     while len(pairs) < n_components:
         # After a sample, the budget leaves one round: enough to find what it missed.
         rounds = 1 if by_stress else max_iter
-        a, b, length, rounds = farthest_pair(scanner.farthest_from, int(rng.integers(n)), rounds)
+        a, b, length, rounds = farthest_pair(
+            scanner.farthest_from, int(rng.integers(n)), rounds
+        )
         longest, n_iter = max(longest, length), max(n_iter, rounds)
         nothing = max(min(2 * noise, 1e-5 * longest), resolution * longest)
         if length <= nothing or a == b:
@@ -270,7 +285,9 @@ def fit_fastmap(
     else:
         space.check()
         scanner = _Remembering(space, n_components)
-    fit = _choose(scanner, space.n, rows, sample, n_components, by_stress, max_iter, rng)
+    fit = _choose(
+        scanner, space.n, rows, sample, n_components, by_stress, max_iter, rng
+    )
     if isinstance(scanner, _Remembering) and scanner.pivots:
         tick(space.n)
         return fit, np.ascontiguousarray(scanner.Y, space.dtype)
@@ -292,5 +309,7 @@ def fit_fastmap_blocks(
         lambda some: open_space(blocks.gather(some), recipe),
         lambda *query: blocks.reduce(partial(_scan_block, recipe, query), _farthest_of),
     )
-    fit = _choose(scanner, blocks.n, rows, sample, n_components, by_stress, max_iter, rng)
+    fit = _choose(
+        scanner, blocks.n, rows, sample, n_components, by_stress, max_iter, rng
+    )
     return fit, sample

@@ -12,7 +12,9 @@ _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
 
 
 @jit
-def _derivatives(D: Array, mass: Array, Y: Array) -> tuple[float, Array, Array]:
+def _derivatives(
+    D: Array, mass: Array, floor: float, Y: Array
+) -> tuple[float, Array, Array]:
     """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
     n, k = Y.shape
     first, second = np.zeros((n, k)), np.zeros((n, k))
@@ -23,31 +25,33 @@ def _derivatives(D: Array, mass: Array, Y: Array) -> tuple[float, Array, Array]:
             at += 1
             for c in range(k):
                 square += (Y[i, c] - Y[j, c]) ** 2
-            if target > 0:
-                d, w = max(np.sqrt(square), 1e-30), mass[i] * mass[j] / target
-                error += w * (target - d) ** 2
-                for c in range(k):
-                    gap = Y[i, c] - Y[j, c]
-                    slope = w * (1 - target / d)
-                    bend = slope + w * target / d * (gap / d) ** 2
-                    first[i, c] += slope * gap
-                    first[j, c] -= slope * gap
-                    second[i, c] += bend
-                    second[j, c] += bend
+            d = max(np.sqrt(square), 1e-30)
+            w = mass[i] * mass[j] / (target if target > 0 else floor)
+            error += w * (target - d) ** 2
+            for c in range(k):
+                gap = Y[i, c] - Y[j, c]
+                slope = w * (1 - target / d)
+                bend = slope + w * target / d * (gap / d) ** 2
+                first[i, c] += slope * gap
+                first[j, c] -= slope * gap
+                second[i, c] += bend
+                second[j, c] += bend
     return error, first, second
 
 
-def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+def solve_newton(
+    problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick
+) -> Solution:
     """Step by gain * first / |second|, halving the gain while a step raises the error."""
-    D, mass = problem.space.condensed(problem.unit), problem.mass
+    pairs = problem.space.condensed(problem.unit), problem.mass, problem.floor
     Y = np.ascontiguousarray(Y)
-    norm = _derivatives(D, mass, np.zeros_like(Y))[0]
-    error, first, second = _derivatives(D, mass, Y)
+    norm = _derivatives(*pairs, np.zeros_like(Y))[0]
+    error, first, second = _derivatives(*pairs, Y)
     for n_iter in range(1, max_iter + 1):
         step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
         for halvings in range(40):
             trial = Y - _GAIN / 2**halvings * step
-            found = _derivatives(D, mass, trial)
+            found = _derivatives(*pairs, trial)
             if found[0] <= error:
                 break
         else:

@@ -92,7 +92,10 @@ def _improve_at(
                 return gain, (a, p, c, before, a, a)
             ahead = (tour[1, c] - tour[1, a]) * way % n
             for length in range(1, min(4, ahead + 1)):
-                last, q = _step(tour, a, way * (length - 1)), _step(tour, a, way * length)
+                last, q = (
+                    _step(tour, a, way * (length - 1)),
+                    _step(tour, a, way * length),
+                )
                 for flip in (False, True):
                     ends = (before, c) if flip else (c, _step(tour, c, way))
                     cut = (p, a, last, q, ends[0], ends[1])
@@ -116,7 +119,11 @@ def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
     for kick in range(-1, len(kicks)):
         gained = 0.0
         if kick >= 0:
-            p, length, span = kicks[kick, 0], kicks[kick, 1], kicks[kick, 1] + kicks[kick, 2]
+            p, length, span = (
+                kicks[kick, 0],
+                kicks[kick, 1],
+                kicks[kick, 1] + kicks[kick, 2],
+            )
             run = _step(tour, p, np.int64(1)), _step(tour, p, length)
             c, d = _step(tour, p, span), _step(tour, p, span + 1)
             cut = (p, run[0], run[1], _step(tour, p, length + 1), c, d)
@@ -150,7 +157,10 @@ def _local_search(distances: Array) -> Array:
     D = np.pad(distances, (0, 1))
     np.fill_diagonal(D, np.inf)
     near = np.vstack(
-        [np.argsort(D[rows], axis=1, kind="stable")[:, :_NEIGHBOURS].copy() for rows in spans(n, 256)]
+        [
+            np.argsort(D[rows], axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
+            for rows in spans(n, 256)
+        ]
     )
     cities, visited = [n - 1], np.zeros(n, np.float32)
     for _ in range(n - 1):  # Start with the nearest-neighbour tour.
@@ -159,7 +169,9 @@ def _local_search(distances: Array) -> Array:
     tour = np.array([cities, np.argsort(cities)])
     # A fixed seed: the path is a function of the data alone.
     rng, longest = np.random.default_rng(0), min(_LONGEST_KICK, (n - 2) // 2)
-    kicks = rng.integers([0, 1, 1], [n, longest + 1, longest + 1], (min(20 * n, 25_000), 3))
+    kicks = rng.integers(
+        [0, 1, 1], [n, longest + 1, longest + 1], (min(20 * n, 25_000), 3)
+    )
     for part in spans(len(kicks), 5000):
         _search(D, near, tour, kicks[part])
     return np.roll(tour[0], -tour[1, n - 1])[1:]

@@ -7,7 +7,19 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from .._runtime.jit import jit
-from .._runtime.lanes import LANES, load, maximum, padded, spread, sqrt, store, top, total, where_positive, zeros
+from .._runtime.lanes import (
+    LANES,
+    load,
+    maximum,
+    padded,
+    spread,
+    sqrt,
+    store,
+    top,
+    total,
+    where_positive,
+    zeros,
+)
 from .._runtime.types import Array
 from .._spaces.base import Space
 
@@ -37,7 +49,9 @@ def farthest_pair(
 
 
 @jit
-def _residuals(D: Array, embedded: Array, left: Array, centred: Array, single: Array) -> float:
+def _residuals(
+    D: Array, embedded: Array, left: Array, centred: Array, single: Array
+) -> float:
     """Write the squared distances that the axes leave, and return the largest.
 
     ``single`` gets them in float32, and ``centred`` with each row's mean removed.
@@ -46,7 +60,9 @@ def _residuals(D: Array, embedded: Array, left: Array, centred: Array, single: A
     for a in range(m):
         row = zeros(D)
         for j in range(0, m, LANES):
-            rest = maximum(load(D, (a, j)) * load(D, (a, j)) - load(embedded, (a, j)), 0)
+            rest = maximum(
+                load(D, (a, j)) * load(D, (a, j)) - load(embedded, (a, j)), 0
+            )
             store(left, (a, j), rest)
             row, longest = row + rest, maximum(longest, rest)
         mean = total(row) / m
@@ -56,7 +72,9 @@ def _residuals(D: Array, embedded: Array, left: Array, centred: Array, single: A
 
 
 @jit
-def _widest(left: Array, gram: Array, least: float, partners: Array, spreads: Array) -> None:
+def _widest(
+    left: Array, gram: Array, least: float, partners: Array, spreads: Array
+) -> None:
     """Find, for each a, the later b whose axis spreads the sample most.
 
     Coordinates on the axis a, b are (left[a] - left[b]) / (2 sqrt(left[a, b])) plus
@@ -71,7 +89,9 @@ def _widest(left: Array, gram: Array, least: float, partners: Array, spreads: Ar
 
 
 @jit
-def _errors(D: Array, embedded: Array, left: Array, pairs: Array, n_rows: int, out: Array) -> None:
+def _errors(
+    D: Array, embedded: Array, left: Array, pairs: Array, n_rows: int, out: Array
+) -> None:
     """Write Σ (D - d)² over some rows of the sample, with each pair's axis added."""
     m, x = len(D), np.empty(D.shape[1], D.dtype)
     for t in range(len(pairs)):
@@ -115,7 +135,11 @@ class SampleSearch:
 
     def next_pair(self) -> tuple[int, int] | None:
         """Return the next axis's pivots, or None once the sample has nothing left."""
-        (D, embedded, left), centred, m = self._tables, self._centred, len(self._centred)
+        (D, embedded, left), centred, m = (
+            self._tables,
+            self._centred,
+            len(self._centred),
+        )
         longest = _residuals(D, embedded, left, centred, self._single[2])
         if not longest > self._least:
             return None
@@ -130,7 +154,9 @@ class SampleSearch:
             _errors(*self._single, pairs, n_rows, errors)
             pairs = pairs[_best(errors, keep, 1e-4 * longest)]
         a, b = pairs[0].tolist()
-        _add_axis((left[a] - left[b]) / (2 * np.sqrt(left[a, b])), embedded, self._single[1])
+        _add_axis(
+            (left[a] - left[b]) / (2 * np.sqrt(left[a, b])), embedded, self._single[1]
+        )
         return a, b
 
 

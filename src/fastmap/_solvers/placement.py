@@ -48,8 +48,12 @@ class Placer:
         self._origin = middle(anchors["places"])
         self._places = (anchors["places"] - self._origin) / self.unit
         self._by_axis = by_axis(self._places, dtype)
-        self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
-        self._variant = descent.variant(anchors["loss"], anchors["floor"], len(self._by_axis))
+        self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[
+            0
+        ]
+        self._variant = descent.variant(
+            anchors["loss"], anchors["floor"], len(self._by_axis)
+        )
         self._tol = 2e-6 if dtype == np.float32 else 1e-9
 
     def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
@@ -101,7 +105,9 @@ class Placer:
         self._relax(D, known_weights(D, None, missing), None, Y)
         if within is not None:
             self._relax(D, None, within, Y)
-        out[~snapped] = (Y if within is None else Y[~snapped]) * self.unit + self._origin
+        out[~snapped] = (
+            Y if within is None else Y[~snapped]
+        ) * self.unit + self._origin
         return out
 
 
@@ -121,7 +127,9 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
                 f"Row {rows.start + unknown.argmax()} has no known distance to the fitted "
                 "objects that the model kept, so it cannot be placed. Drop it or add one."
             )
-        far = np.flatnonzero(np.fmax.reduce(D[:, :4], axis=1) > (_FAR if single else np.inf))
+        far = np.flatnonzero(
+            np.fmax.reduce(D[:, :4], axis=1) > (_FAR if single else np.inf)
+        )
         Y = placer.place(D, space.has_missing)
         if len(far):
             D = space.between(rows.start + far, anchors["items"]) / placer.unit

@@ -18,7 +18,9 @@ def fingerprints(D: Array) -> Array:
 
     Saved models hold these, so changing the formula needs a new format.
     """
-    factors = np.arange(1, D.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    factors = np.arange(1, D.shape[1] + 1, dtype=np.uint64) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
     factors = (factors ^ factors >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     factors = factors ^ factors >> np.uint64(27) | np.uint64(1)
     bits = np.abs(D).view(np.uint64)
@@ -63,7 +65,11 @@ def make_batches(
     by_cluster = shuffled[np.argsort(labels[shuffled], kind="stable")]
     if batching == "intra_cluster":
         clusters = np.split(by_cluster, np.flatnonzero(np.diff(labels[by_cluster])) + 1)
-        return [part for rows in clusters for part in np.array_split(rows, -(-len(rows) // size))]
+        return [
+            part
+            for rows in clusters
+            for part in np.array_split(rows, -(-len(rows) // size))
+        ]
     # Dealt like cards, every batch draws on each cluster in proportion to its size.
     # Taking one from each would leave the last batches to the largest clusters alone.
     count = -(-len(labels) // size)
@@ -79,7 +85,9 @@ def add_in_batches(
     tick: Tick,
 ) -> tuple[Array, dict[str, Array]]:
     """Return every object's coordinates, and the record that `add_singly` consults."""
-    prints, first, slots = np.unique(assignment.prints, return_index=True, return_inverse=True)
+    prints, first, slots = np.unique(
+        assignment.prints, return_index=True, return_inverse=True
+    )
     rows = np.sort(first)  # Objects that the basis cannot tell apart move as one.
     m, k = anchors["places"].shape
     if batching == "single":
@@ -96,7 +104,9 @@ def add_in_batches(
         D = ruler(batch) if kept is None else rescale(kept[batch], *scale)
         together = batching != "single" and len(batch) > 1
         within = space.squares(batch[None], *scale) if together else None
-        places[slots[batch]] = finite_coordinates(placer.place(D, within=within), space.dtype)
+        places[slots[batch]] = finite_coordinates(
+            placer.place(D, within=within), space.dtype
+        )
         tick(len(batch))
 
     tick(space.n - len(rows))
@@ -113,7 +123,9 @@ def add_singly(space: Space, anchors: Anchors, record: dict[str, Array]) -> Arra
     def work(rows: slice) -> None:
         D = ruler(rows)
         prints = fingerprints(D)
-        at = np.minimum(np.searchsorted(record["prints"], prints), len(record["prints"]) - 1)
+        at = np.minimum(
+            np.searchsorted(record["prints"], prints), len(record["prints"]) - 1
+        )
         Y, new = record["places"][at].astype(np.float64), record["prints"][at] != prints
         Y[new] = placer.place(D[new] / placer.unit)
         out[rows] = finite_coordinates(Y, space.dtype)

@@ -127,7 +127,9 @@ def fit_space(X: Any, recipe: Recipe, check: bool = True) -> Space:
         space.check()
         space.params = library.learn_params(space.metric, space.params, space.X)
         recipe["params"] = space.params
-    if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(space.X):
+    if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(
+        space.X
+    ):
         warnings.warn(
             "X is square and symmetric with a zero diagonal, yet its rows are read as "
             "features: did you mean metric='precomputed'?",

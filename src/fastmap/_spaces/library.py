@@ -46,7 +46,9 @@ def moments(X: Any, full: bool) -> Array:
     n, width = X.shape
     origin = np.asarray(X[0], np.float64)  # A nearby origin avoids cancellation.
     first, second = np.zeros(width), np.zeros((width, width) if full else width)
-    for rows in spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]:
+    for rows in (
+        spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]
+    ):
         part = X[rows] - origin
         first = first + part.sum(axis=0)
         second = second + (part.T @ part if full else (part**2).sum(axis=0))
@@ -84,7 +86,9 @@ class LibrarySpace(VectorSpace):
         self._numbers: Array | None = None
 
     def _is_bad(self, values: Array) -> Array:
-        return np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
+        return (
+            np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
+        )
 
     def take(self, rows: Array) -> "LibrarySpace":
         part = LibrarySpace(self.X[rows], self.metric, self.params, self.first_row)

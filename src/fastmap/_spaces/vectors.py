@@ -104,7 +104,9 @@ def read_numbers(X: Any, ensure_2d: bool = True) -> Any:
     if values.dtype.kind == "O" and hasattr(X, "iloc"):
         values = X.to_numpy(np.float64, na_value=np.nan)
     dtype = np.float64 if values.dtype.kind == "O" else None
-    return check_array(values, dtype=dtype, ensure_all_finite=False, ensure_2d=ensure_2d)
+    return check_array(
+        values, dtype=dtype, ensure_all_finite=False, ensure_2d=ensure_2d
+    )
 
 
 def refuse_value(value: float, row: int, column: int) -> ValueError:
@@ -145,7 +147,7 @@ class VectorSpace(Space):
 
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.
-        return super().chunks(max(width, self.n_features // 2))
+        return super().chunks(max(width, self.n_features))
 
     def _is_bad(self, values: Array) -> Array:
         return ~np.isfinite(values)

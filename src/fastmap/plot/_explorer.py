@@ -31,7 +31,9 @@ class Page(str):
         return f"<fastmap explorer page, {len(self) / 1e6:.1f} MB>"
 
 
-def _index_words(texts: list[str], coder: SurrogateCoder | None) -> tuple[list[str], list[list[int]]]:
+def _index_words(
+    texts: list[str], coder: SurrogateCoder | None
+) -> tuple[list[str], list[list[int]]]:
     """Return the words, most frequent first, and the numbers of each text's own."""
     if coder is None:
         analyse = CountVectorizer().build_analyzer()
@@ -90,7 +92,9 @@ def explore(
     Y = read_layout(Y)
     n, k = Y.shape
     if k != 2:
-        raise ValueError(f"The explorer needs 2 columns, got {k}. Pass Y[:, :2] for the first two.")
+        raise ValueError(
+            f"The explorer needs 2 columns, got {k}. Pass Y[:, :2] for the first two."
+        )
     items = range(n) if items is None else one_each("items", items, n)
     are_texts = all(isinstance(item, str) for item in items)
     if coder is not None and not are_texts:

@@ -1,0 +1,76 @@
+"""The estimators under contract. A new one joins the suite with one line here."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from fastmap import (
+    RIVA,
+    ExtendedNLM,
+    FastMap,
+    KMeansRelativeMDS,
+    SammonNLM,
+    SimilarityIndex,
+    StressMDS,
+)
+from fastmap import metrics
+from tests import naive
+
+
+class Case(NamedTuple):
+    kind: type
+    params: dict = {}
+    measure: object = metrics.stress
+    size: int = 48
+    """Objects enough to reach this case's own code."""
+
+    def __call__(self, **params):
+        seed = {} if self.kind is RIVA else {"random_state": 0}
+        return self.kind(**{**seed, **self.params, **params})
+
+    def data(self, width=5):
+        return naive.cloud(self.size, width)
+
+    def __repr__(self):
+        return "-".join(
+            [self.kind.__name__, *(f"{k}={v}" for k, v in self.params.items())]
+        )
+
+
+def kruskal(X, Y, **options):
+    return metrics.stress(X, Y, metric_mds=False, **options)
+
+
+EMBEDDERS = [
+    Case(FastMap),
+    Case(FastMap, {"pivots": "farthest"}),
+    Case(StressMDS),
+    Case(StressMDS, {"solver": "sampled"}, size=270),
+    Case(StressMDS, {"loss": "sstress"}, metrics.sstress),
+    Case(StressMDS, {"metric_mds": False}, kruskal),
+    Case(SammonNLM, {}, metrics.sammon_stress),
+    Case(SammonNLM, {"solver": "sampled"}, metrics.sammon_stress, size=270),
+    Case(SammonNLM, {"solver": "newton"}, metrics.sammon_stress),
+    Case(ExtendedNLM, {"n_landmarks": 16}, metrics.sammon_stress),
+    Case(ExtendedNLM, {"n_landmarks": 16, "refine": True}, metrics.sammon_stress),
+    Case(KMeansRelativeMDS, {"n_basis": 12}),
+    Case(KMeansRelativeMDS, {"n_basis": 12, "batching": "intra_cluster"}),
+    Case(
+        KMeansRelativeMDS,
+        {"n_basis": 12, "batching": "single", "loss": "sstress"},
+        metrics.sstress,
+    ),
+]
+WITH_METRIC = [*EMBEDDERS, Case(SimilarityIndex)]
+WITH_COORDINATES = [*EMBEDDERS, Case(RIVA), Case(RIVA, {"refine": True})]
+ALL = [*WITH_COORDINATES, Case(SimilarityIndex)]
+
+
+def over(cases):
+    return pytest.mark.parametrize("make", cases, ids=repr)
+
+
+def dense(output):
+    return output.toarray() if sparse.issparse(output) else np.asarray(output)

@@ -1,0 +1,158 @@
+"""Every estimator is a well-behaved scikit-learn transformer."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist, pdist
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from tests import naive
+
+from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
+
+
+@pytest.mark.filterwarnings("ignore:.*did you mean metric")
+@parametrize_with_checks(
+    [make() for make in ALL] + [make(metric="precomputed") for make in WITH_METRIC]
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@over(EMBEDDERS)
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+def test_grid_search(make, metric):
+    X, y = naive.cloud(), np.arange(60) % 3
+    X = naive.distance_matrix(X) if metric == "precomputed" else X
+    pipeline = make_pipeline(make(metric=metric), KNeighborsClassifier(1))
+    grid = {f"{pipeline.steps[0][0]}__n_components": [1, 2]}
+    assert (
+        GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(X, y).best_score_
+        > 0.7
+    )
+    alone = GridSearchCV(
+        make(metric=metric), {"n_components": [1, 2]}, cv=2, error_score="raise"
+    )
+    assert alone.fit(X).best_params_ == {"n_components": 2}
+
+
+@over(WITH_COORDINATES)
+@pytest.mark.parametrize(
+    ("name", "frame"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)]
+)
+def test_set_output(make, name, frame):
+    X = frame(dict(zip("abcde", make.data().T, strict=True)))
+    model = make().set_output(transform=name)
+    for out in model.fit_transform(X), model.transform(X):
+        assert isinstance(out, frame)
+        assert list(out.columns) == [
+            f"{make.kind.__name__.lower()}{i}" for i in range(2)
+        ]
+    assert list(model.feature_names_in_) == list("abcde")
+    with pytest.raises(ValueError, match="feature names"):
+        model.transform(X[list("bacde")])
+
+
+@over(EMBEDDERS)
+def test_score_and_stress_are_the_own_measure(make):
+    X, new = make.data(), naive.cloud(20, seed=1)
+    model = make().fit(X)
+    assert model.score(new) == pytest.approx(
+        -make.measure(new, model.transform(new)), rel=1e-12
+    )
+    fitted = make.measure(X, model.embedding_)
+    assert getattr(model, "stress_", fitted) == pytest.approx(fitted, rel=1e-6)
+    D = naive.distance_matrix(X)
+    model = make(metric="precomputed").fit(D)
+    assert model.score(D) == pytest.approx(-make.measure(X, model.embedding_), rel=1e-6)
+
+
+@over(ALL)
+def test_rows_are_transformed_independently_and_nothing_changes(make):
+    X, new = make.data(), naive.cloud(37, seed=1)
+    new[5] *= 1e6
+    originals = X.copy(), new.copy()
+    model = make().fit(X)
+    saved = pickle.dumps(model)
+    together = dense(model.transform(new))
+    assert_array_equal(
+        np.vstack([dense(model.transform(row[None])) for row in new]), together
+    )
+    assert pickle.dumps(model) == saved
+    assert_array_equal(X, originals[0])
+    assert_array_equal(new, originals[1])
+
+
+@over(EMBEDDERS)
+@pytest.mark.parametrize(
+    "metric", ["euclidean", "cosine", "correlation", "precomputed"]
+)
+def test_training_objects_go_back_to_their_places(make, metric):
+    X = make.data()
+    X = naive.distance_matrix(X, "cityblock") if metric == "precomputed" else X
+    model = make(metric=metric).fit(X)
+    assert_allclose(model.transform(X), model.embedding_, atol=1e-12)
+
+
+@over(
+    [
+        make
+        for make in EMBEDDERS
+        if make.params.get("solver") != "newton" and make.params.get("metric_mds", True)
+    ]
+)
+def test_large_fits_return_training_objects_too(make):
+    X = naive.cloud(12_000, 8)
+    model = make().fit(X)
+    shift = np.linalg.norm(model.transform(X[::10]) - model.embedding_[::10], axis=1)
+    assert np.median(shift) < 0.01 * model.embedding_.std(axis=0).sum() / 2
+    assert_array_equal(make(n_jobs=1).fit_transform(X), model.embedding_)
+
+
+@over(EMBEDDERS)
+def test_new_objects_land_where_they_belong(make):
+    X, new = make.data(), naive.cloud(30, seed=1)
+    for metric, fitted, asked in [
+        ("euclidean", X, new),
+        ("precomputed", naive.distance_matrix(X), cdist(new, X)),
+    ]:
+        assert (
+            naive.stress(pdist(new), make(metric=metric).fit(fitted).transform(asked))
+            < 0.3
+        )
+
+
+@over(ALL)
+def test_one_seed_gives_one_result_on_any_threads(make):
+    X = naive.cloud(300 if make.params.get("metric_mds") is False else 900, 20)
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first = dense(make(n_jobs=1).fit_transform(X))
+    for n_jobs in 2, 5:
+        assert_array_equal(dense(make(n_jobs=n_jobs).fit_transform(X)), first)
+    make.kind(**make.params).fit(make.data())
+    assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+
+
+@over(EMBEDDERS)
+def test_later_parameters_and_edits_do_not_reach_the_fitted_model(make):
+    X, new = make.data(), naive.cloud(5, seed=1)
+    model = make().fit(X)
+    expected = model.transform(new)
+    model.set_params(n_components=3, metric="cosine")
+    X[:] = 0
+    model.embedding_[:] = 0
+    assert_array_equal(model.transform(new), expected)
+
+
+@over(ALL)
+def test_unfitted_transform_is_refused(make):
+    with pytest.raises(NotFittedError):
+        make().transform(make.data())

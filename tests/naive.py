@@ -1,0 +1,126 @@
+"""Slow, obvious twins of the fast routines, and small helpers for tests."""
+
+from itertools import permutations
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+
+def cloud(n=60, width=5, seed=0):
+    """Return three clusters with unequal spreads, so that maps of them are unambiguous."""
+    rng = np.random.default_rng(seed)
+    centres = np.random.default_rng(7).normal(size=(3, width)) * 3
+    return (centres[np.arange(n) % 3] + rng.normal(size=(n, width))) / np.arange(
+        1, width + 1
+    )
+
+
+def distance_matrix(X, metric="euclidean", **params):
+    return squareform(pdist(np.asarray(X, float), metric, **params))
+
+
+def stress(D, Y, loss="stress", weights=None):
+    """Return a measure, from condensed distances."""
+    d, w = pdist(np.asarray(Y, float)), np.ones(len(D)) if weights is None else weights
+    known = ~np.isnan(D)
+    D, d, w = D[known], d[known], w[known]
+    if loss == "sammon":
+        return (w * (D - d) ** 2)[D > 0] @ (1 / D[D > 0]) / (w @ D)
+    if loss == "sstress":
+        return w @ (D**2 - d**2) ** 2 / (w @ D**4)
+    return np.sqrt(w @ (D - d) ** 2 / (w @ D**2))
+
+
+def fastmap(D, k, starts):
+    """Follow the paper's Figures 4 and 5 on a full matrix; return coordinates and pivots."""
+    left, Y, pivots = D**2, np.zeros((len(D), k)), []
+    for axis in range(k):
+        d2, b = np.maximum(left, 0), starts[axis]
+        for _ in range(5):
+            a = d2[b].argmax()
+            b = d2[a].argmax()
+        if d2[a, b] == 0:
+            break
+        pivots.append([a, b])
+        Y[:, axis] = (d2[a] + d2[a, b] - d2[b]) / (2 * np.sqrt(d2[a, b]))
+        left = left - np.subtract.outer(Y[:, axis], Y[:, axis]) ** 2
+    return Y, pivots
+
+
+def sammon_step(D, Y, gain):
+    """Return Y after one step of Sammon's 1969 formulas, on a square matrix."""
+    out = Y.copy()
+    for p, q in np.ndindex(Y.shape):
+        first = second = 0.0
+        for j in set(range(len(Y))) - {p}:
+            d, gap = np.linalg.norm(Y[p] - Y[j]), Y[p, q] - Y[j, q]
+            miss = D[p, j] - d
+            first -= miss / (D[p, j] * d) * gap
+            second -= (miss - gap**2 / d * (1 + miss / d)) / (D[p, j] * d)
+        out[p, q] -= gain * first / abs(second)
+    return out
+
+
+def interpolate(D, values, sigma):
+    weights = np.exp(-(D**2) / (2 * sigma**2))
+    return weights @ values / weights.sum(axis=1, keepdims=True)
+
+
+def path_cost(D, order):
+    return D[order[:-1], order[1:]].sum()
+
+
+def shortest_path_cost(D):
+    orders = np.array(list(permutations(range(len(D)))))
+    return D[orders[:, :-1], orders[:, 1:]].sum(axis=1).min()
+
+
+def edit_distance(a, b):
+    row = list(range(len(b) + 1))
+    for i, x in enumerate(a, 1):
+        above, row = row, [i]
+        for j, y in enumerate(b, 1):
+            row.append(min(above[j] + 1, row[-1] + 1, above[j - 1] + (x != y)))
+    return row[-1]
+
+
+def dtw(a, b, window=None):
+    a, b = (np.reshape(s, (len(s), -1)) for s in (a, b))
+    cost = np.full((len(a) + 1, len(b) + 1), np.inf)
+    cost[0, 0], extra = 0, len(b) - len(a)
+    for i, j in np.ndindex(len(a), len(b)):
+        if window is None or min(0, extra) - window < j - i < max(0, extra) + window:
+            step = min(cost[i, j], cost[i, j + 1], cost[i + 1, j])
+            cost[i + 1, j + 1] = ((a[i] - b[j]) ** 2).sum() + step
+    return np.sqrt(cost[-1, -1])
+
+
+def table_of(function, A, B):
+    return np.array([[function(a, b) for b in B] for a in A], float)
+
+
+def euclidean(a, b):
+    return float(np.sqrt(np.sum(np.square(np.subtract(a, b)))))
+
+
+class Counted:
+    """A distance function that counts its calls."""
+
+    def __init__(self, function=euclidean):
+        self.function, self.calls = function, 0
+
+    def __call__(self, a, b):
+        self.calls += 1
+        return self.function(a, b)
+
+
+class CountedBlocks:
+    """Euclidean distances by the block, counting distances and blocks."""
+
+    def __init__(self):
+        self.calls = self.blocks = 0
+
+    def pairwise(self, A, B):
+        self.calls += len(A) * len(B)
+        self.blocks += 1
+        return np.sqrt(((np.asarray(A)[:, None] - np.asarray(B)) ** 2).sum(axis=2))

@@ -1,0 +1,40 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fastmap._runtime import lanes as L
+
+
+@numba.njit(boundscheck=True)
+def exercise(values, at, low, high, out):
+    part, whole = L.load_part(values, at, low, high), L.load(values, 0)
+    L.store(out, (0, 0), part)
+    L.store(out, (1, 0), (2 - whole) * L.spread(values, 3) / 4 + L.zeros(values))
+    L.store(out, (2, 0), 1 / L.sqrt(L.magnitude(whole)))
+    L.store(out, (3, 0), L.where_positive(whole, L.maximum(whole, 0.5)))
+    return L.total(L.widen(whole)), L.top(whole), L.not_above(whole, 0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_lanes_do_what_numpy_does(dtype, rng):
+    values, out = rng.normal(size=20).astype(dtype), L.aligned_zeros((4, 16), dtype)
+    x = values[:16]
+    total, top, bits = exercise(values, 10, 2, 10, out)
+    part = np.r_[0, 0, values[12:], np.zeros(6)]
+    expected = [
+        part,
+        (2 - x) * x[3] / 4,
+        np.abs(x) ** -0.5,
+        np.maximum(x, 0.5) * (x > 0),
+    ]
+    assert_allclose(out, expected, rtol=8 * np.finfo(dtype).eps)
+    assert (total, top) == (pytest.approx(x.sum(dtype=float)), x.max())
+    assert bits == (x <= 0) @ 2 ** np.arange(16)
+    assert out.ctypes.data % 64 == 0
+
+
+@pytest.mark.parametrize(("at", "low", "high"), [(10, 2, 11), (5, 0, 16), (-3, 2, 9)])
+def test_a_checked_build_sees_lanes_out_of_bounds(at, low, high):
+    with pytest.raises(IndexError):
+        exercise(np.ones(20), at, low, high, np.zeros((4, 16)))

@@ -1,0 +1,41 @@
+import threading
+
+import pytest
+
+from fastmap._runtime import threads
+from fastmap._runtime.extras import require
+
+
+def test_all_cores_means_at_most_omp_num_threads(monkeypatch):
+    monkeypatch.setattr(threads, "_cores", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert [threads.count_threads(n) for n in (None, 3, -1, -2, -99)] == [1, 3, 8, 7, 1]
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    assert threads.count_threads(-1) == 2
+
+
+def test_chunks_run_side_by_side_and_return_in_order():
+    meeting = threading.Barrier(3, timeout=60)
+
+    def work(chunk):
+        meeting.wait()
+        return -chunk
+
+    with threads.using_threads(3):
+        assert threads.map_chunks(work, range(6)) == [0, -1, -2, -3, -4, -5]
+
+
+def test_the_earliest_error_is_raised():
+    later_failed = threading.Event()
+
+    def work(chunk):
+        later_failed.set() if chunk else later_failed.wait(60)
+        raise ValueError(f"chunk {chunk}")
+
+    with threads.using_threads(2), pytest.raises(ValueError, match="chunk 0"):
+        threads.map_chunks(work, range(2))
+
+
+def test_a_missing_extra_is_named():
+    with pytest.raises(ImportError, match=r"scikit-fastmap\[plot\]"):
+        require("fastmap_no_such_module.part", "plot")

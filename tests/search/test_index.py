@@ -1,0 +1,257 @@
+"""Every kind of query against brute force."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.cluster import DBSCAN
+from sklearn.manifold import Isomap
+from sklearn.neighbors import (
+    KNeighborsClassifier,
+    KNeighborsTransformer,
+    NearestNeighbors,
+)
+from sklearn.pipeline import make_pipeline
+
+from fastmap import RIVA, FastMap, SimilarityIndex, StressMDS
+from tests import data, naive
+
+
+def check(index, queries, to_queries, among, k=4, slack=0.0):
+    """Compare with tables of distances. With no slack, ties on the radius must be exact."""
+    others = among + np.diag(np.full(len(among), np.inf))
+    for X, D in (queries, to_queries), (None, others):
+        distances, rows = index.kneighbors(X, k)
+        assert_allclose(distances, np.sort(D, axis=1)[:, :k], rtol=1e-12, atol=slack)
+        assert_allclose(
+            np.take_along_axis(D, rows, 1), distances, rtol=1e-12, atol=slack
+        )
+        assert all(len(set(row)) == k for row in rows)
+    on_a_point = np.sort(to_queries[0])[k]
+    for radius in on_a_point, np.nextafter(on_a_point, 0), 0:
+        for X, D in (queries, to_queries), (None, others):
+            for distances, rows, truth in zip(
+                *index.radius_neighbors(X, radius), D, strict=True
+            ):
+                inside = np.isin(np.arange(len(truth)), rows)
+                assert len(rows) == inside.sum()
+                assert (truth[inside] <= radius + slack).all()
+                assert (truth[~inside] > radius - slack).all()
+                assert_allclose(distances, np.sort(truth[rows]), rtol=1e-12, atol=slack)
+        pairs = np.zeros(among.shape, bool)
+        pairs[tuple(index.query_pairs(radius).T)] = True
+        assert not np.tril(pairs).any()
+        assert (among[pairs] <= radius + slack).all()
+        assert (among[np.triu(~pairs, 1)] > radius - slack).all()
+
+
+@pytest.mark.parametrize(
+    ("metric", "params"),
+    [
+        (name, {})
+        for name in ("euclidean", "cityblock", "chebyshev", "sqeuclidean", "cosine")
+    ]
+    + [("minkowski", {"p": p}) for p in (1.5, 3)],
+)
+@given(
+    n=st.integers(6, 150),
+    width=st.integers(1, 40),
+    embedding=st.sampled_from(["auto", FastMap(3, random_state=0), RIVA(3), RIVA(50)]),
+    dtype=st.sampled_from([np.float64, np.float32]),
+    kind=st.sampled_from(["plain", "grid", "shifted", "outlier", "tiny", "sparse"]),
+    seed=st.integers(0, 999),
+)
+@pytest.mark.filterwarnings("ignore:.*did you mean metric")
+def test_vectors(metric, params, n, width, embedding, dtype, kind, seed):
+    X = naive.cloud(n + 5, width, seed)
+    X = {
+        "grid": np.round(X) + 0.5,
+        "shifted": X + (1e8 if dtype == np.float64 else 1e4),
+        "tiny": X * 1e-20,
+    }.get(kind, X)
+    X[[6, -1]] = X[7]
+    if kind == "outlier":
+        X[[1, 8]] *= 1e12
+    X = X.astype(dtype)
+    wrap = sparse.csr_array if kind == "sparse" and metric != "cosine" else np.asarray
+    index = SimilarityIndex(
+        metric=metric, metric_params=params, embedding=embedding, random_state=0
+    )
+    D = cdist(X, X[5:], metric, **params)
+    slack = 1e-14 if metric == "cosine" else 1e-14 * D.max() * bool(params)
+    check(index.fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:], slack=slack)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "cosine"])
+@pytest.mark.parametrize(("width", "noise"), [(2, 0), (60, 0.01), (60, 10)])
+def test_every_automatic_plan_at_size(metric, width, noise, rng):
+    X = rng.normal(size=(2140, 3)) @ rng.normal(size=(3, width)) + noise * rng.normal(
+        size=(2140, width)
+    )
+    index, D = (
+        SimilarityIndex(metric=metric, random_state=0).fit(X[40:]),
+        cdist(X, X[40:], metric),
+    )
+    check(
+        pickle.loads(pickle.dumps(index)),
+        X[:40],
+        D[:40],
+        D[40:],
+        k=9,
+        slack=1e-14 * (metric == "cosine"),
+    )
+    cost = index.kneighbors(X[:40], return_cost=True)[2]
+    assert (cost >= 5).all()
+    assert cost.mean() > 500 if noise == 10 else cost.mean() < 300
+
+
+@pytest.mark.parametrize("embedding", ["auto", FastMap(2), RIVA(2)])
+def test_a_query_far_beyond_float32(embedding):
+    X = naive.cloud(200)
+    index = SimilarityIndex(embedding=embedding).fit(X)
+    assert_allclose(
+        index.kneighbors(X[:3] * 1e60)[0], np.sort(cdist(X[:3] * 1e60, X))[:, :5]
+    )
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"metric": "levenshtein"},
+        {"metric": "levenshtein", "embedding": FastMap(3, random_state=0)},
+        {"metric": naive.edit_distance, "true_metric": True},
+        {"metric": naive.edit_distance},
+    ],
+)
+@given(st.lists(st.text("abé", max_size=6), min_size=9, max_size=40))
+def test_strings(params, words):
+    D = naive.table_of(naive.edit_distance, words, words[3:])
+    check(
+        SimilarityIndex(**params, random_state=0).fit(words[3:]),
+        words[:3],
+        D[:3],
+        D[3:],
+    )
+
+
+@pytest.mark.parametrize("embedding", ["auto", FastMap(2)])
+def test_it_scans_where_no_bound_holds(embedding, rng):
+    X = rng.normal(size=(45, 6))
+
+    def squared(a, b):
+        return ((a - b) ** 2).sum()
+
+    for metric, twin in ("dtw", naive.dtw), (squared, squared):
+        index, D = (
+            SimilarityIndex(metric=metric, embedding=embedding).fit(X[5:]),
+            naive.table_of(twin, X, X[5:]),
+        )
+        check(index, X[:5], D[:5], D[5:], slack=1e-12)
+        assert_array_equal(index.kneighbors(X[:5], return_cost=True)[2], 40)
+
+
+def test_precomputed_sparse_cosine_and_library_metrics(rng):
+    X = rng.random((90, 8))
+    for metric, wrap in (
+        ("cosine", sparse.csr_array),
+        ("canberra", np.asarray),
+        ("correlation", np.asarray),
+    ):
+        D = cdist(X, X[5:], metric)
+        check(
+            SimilarityIndex(metric=metric).fit(wrap(X[5:])),
+            wrap(X[:5]),
+            D[:5],
+            D[5:],
+            slack=1e-14,
+        )
+    D = cdist(X, X[5:])
+    check(SimilarityIndex(metric="precomputed").fit(D[5:]), D[:5], D[:5], D[5:])
+
+
+def test_the_cost_is_the_number_of_calls():
+    X, metric = naive.cloud(600, 3), naive.Counted()
+    index = SimilarityIndex(metric=metric, true_metric=True, random_state=0).fit(X)
+    for ask in (
+        lambda: index.kneighbors(X[:9] + 0.1, return_cost=True),
+        lambda: index.radius_neighbors(X[:9], 0.3, return_cost=True),
+        lambda: index.query_pairs(0.1, return_cost=True),
+    ):
+        metric.calls = 0
+        cost = ask()[-1]
+        assert cost.sum() == metric.calls < 60 * len(cost)
+
+
+def test_spelling_suggestions_read_under_one_percent_of_the_words():
+    words = data.words()
+    index = SimilarityIndex(metric="levenshtein", random_state=0).fit(words)
+    rows, cost = index.radius_neighbors(
+        ["recieve", "distanse", "Zürich"], 1, False, return_cost=True
+    )
+    assert [[words[i] for i in found] for found in rows] == [
+        ["relieve"],
+        ["distance"],
+        ["Zürich"],
+    ]
+    assert cost.mean() < 0.01 * len(words)
+
+
+@pytest.mark.parametrize("mode", ["distance", "connectivity"])
+def test_graphs_are_scikit_learns(mode):
+    X, new = naive.cloud(), naive.cloud(9, seed=1)
+    ours, theirs = SimilarityIndex(mode=mode).fit(X), NearestNeighbors().fit(X)
+    for queries in new, None:
+        for method in "kneighbors_graph", "radius_neighbors_graph":
+            a, b = (
+                getattr(index, method)(queries, mode=mode) for index in (ours, theirs)
+            )
+            assert_allclose(a.toarray(), b.toarray())
+    a, b = ours.transform(X), KNeighborsTransformer(mode=mode).fit_transform(X)
+    assert_array_equal(a.indices, b.indices)
+    assert_allclose(a.data, b.data)
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_feeds_other_estimators():
+    X, y, new = naive.cloud(), np.arange(60) % 3, naive.cloud(9, seed=1)
+
+    def after_index(model):
+        return make_pipeline(
+            SimilarityIndex(n_neighbors=30), model.set_params(metric="precomputed")
+        )
+
+    assert_array_equal(
+        after_index(DBSCAN(0.9)).fit_predict(X), DBSCAN(0.9).fit_predict(X)
+    )
+    expected = KNeighborsClassifier().fit(X, y).predict(new)
+    assert_array_equal(
+        after_index(KNeighborsClassifier()).fit(X, y).predict(new), expected
+    )
+    expected = Isomap(n_neighbors=30).fit_transform(X)
+    assert_allclose(
+        after_index(Isomap(n_neighbors=30)).fit_transform(X), expected, atol=1e-9
+    )
+
+
+def test_refusals():
+    X = naive.cloud(5)
+    index = SimilarityIndex().fit(X)
+    assert index.kneighbors(X, 5, return_distance=False).shape == (5, 5)
+    for call, message in [
+        (lambda: index.kneighbors(None, 5), "n_neighbors < n_samples_fit"),
+        (lambda: index.kneighbors(X, 0), "n_neighbors"),
+        (lambda: index.query_pairs(-1), "radius"),
+        (lambda: index.radius_neighbors(X, np.nan), "radius"),
+        (lambda: SimilarityIndex(embedding=StressMDS()).fit(X), "lower bound"),
+        (
+            lambda: SimilarityIndex(metric="canberra", embedding=RIVA()).fit(X),
+            "RIVA bounds Lp",
+        ),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()

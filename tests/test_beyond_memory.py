@@ -1,0 +1,171 @@
+"""Memory maps, and Dask arrays on two worker processes."""
+
+import pickle
+import tracemalloc
+
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+from fastmap import (
+    RIVA,
+    ExtendedNLM,
+    FastMap,
+    KMeansRelativeMDS,
+    SammonNLM,
+    StressMDS,
+    metrics,
+)
+from fastmap._spaces.blocked import Blocks
+from fastmap.text import SurrogateCoder
+from tests import naive
+from tests.contract.cases import ALL, Case, dense, over
+
+X = naive.cloud(900, 6)
+CHUNKS = (0, 250, 1, 0, 649), (2, 4)  # Empty, uneven and column-split.
+FITTERS = [
+    Case(FastMap),
+    Case(FastMap, {"pivots": "farthest"}),
+    Case(FastMap, {"n_components": 8}),
+    Case(FastMap, {"pivots": "farthest", "metric": "manhattan"}),
+    Case(FastMap, {"metric": "mahalanobis"}),
+    Case(RIVA, {"n_components": 3, "refine": True}),
+    Case(ExtendedNLM, {"n_landmarks": 20}),
+    Case(ExtendedNLM, {"landmarks": [800, 3, 250, 77]}),
+    Case(KMeansRelativeMDS, {"n_basis": 20}),
+]
+
+
+@pytest.fixture(scope="module")
+def _cluster():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with LocalCluster(**options, dashboard_address=None) as cluster, Client(cluster):
+        yield
+
+
+on_cluster = pytest.mark.usefixtures("_cluster")
+
+
+def unreadable(block):
+    raise AssertionError("A block was computed.")
+
+
+@on_cluster
+@over(ALL)
+def test_transform_is_lazy_and_equals_the_in_memory_one(make):
+    model, lazy = make().fit(make.data(6)), da.from_array(X, CHUNKS)
+    out = model.transform(lazy)
+    assert isinstance(
+        model.transform(lazy.map_blocks(unreadable, meta=X[:0])), da.Array
+    )
+    expected = dense(model.transform(X))
+    model.fit(X[::-1][:50])  # Too late to reach the lazy result.
+    assert (out.shape, out.dtype) == (expected.shape, expected.dtype)
+    assert_array_equal(dense(out.compute()), expected)
+    with pytest.raises(ValueError, match="3 features"):
+        model.transform(lazy[:, :3])
+
+
+@on_cluster
+@over(FITTERS)
+def test_fit_equals_the_in_memory_one(make):
+    model = make()
+    out = model.fit_transform(da.from_array(X, CHUNKS))
+    assert isinstance(out, da.Array)
+    assert_allclose(out.compute(), make().fit_transform(X), atol=1e-8)
+    saved = pickle.dumps(model)
+    assert b"dask" not in saved
+    assert_allclose(pickle.loads(saved).transform(X), out.compute(), atol=1e-12)
+
+
+@on_cluster
+def test_only_samples_reach_the_client(monkeypatch):
+    big, sizes, gather = naive.cloud(40_000, 6), [], Blocks.gather
+    monkeypatch.setattr(
+        Blocks,
+        "gather",
+        lambda self, rows: sizes.append(len(rows)) or gather(self, rows),
+    )
+    lazy = da.from_array(big[np.argsort(big[:, 0])], 5000)  # Blocks unlike each other.
+    for make in FITTERS[0], FITTERS[6], FITTERS[8]:
+        model = make().fit(lazy)
+        found = metrics.stress(lazy, model.embedding_, max_pairs=1000, random_state=0)
+        assert found == pytest.approx(
+            metrics.stress(big, make().fit_transform(big), max_pairs=10**5), rel=0.3
+        )
+    assert max(sizes) <= 10_000
+    assert model.stress_is_estimate_
+    assert model.stress_ == pytest.approx(found, rel=0.2)
+    assert_array_equal(np.unique(model.labels_.compute()), np.arange(20))
+
+
+@on_cluster
+@over([FITTERS[0], *FITTERS[5:7], FITTERS[8]])
+def test_a_bad_value_in_one_block_gives_the_usual_error(make):
+    bad = X.copy()
+    bad[700, 4] = np.nan
+    with pytest.raises(ValueError, match="NaN in row 700, column 4"):
+        make().fit(da.from_array(bad, CHUNKS))
+    with pytest.raises(ValueError, match="NaN in row 700, column 4"):
+        make().fit(X).transform(da.from_array(bad, CHUNKS)).compute()
+
+
+@on_cluster
+def test_chunks_of_unknown_size_and_other_objects():
+    lazy = da.from_array(X, (300, 6))
+    expected = FastMap(random_state=0).fit(X[X[:, 0] > 0])
+    assert_array_equal(
+        expected.transform(lazy[lazy[:, 0] > 0]).compute(), expected.embedding_
+    )
+    assert_array_equal(
+        FastMap(random_state=0).fit_transform(lazy[lazy[:, 0] > 0]).compute(),
+        expected.embedding_,
+    )
+    texts = np.array(["red wine", "red cat", "old wine", "old cat", "wine"], object)
+    for model in FastMap(metric="levenshtein", random_state=0), SurrogateCoder():
+        assert_allclose(
+            model.fit(texts).transform(da.from_array(texts, 2)).compute(),
+            model.transform(texts),
+        )
+
+
+def test_what_would_collect_the_array_is_refused():
+    lazy = da.from_array(X, CHUNKS).map_blocks(unreadable, meta=X[:0])
+    for kind in StressMDS, SammonNLM:
+        with pytest.raises(TypeError, match="ExtendedNLM or KMeansRelativeMDS"):
+            kind().fit(lazy)
+    with pytest.raises(ValueError, match="max_pairs"):
+        metrics.stress(lazy, X[:, :2])
+    with pytest.raises(TypeError, match="max_pairs"):
+        FastMap().fit(X).score(lazy)
+
+
+@over(
+    [
+        *FITTERS[:2],
+        FITTERS[3],
+        FITTERS[5],
+        FITTERS[6],
+        FITTERS[8],
+        Case(StressMDS),
+        Case(SammonNLM),
+    ]
+)
+@pytest.mark.parametrize(("dtype", "order"), [(np.float32, "C"), (np.int16, "F")])
+def test_memory_maps_are_streamed(make, dtype, order, tmp_path, rng):
+    np.save(
+        tmp_path / "X.npy",
+        rng.integers(99, size=(100_000, 128), dtype=np.int8).astype(dtype, order),
+    )
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    model = make(n_jobs=2).fit(mapped[:300])
+    model.transform(mapped[:1000])  # Compiling takes memory too.
+    tracemalloc.start()
+    if make.kind in (FastMap, RIVA, ExtendedNLM):
+        model.fit(mapped)
+    model.transform(mapped)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.8 * mapped.nbytes
