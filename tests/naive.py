@@ -10,9 +10,7 @@ def cloud(n=60, width=5, seed=0):
     """Return three clusters with unequal spreads, so that maps of them are unambiguous."""
     rng = np.random.default_rng(seed)
     centres = np.random.default_rng(7).normal(size=(3, width)) * 3
-    return (centres[np.arange(n) % 3] + rng.normal(size=(n, width))) / np.arange(
-        1, width + 1
-    )
+    return (centres[np.arange(n) % 3] + rng.normal(size=(n, width))) / np.arange(1, width + 1)
 
 
 def distance_matrix(X, metric="euclidean", **params):

@@ -9,15 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastmap import (
-    RIVA,
-    ExtendedNLM,
-    FastMap,
-    KMeansRelativeMDS,
-    SammonNLM,
-    StressMDS,
-    metrics,
-)
+from fastmap import RIVA, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS, metrics
 from fastmap._spaces.blocked import Blocks
 from fastmap.text import SurrogateCoder
 from tests import naive
@@ -57,9 +49,7 @@ def unreadable(block):
 def test_transform_is_lazy_and_equals_the_in_memory_one(make):
     model, lazy = make().fit(make.data(6)), da.from_array(X, CHUNKS)
     out = model.transform(lazy)
-    assert isinstance(
-        model.transform(lazy.map_blocks(unreadable, meta=X[:0])), da.Array
-    )
+    assert isinstance(model.transform(lazy.map_blocks(unreadable, meta=X[:0])), da.Array)
     expected = dense(model.transform(X))
     model.fit(X[::-1][:50])  # Too late to reach the lazy result.
     assert (out.shape, out.dtype) == (expected.shape, expected.dtype)
@@ -84,9 +74,7 @@ def test_fit_equals_the_in_memory_one(make):
 def test_only_samples_reach_the_client(monkeypatch):
     big, sizes, gather = naive.cloud(40_000, 6), [], Blocks.gather
     monkeypatch.setattr(
-        Blocks,
-        "gather",
-        lambda self, rows: sizes.append(len(rows)) or gather(self, rows),
+        Blocks, "gather", lambda self, rows: sizes.append(len(rows)) or gather(self, rows)
     )
     lazy = da.from_array(big[np.argsort(big[:, 0])], 5000)  # Blocks unlike each other.
     for make in FITTERS[0], FITTERS[6], FITTERS[8]:
@@ -116,18 +104,14 @@ def test_a_bad_value_in_one_block_gives_the_usual_error(make):
 def test_chunks_of_unknown_size_and_other_objects():
     lazy = da.from_array(X, (300, 6))
     expected = FastMap(random_state=0).fit(X[X[:, 0] > 0])
+    assert_array_equal(expected.transform(lazy[lazy[:, 0] > 0]).compute(), expected.embedding_)
     assert_array_equal(
-        expected.transform(lazy[lazy[:, 0] > 0]).compute(), expected.embedding_
-    )
-    assert_array_equal(
-        FastMap(random_state=0).fit_transform(lazy[lazy[:, 0] > 0]).compute(),
-        expected.embedding_,
+        FastMap(random_state=0).fit_transform(lazy[lazy[:, 0] > 0]).compute(), expected.embedding_
     )
     texts = np.array(["red wine", "red cat", "old wine", "old cat", "wine"], object)
     for model in FastMap(metric="levenshtein", random_state=0), SurrogateCoder():
         assert_allclose(
-            model.fit(texts).transform(da.from_array(texts, 2)).compute(),
-            model.transform(texts),
+            model.fit(texts).transform(da.from_array(texts, 2)).compute(), model.transform(texts)
         )
 
 
@@ -143,15 +127,7 @@ def test_what_would_collect_the_array_is_refused():
 
 
 @over(
-    [
-        *FITTERS[:2],
-        FITTERS[3],
-        FITTERS[5],
-        FITTERS[6],
-        FITTERS[8],
-        Case(StressMDS),
-        Case(SammonNLM),
-    ]
+    [*FITTERS[:2], FITTERS[3], FITTERS[5], FITTERS[6], FITTERS[8], Case(StressMDS), Case(SammonNLM)]
 )
 @pytest.mark.parametrize(("dtype", "order"), [(np.float32, "C"), (np.int16, "F")])
 def test_memory_maps_are_streamed(make, dtype, order, tmp_path, rng):

@@ -11,8 +11,7 @@ from fastmap.metrics import point_stress, sammon_stress, sstress, stress
 from tests import naive
 
 MEASURES = pytest.mark.parametrize(
-    ("measure", "loss"),
-    [(stress, "stress"), (sammon_stress, "sammon"), (sstress, "sstress")],
+    ("measure", "loss"), [(stress, "stress"), (sammon_stress, "sammon"), (sstress, "sstress")]
 )
 
 
@@ -28,17 +27,10 @@ def test_formulas_in_every_space(measure, loss, n):
         (D, "precomputed"),
         (squareform(D), "precomputed"),
     ]
-    for data, metric in [
-        *spaces,
-        (X, naive.euclidean if n < 100 else naive.CountedBlocks()),
-    ]:
-        assert measure(data, Y, metric=metric) == pytest.approx(
-            naive.stress(D, Y, loss), rel=1e-11
-        )
+    for data, metric in [*spaces, (X, naive.euclidean if n < 100 else naive.CountedBlocks())]:
+        assert measure(data, Y, metric=metric) == pytest.approx(naive.stress(D, Y, loss), rel=1e-11)
     for factor in 1e-100, 1e100:
-        assert measure(X * factor, Y * factor) == pytest.approx(
-            naive.stress(D, Y, loss), rel=1e-11
-        )
+        assert measure(X * factor, Y * factor) == pytest.approx(naive.stress(D, Y, loss), rel=1e-11)
 
 
 @MEASURES
@@ -46,13 +38,9 @@ def test_weights_and_missing_pairs(measure, loss, rng):
     X = naive.cloud()
     D, w = pdist(X), rng.integers(3, size=1770).astype(float)
     D[::7] = np.nan
-    found = measure(
-        squareform(D), X[:, :2], metric="precomputed", weights=squareform(w)
-    )
+    found = measure(squareform(D), X[:, :2], metric="precomputed", weights=squareform(w))
     assert found == pytest.approx(naive.stress(D, X[:, :2], loss, w))
-    estimate = measure(
-        D, X[:, :2], metric="precomputed", weights=w, max_pairs=1700, random_state=0
-    )
+    estimate = measure(D, X[:, :2], metric="precomputed", weights=w, max_pairs=1700, random_state=0)
     assert estimate == pytest.approx(found, rel=0.1)
 
 
@@ -71,12 +59,7 @@ def test_point_stress_shares_out_the_squared_stress():
     expected = ((D - naive.distance_matrix(Y)) ** 2).sum(axis=1) / (D**2).sum()
     assert_allclose(point_stress(X, Y), expected)
     assert expected.sum() == pytest.approx(stress(X, Y) ** 2)
-    assert (
-        np.corrcoef(point_stress(X, Y, max_pairs=200_000, random_state=0), expected)[
-            0, 1
-        ]
-        > 0.95
-    )
+    assert np.corrcoef(point_stress(X, Y, max_pairs=200_000, random_state=0), expected)[0, 1] > 0.95
     with pytest.raises(ValueError, match="at least"):
         point_stress(X, Y, max_pairs=100)
 
@@ -87,9 +70,7 @@ def test_kruskals_stress_lets_ties_differ():
     d_sorted = d[np.lexsort((d, D))]
     fitted = IsotonicRegression().fit_transform(np.arange(len(d)), d_sorted)
     expected = np.sqrt(((fitted - d_sorted) ** 2).sum() / (d**2).sum())
-    assert stress(D, X[:, :2], metric="precomputed", metric_mds=False) == pytest.approx(
-        expected
-    )
+    assert stress(D, X[:, :2], metric="precomputed", metric_mds=False) == pytest.approx(expected)
 
 
 def test_memory_is_bounded():

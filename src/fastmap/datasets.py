@@ -8,9 +8,7 @@ from ._runtime.types import Array, Seed
 __all__ = ["make_gaussian5d", "make_spiral"]
 
 
-def make_gaussian5d(
-    n_samples: int = 120, *, random_state: Seed = None
-) -> tuple[Array, Array]:
+def make_gaussian5d(n_samples: int = 120, *, random_state: Seed = None) -> tuple[Array, Array]:
     """Make GAUSSIAN5D: six unit Gaussians, at the origin and 10 along each of 5 axes.
 
     Parameters

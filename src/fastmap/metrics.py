@@ -65,13 +65,9 @@ def stress(
     """
     check_switch("metric_mds", metric_mds)
     if not metric_mds and max_pairs is not None:
-        raise ValueError(
-            "metric_mds=False ranks all pairs, so it cannot use max_pairs."
-        )
+        raise ValueError("metric_mds=False ranks all pairs, so it cannot use max_pairs.")
     with using_threads(n_jobs):
-        given = read_comparison(
-            X, Y, metric, metric_params, weights, max_pairs, random_state
-        )
+        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         if metric_mds:
             return measure(given, "stress").value()
         return kruskal_stress(given.space, given.Y, given.weights)
@@ -99,9 +95,7 @@ def sammon_stress(
     0.04
     """
     with using_threads(n_jobs):
-        given = read_comparison(
-            X, Y, metric, metric_params, weights, max_pairs, random_state
-        )
+        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         return measure(given, "sammon").value()
 
 
@@ -127,9 +121,7 @@ def sstress(
     0.1296
     """
     with using_threads(n_jobs):
-        given = read_comparison(
-            X, Y, metric, metric_params, weights, max_pairs, random_state
-        )
+        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         return measure(given, "sstress").value()
 
 
@@ -156,7 +148,5 @@ def point_stress(
     array([0.083, 0.083, 0.167])
     """
     with using_threads(n_jobs):
-        given = read_comparison(
-            X, Y, metric, metric_params, weights, max_pairs, random_state
-        )
+        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         return measure(given, "stress", by_object=True).shares()

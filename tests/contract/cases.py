@@ -14,8 +14,8 @@ from fastmap import (
     SammonNLM,
     SimilarityIndex,
     StressMDS,
+    metrics,
 )
-from fastmap import metrics
 from tests import naive
 
 
@@ -34,9 +34,7 @@ class Case(NamedTuple):
         return naive.cloud(self.size, width)
 
     def __repr__(self):
-        return "-".join(
-            [self.kind.__name__, *(f"{k}={v}" for k, v in self.params.items())]
-        )
+        return "-".join([self.kind.__name__, *(f"{k}={v}" for k, v in self.params.items())])
 
 
 def kruskal(X, Y, **options):
@@ -58,9 +56,7 @@ EMBEDDERS = [
     Case(KMeansRelativeMDS, {"n_basis": 12}),
     Case(KMeansRelativeMDS, {"n_basis": 12, "batching": "intra_cluster"}),
     Case(
-        KMeansRelativeMDS,
-        {"n_basis": 12, "batching": "single", "loss": "sstress"},
-        metrics.sstress,
+        KMeansRelativeMDS, {"n_basis": 12, "batching": "single", "loss": "sstress"}, metrics.sstress
     ),
 ]
 WITH_METRIC = [*EMBEDDERS, Case(SimilarityIndex)]

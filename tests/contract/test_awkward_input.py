@@ -18,43 +18,19 @@ from tests import naive
 from .cases import ALL, EMBEDDERS, dense, over
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did you mean metric")
-AWKWARD = [
-    0.0,
-    0.0,
-    1.0,
-    1.0,
-    -1.0,
-    2.0,
-    0.1,
-    1e-9,
-    1e9,
-    1 + 1e-12,
-    3e-20,
-    -1e20,
-    255.0,
-]
-LOSSES = {
-    metrics.stress: "stress",
-    metrics.sstress: "sstress",
-    metrics.sammon_stress: "sammon",
-}
+AWKWARD = [0.0, 0.0, 1.0, 1.0, -1.0, 2.0, 0.1, 1e-9, 1e9, 1 + 1e-12, 3e-20, -1e20, 255.0]
+LOSSES = {metrics.stress: "stress", metrics.sstress: "sstress", metrics.sammon_stress: "sammon"}
 
 
 def tables(elements):
-    return arrays(
-        np.float64, array_shapes(min_dims=2, max_dims=2, max_side=20), elements=elements
-    )
+    return arrays(np.float64, array_shapes(min_dims=2, max_dims=2, max_side=20), elements=elements)
 
 
 @st.composite
 def condensed(draw, extra=()):
     n = draw(st.integers(2, 18))
     return draw(
-        arrays(
-            np.float64,
-            n * (n - 1) // 2,
-            elements=st.sampled_from([*np.abs(AWKWARD), *extra]),
-        )
+        arrays(np.float64, n * (n - 1) // 2, elements=st.sampled_from([*np.abs(AWKWARD), *extra]))
     )
 
 
@@ -66,11 +42,7 @@ def fit(model, X, **options):
 
 def check_stress(make, model, D):
     assert np.isfinite(model.embedding_).all()
-    if (
-        hasattr(model, "stress_")
-        and make.measure in LOSSES
-        and np.nanmax(D, initial=0) > 0
-    ):
+    if hasattr(model, "stress_") and make.measure in LOSSES and np.nanmax(D, initial=0) > 0:
         expected = naive.stress(D, model.embedding_, LOSSES[make.measure])
         assert model.stress_ == pytest.approx(expected, rel=1e-3, abs=1e-7)
         assert model.stress_ <= 1 or make.kind is not StressMDS
@@ -86,9 +58,7 @@ def check_stress(make, model, D):
 def test_awkward_rows_give_a_finite_map_and_its_true_stress(make, X, k, metric, wrap):
     model = fit(make(n_components=k, metric=metric), wrap(X))
     check_stress(make, model, pdist(X, metric))
-    assert_allclose(
-        model.transform(wrap(X)), model.embedding_, atol=1e-6 * np.abs(X).max()
-    )
+    assert_allclose(model.transform(wrap(X)), model.embedding_, atol=1e-6 * np.abs(X).max())
     assert np.isfinite(model.transform(wrap(X[::-1] * 3 + 1))).all()
 
 

@@ -40,9 +40,7 @@ def test_containers_types_and_layouts(make, tmp_path):
     ]:
         assert_allclose(dense(make().fit_transform(twin)), expected, atol=1e-9)
     bits = naive.cloud(make.size, 12) > 0
-    assert_array_equal(
-        dense(make().fit_transform(bits)), dense(make().fit_transform(bits * 1.0))
-    )
+    assert_array_equal(dense(make().fit_transform(bits)), dense(make().fit_transform(bits * 1.0)))
 
 
 @over(WITH_COORDINATES)
@@ -73,9 +71,7 @@ def test_sparse_and_dense_rows_mix(make):
     X, new = np.maximum(make.data(), 0), np.maximum(naive.cloud(9, seed=1), 0)
     for model in make().fit(X), make().fit(sparse.csr_array(X)):
         expected = dense(model.transform(new))
-        assert_allclose(
-            dense(model.transform(sparse.csc_matrix(new))), expected, atol=2e-3
-        )
+        assert_allclose(dense(model.transform(sparse.csc_matrix(new))), expected, atol=2e-3)
 
 
 def jaccard(a, b):
@@ -107,9 +103,7 @@ def test_every_way_to_give_the_same_distances_agrees(make):
         def pairwise(self, A, B):
             return pairwise_distances(A, B, metric="manhattan")
 
-    expected = naive.stress(
-        pdist(X, "cityblock"), make(metric="manhattan").fit_transform(X)
-    )
+    expected = naive.stress(pdist(X, "cityblock"), make(metric="manhattan").fit_transform(X))
     for metric, data in [
         ("precomputed", D),
         ("precomputed", pdist(X, "cityblock")),
@@ -117,9 +111,7 @@ def test_every_way_to_give_the_same_distances_agrees(make):
         ("manhattan", sparse.csr_array(X)),
         (Blocks(), X),
     ]:
-        found = naive.stress(
-            pdist(X, "cityblock"), make(metric=metric).fit_transform(data)
-        )
+        found = naive.stress(pdist(X, "cityblock"), make(metric=metric).fit_transform(data))
         assert found == pytest.approx(expected, rel=0.01)
 
 
@@ -180,22 +172,16 @@ def test_axes_beyond_the_rank_are_zero(make, metric, rng):
 
 
 @over(WITH_COORDINATES)
-@pytest.mark.parametrize(
-    ("dtype", "tolerance"), [(np.float64, 1e-4), (np.float32, 5e-3)]
-)
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-4), (np.float32, 5e-3)])
 @pytest.mark.parametrize("factor", [1e-20, 1e20])
 def test_units_do_not_matter(make, dtype, tolerance, factor):
     X, new = make.data().astype(dtype), naive.cloud(9, seed=1).astype(dtype)
     plain, scaled = make().fit(X), make().fit(X * dtype(factor))
     for rows in X, new:
         assert_allclose(
-            scaled.transform(rows * dtype(factor)) / factor,
-            plain.transform(rows),
-            atol=tolerance,
+            scaled.transform(rows * dtype(factor)) / factor, plain.transform(rows), atol=tolerance
         )
-    assert scaled.score(X * dtype(factor)) == pytest.approx(
-        plain.score(X), rel=tolerance
-    )
+    assert scaled.score(X * dtype(factor)) == pytest.approx(plain.score(X), rel=tolerance)
 
 
 @over(EMBEDDERS)
@@ -204,9 +190,7 @@ def test_a_shift_does_not_matter(make, dtype, shift):
     shifted = (make.data() + shift).astype(dtype)
     expected = make().fit_transform(shifted - dtype(shift))
     assert_allclose(
-        make().fit_transform(shifted),
-        expected,
-        atol=1e-3 if dtype == np.float64 else 1e-2,
+        make().fit_transform(shifted), expected, atol=1e-3 if dtype == np.float64 else 1e-2
     )
 
 

@@ -9,7 +9,6 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
-import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
@@ -64,9 +63,7 @@ def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp
     # Parallel test workers can overwrite each other's entries in the cache's index.
     environment = {"PYTHONHASHSEED": "123", "OMP_NUM_THREADS": "1"}
     assert any(run_python(code, tmp_path, **environment) == "0" for _ in range(3))
-    for output, wanted in zip(
-        joblib.load(tmp_path / "outputs"), 3 * expected, strict=True
-    ):
+    for output, wanted in zip(joblib.load(tmp_path / "outputs"), 3 * expected, strict=True):
         assert_array_equal(dense(output), wanted)
 
 
@@ -92,10 +89,7 @@ def test_several_threads_at_once(make):
     new = naive.cloud(3000, seed=1)
     expected = dense(model.transform(new))
     with ThreadPoolExecutor(4) as pool:
-        calls = [
-            lambda: model.transform(new),
-            lambda: make(n_jobs=2).fit(X).transform(new),
-        ] * 2
+        calls = [lambda: model.transform(new), lambda: make(n_jobs=2).fit(X).transform(new)] * 2
         for future in [pool.submit(call) for call in calls]:
             assert_array_equal(dense(future.result()), expected)
     assert [pool["num_threads"] for pool in threadpool_info()] == limits
@@ -103,9 +97,7 @@ def test_several_threads_at_once(make):
 
 def fit_all(X):
     return [
-        dense(make(n_jobs=2).fit_transform(X))
-        for make in ALL
-        if "metric_mds" not in make.params
+        dense(make(n_jobs=2).fit_transform(X)) for make in ALL if "metric_mds" not in make.params
     ]
 
 
@@ -115,9 +107,7 @@ def test_a_child_forked_after_a_fit():
     X = naive.cloud(800)
     expected = fit_all(X)
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        for output, wanted in zip(
-            pool.apply_async(fit_all, [X]).get(120), expected, strict=True
-        ):
+        for output, wanted in zip(pool.apply_async(fit_all, [X]).get(120), expected, strict=True):
             assert_array_equal(output, wanted)
 
 

@@ -36,11 +36,7 @@ def test_the_first_bad_distance_is_named(make, value, name):
     D = naive.distance_matrix(naive.cloud(12))
     model = make(metric="precomputed").fit(D)
     D[3, 7] = D[7, 3] = value
-    for call, X in (
-        (model.fit, D),
-        (model.fit, squareform(D, checks=False)),
-        (model.transform, D),
-    ):
+    for call, X in ((model.fit, D), (model.fit, squareform(D, checks=False)), (model.transform, D)):
         with pytest.raises(ValueError, match=rf"{name}.*\(3, 7\)"):
             call(X)
 
@@ -76,10 +72,7 @@ def test_matrices_that_are_not_distances(make):
 
 @over(ALL)
 def test_text_where_numbers_belong(make):
-    for X in (
-        pd.DataFrame({"a": [1, 2, 3], "b": [1, "two", 3]}),
-        [[1, 1], [2, "two"], [3, 3]],
-    ):
+    for X in (pd.DataFrame({"a": [1, 2, 3], "b": [1, "two", 3]}), [[1, 1], [2, "two"], [3, 3]]):
         with pytest.raises(ValueError, match="'two' in row 1, column 1"):
             make().fit(X)
     for X in ["cat", "dog"], np.array(["1", "2"]), pd.Series(["cat", "dog"]):

@@ -34,28 +34,19 @@ def test_grid_search(make, metric):
     X = naive.distance_matrix(X) if metric == "precomputed" else X
     pipeline = make_pipeline(make(metric=metric), KNeighborsClassifier(1))
     grid = {f"{pipeline.steps[0][0]}__n_components": [1, 2]}
-    assert (
-        GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(X, y).best_score_
-        > 0.7
-    )
-    alone = GridSearchCV(
-        make(metric=metric), {"n_components": [1, 2]}, cv=2, error_score="raise"
-    )
+    assert GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(X, y).best_score_ > 0.7
+    alone = GridSearchCV(make(metric=metric), {"n_components": [1, 2]}, cv=2, error_score="raise")
     assert alone.fit(X).best_params_ == {"n_components": 2}
 
 
 @over(WITH_COORDINATES)
-@pytest.mark.parametrize(
-    ("name", "frame"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)]
-)
+@pytest.mark.parametrize(("name", "frame"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)])
 def test_set_output(make, name, frame):
     X = frame(dict(zip("abcde", make.data().T, strict=True)))
     model = make().set_output(transform=name)
     for out in model.fit_transform(X), model.transform(X):
         assert isinstance(out, frame)
-        assert list(out.columns) == [
-            f"{make.kind.__name__.lower()}{i}" for i in range(2)
-        ]
+        assert list(out.columns) == [f"{make.kind.__name__.lower()}{i}" for i in range(2)]
     assert list(model.feature_names_in_) == list("abcde")
     with pytest.raises(ValueError, match="feature names"):
         model.transform(X[list("bacde")])
@@ -65,9 +56,7 @@ def test_set_output(make, name, frame):
 def test_score_and_stress_are_the_own_measure(make):
     X, new = make.data(), naive.cloud(20, seed=1)
     model = make().fit(X)
-    assert model.score(new) == pytest.approx(
-        -make.measure(new, model.transform(new)), rel=1e-12
-    )
+    assert model.score(new) == pytest.approx(-make.measure(new, model.transform(new)), rel=1e-12)
     fitted = make.measure(X, model.embedding_)
     assert getattr(model, "stress_", fitted) == pytest.approx(fitted, rel=1e-6)
     D = naive.distance_matrix(X)
@@ -83,18 +72,14 @@ def test_rows_are_transformed_independently_and_nothing_changes(make):
     model = make().fit(X)
     saved = pickle.dumps(model)
     together = dense(model.transform(new))
-    assert_array_equal(
-        np.vstack([dense(model.transform(row[None])) for row in new]), together
-    )
+    assert_array_equal(np.vstack([dense(model.transform(row[None])) for row in new]), together)
     assert pickle.dumps(model) == saved
     assert_array_equal(X, originals[0])
     assert_array_equal(new, originals[1])
 
 
 @over(EMBEDDERS)
-@pytest.mark.parametrize(
-    "metric", ["euclidean", "cosine", "correlation", "precomputed"]
-)
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "precomputed"])
 def test_training_objects_go_back_to_their_places(make, metric):
     X = make.data()
     X = naive.distance_matrix(X, "cityblock") if metric == "precomputed" else X
@@ -124,10 +109,7 @@ def test_new_objects_land_where_they_belong(make):
         ("euclidean", X, new),
         ("precomputed", naive.distance_matrix(X), cdist(new, X)),
     ]:
-        assert (
-            naive.stress(pdist(new), make(metric=metric).fit(fitted).transform(asked))
-            < 0.3
-        )
+        assert naive.stress(pdist(new), make(metric=metric).fit(fitted).transform(asked)) < 0.3
 
 
 @over(ALL)

@@ -42,14 +42,10 @@ def test_extreme_sigmas_and_distant_objects():
     X, new = naive.cloud(), naive.cloud(9, seed=1)
     for sigma in 1e-6, 1e-300:
         model = ExtendedNLM(sigma=sigma).fit(X)
-        assert_allclose(
-            model.transform(new), model.embedding_[cdist(new, X).argmin(axis=1)]
-        )
+        assert_allclose(model.transform(new), model.embedding_[cdist(new, X).argmin(axis=1)])
     for sigma in 1e9, 1e300:
         model = ExtendedNLM(sigma=sigma).fit(X)
-        assert_allclose(
-            model.transform(new) - model.embedding_.mean(axis=0), 0, atol=1e-9
-        )
+        assert_allclose(model.transform(new) - model.embedding_.mean(axis=0), 0, atol=1e-9)
     for refine, far in (False, 1e3), (False, 1e200), (True, 1e30):
         assert np.isfinite(ExtendedNLM(refine=refine).fit(X).transform(new * far)).all()
 
@@ -59,8 +55,7 @@ def test_auto_sigma_is_best_by_leave_one_out():
     model = ExtendedNLM(random_state=0).fit(X)
     D, Y = cdist(X, X) + np.diag(np.full(200, np.inf)), model.embedding_
     errors = [
-        ((naive.interpolate(D, Y, model.sigma_ * f) - Y) ** 2).sum()
-        for f in (0.5, 0.9, 1, 1.1, 2)
+        ((naive.interpolate(D, Y, model.sigma_ * f) - Y) ** 2).sum() for f in (0.5, 0.9, 1, 1.1, 2)
     ]
     assert np.argmin(errors) == 2
 
@@ -69,9 +64,7 @@ def test_auto_sigma_is_best_by_leave_one_out():
 @pytest.mark.parametrize("refine", [False, True])
 def test_an_object_costs_one_distance_a_landmark(landmarks, refine):
     X, metric = naive.cloud(400), naive.Counted()
-    model = ExtendedNLM(
-        metric=metric, n_landmarks=20, landmarks=landmarks, refine=refine
-    ).fit(X)
+    model = ExtendedNLM(metric=metric, n_landmarks=20, landmarks=landmarks, refine=refine).fit(X)
     assert metric.calls <= 400 * 20
     metric.calls = 0
     assert_allclose(model.transform(X), model.embedding_, atol=1e-9)
@@ -82,9 +75,7 @@ def test_an_object_costs_one_distance_a_landmark(landmarks, refine):
 def test_refined_is_within_six_percent_of_sammon(name):
     X = data.table(name)
     Y = ExtendedNLM(refine=True, random_state=0).fit_transform(X)
-    assert (
-        metrics.sammon_stress(X, Y) <= 1.06 * SammonNLM(random_state=0).fit(X).stress_
-    )
+    assert metrics.sammon_stress(X, Y) <= 1.06 * SammonNLM(random_state=0).fit(X).stress_
 
 
 def test_materials_left_out_of_the_references_score_lower(rng):
@@ -93,9 +84,7 @@ def test_materials_left_out_of_the_references_score_lower(rng):
         [2, 3, 10, 11, 12],
         [5, 13, 14, 16],
     )  # Corn and soy; grass, wheat, woods, towers.
-    rows = np.concatenate(
-        [rng.choice(np.flatnonzero(labels == c), 10, False) for c in crops]
-    )
+    rows = np.concatenate([rng.choice(np.flatnonzero(labels == c), 10, False) for c in crops])
     scores = ExtendedNLM(random_state=0).fit(spectra[rows]).score_samples(spectra)
     medians = np.array([np.median(scores[labels == c]) for c in range(17)])
     assert medians[others].max() < medians[crops].min()

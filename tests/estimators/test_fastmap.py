@@ -37,9 +37,7 @@ def test_stress_pivots_beat_the_farthest_pair(name):
     ours, papers = (
         np.median(
             [
-                metrics.stress(
-                    X, FastMap(pivots=pivots, random_state=s).fit_transform(X)
-                )
+                metrics.stress(X, FastMap(pivots=pivots, random_state=s).fit_transform(X))
                 for s in range(15)
             ]
         )
@@ -50,9 +48,7 @@ def test_stress_pivots_beat_the_farthest_pair(name):
 
 @BOTH
 @pytest.mark.parametrize("counter", [naive.Counted, naive.CountedBlocks])
-@pytest.mark.parametrize(
-    ("n", "k"), [(1, 1), (2, 3), (9, 1), (40, 1), (40, 8), (178, 2), (900, 1)]
-)
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (2, 3), (9, 1), (40, 1), (40, 8), (178, 2), (900, 1)])
 def test_distance_evaluations_keep_to_the_budget(pivots, counter, n, k):
     metric = counter()
     model = FastMap(k, metric=metric, pivots=pivots, random_state=0).fit(naive.cloud(n))
@@ -80,9 +76,7 @@ def test_the_six_clusters_separate_in_three_dimensions(pivots):
     scores = []
     for seed in range(9):
         Y = FastMap(3, pivots=pivots, random_state=seed).fit_transform(X)
-        scores.append(
-            (KNeighborsClassifier(1).fit(Y, labels).predict(None) == labels).mean()
-        )
+        scores.append((KNeighborsClassifier(1).fit(Y, labels).predict(None) == labels).mean())
     assert np.median(scores) >= 0.98
 
 
@@ -91,8 +85,7 @@ def test_the_six_clusters_separate_in_three_dimensions(pivots):
 def test_first_axes_do_not_depend_on_n_components(pivots, metric):
     X = naive.cloud(500, 6)
     few, many = (
-        FastMap(k, metric=metric, pivots=pivots, random_state=0).fit_transform(X)
-        for k in (2, 9)
+        FastMap(k, metric=metric, pivots=pivots, random_state=0).fit_transform(X) for k in (2, 9)
     )
     assert_allclose(many[:, :2], few, atol=1e-12)
 
@@ -105,10 +98,7 @@ def test_a_direction_in_one_row_of_a_million_is_found(pivots, dtype, rng):
     X[654_321, 2] = 0.05
     X = X @ ortho_group.rvs(3, random_state=0).astype(dtype)
     model = FastMap(3, pivots=pivots, random_state=0).fit(X)
-    assert (
-        np.abs(model.inverse_transform(model.embedding_) - X).max()
-        < 200 * np.finfo(dtype).eps
-    )
+    assert np.abs(model.inverse_transform(model.embedding_) - X).max() < 200 * np.finfo(dtype).eps
 
 
 @BOTH
@@ -127,9 +117,7 @@ def test_inverse_transform(pivots, wrap):
     assert_array_equal(full.pivot_indices_[5:], -1)
     flat = FastMap(2, pivots=pivots, random_state=0).fit(wrap(X))
     assert_allclose(
-        flat.transform(flat.inverse_transform(flat.embedding_)),
-        flat.embedding_,
-        atol=1e-9,
+        flat.transform(flat.inverse_transform(flat.embedding_)), flat.embedding_, atol=1e-9
     )
     same = FastMap(pivots=pivots).fit(wrap(np.ones((4, 3))))
     assert_array_equal(same.inverse_transform([[0, 0]]), [[1, 1, 1]])
@@ -146,22 +134,15 @@ def test_the_model_keeps_only_its_pivots(pivots, metric):
 
 def test_a_negative_residual_can_lengthen_a_distance():
     X = np.vstack([np.zeros(3), np.eye(3)])
-    Y = FastMap(2, metric="manhattan", pivots="farthest", random_state=0).fit_transform(
-        X
-    )
+    Y = FastMap(2, metric="manhattan", pivots="farthest", random_state=0).fit_transform(X)
     assert np.linalg.norm(Y[1:] - Y[0], axis=1).max() == pytest.approx(1.155, abs=1e-3)
 
 
 @BOTH
 @given(
-    n=st.integers(2, 300),
-    width=st.integers(2, 20),
-    k=st.integers(1, 6),
-    seed=st.integers(0, 999),
+    n=st.integers(2, 300), width=st.integers(2, 20), k=st.integers(1, 6), seed=st.integers(0, 999)
 )
-def test_euclidean_maps_contract_and_ignore_shift_scale_and_rotation(
-    pivots, n, width, k, seed
-):
+def test_euclidean_maps_contract_and_ignore_shift_scale_and_rotation(pivots, n, width, k, seed):
     X, new = naive.cloud(n, width, seed), naive.cloud(8, width, seed + 1)
     model = FastMap(k, pivots=pivots, random_state=seed).fit(X)
     both = np.vstack([X, new])

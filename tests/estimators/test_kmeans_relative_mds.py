@@ -9,9 +9,7 @@ from tests import data, naive
 
 
 def stress_of(X, **params):
-    return metrics.stress(
-        X, KMeansRelativeMDS(random_state=0, **params).fit_transform(X)
-    )
+    return metrics.stress(X, KMeansRelativeMDS(random_state=0, **params).fit_transform(X))
 
 
 @pytest.mark.parametrize("name", ["satimage", "abalone"])
@@ -20,15 +18,11 @@ def test_inter_cluster_batches_beat_one_by_one(name):
     assert stress_of(X) < stress_of(X, batching="single")
 
 
-@pytest.mark.parametrize(
-    ("name", "limit"), [("satimage", 8.5e-3), ("abalone", 1.04e-4)]
-)
+@pytest.mark.parametrize(("name", "limit"), [("satimage", 8.5e-3), ("abalone", 1.04e-4)])
 def test_nauds_sstress(name, limit):
     X = data.table(name)
     assert (
-        metrics.sstress(
-            X, KMeansRelativeMDS(loss="sstress", random_state=0).fit_transform(X)
-        )
+        metrics.sstress(X, KMeansRelativeMDS(loss="sstress", random_state=0).fit_transform(X))
         <= limit
     )
 
@@ -44,9 +38,7 @@ def test_the_basis_is_centres_for_euclidean_rows_and_medoids_otherwise():
     model = KMeansRelativeMDS(n_basis=3, random_state=0).fit(X)
     assert model.medoid_indices_ is None
     assert_array_equal(model.labels_, cdist(X, model.cluster_centers_).argmin(axis=1))
-    assert_allclose(
-        model.cluster_centers_, [X[model.labels_ == c].mean(axis=0) for c in range(3)]
-    )
+    assert_allclose(model.cluster_centers_, [X[model.labels_ == c].mean(axis=0) for c in range(3)])
     model = KMeansRelativeMDS(n_basis=12, metric="cityblock", random_state=0).fit(X)
     assert model.cluster_centers_ is None
     assert_array_equal(
@@ -68,9 +60,7 @@ def test_batches_cover_every_object_across_or_within_clusters(rng):
 
 def test_costly_distances_grow_linearly():
     metric = naive.Counted()
-    model = KMeansRelativeMDS(metric=metric, n_basis=20, random_state=0).fit(
-        naive.cloud(1000)
-    )
+    model = KMeansRelativeMDS(metric=metric, n_basis=20, random_state=0).fit(naive.cloud(1000))
     assert metric.calls < 1000 * (20 + 10 + 32) + 20 * 20 * 10
     assert model.stress_is_estimate_
     metric.calls = 0

@@ -31,9 +31,7 @@ def test_the_path_is_optimal_by_exhaustive_search(width, rng):
     X = rng.normal(size=(3, width))
     D = between_columns(X)
     best = {(frozenset([end]), end): 0 for end in range(width)}
-    for _ in range(
-        width - 1
-    ):  # Every path, merging those with the same cities and end.
+    for _ in range(width - 1):  # Every path, merging those with the same cities and end.
         shorter, best = best, {}
         for ((cities, end), cost), city in product(shorter.items(), range(width)):
             if city not in cities:
@@ -93,9 +91,7 @@ def test_lemma_1_and_equation_1():
     X = naive.cloud(40, 15)
     model = RIVA(3).fit(X)
     envelope, ordered = model.envelope_volume(X), model.ordered_volume(X)
-    assert_allclose(
-        envelope, sum(np.ptp(X[:, group], axis=1) for group in model.groups_)
-    )
+    assert_allclose(envelope, sum(np.ptp(X[:, group], axis=1) for group in model.groups_))
     assert (envelope <= ordered + 1e-12).all()
     assert envelope.sum() < ordered.sum()
     assert ordered.sum() == pytest.approx(
@@ -110,9 +106,7 @@ def test_the_bound_is_tight_for_rows_constant_in_each_group(p):
     model = RIVA(3).fit(naive.cloud(20, 9))
     Y = naive.cloud(6, 3)
     X = model.inverse_transform(Y)
-    assert_allclose(
-        model.lower_bound(Y[:2], Y, p), cdist(X[:2], X, "minkowski", p=p), rtol=1e-12
-    )
+    assert_allclose(model.lower_bound(Y[:2], Y, p), cdist(X[:2], X, "minkowski", p=p), rtol=1e-12)
     with pytest.raises(ValueError, match="p must be"):
         model.lower_bound(Y, Y, 0.5)
 
@@ -129,14 +123,10 @@ def test_the_bound_never_exceeds_the_distance(width, k, p, refine, dtype, shift)
     X = (naive.cloud(25, width) + shift).astype(dtype)
     model = RIVA(k, refine=refine).fit(X[:15])
     Y = model.transform(X)
-    assert (
-        model.lower_bound(Y, Y, p) <= cdist(X, X, "minkowski", p=p) * (1 + 1e-14)
-    ).all()
+    assert (model.lower_bound(Y, Y, p) <= cdist(X, X, "minkowski", p=p) * (1 + 1e-14)).all()
 
 
-@pytest.mark.parametrize(
-    ("refine", "low", "high"), [(False, 0.10, 0.14), (True, 0, 0.08)]
-)
+@pytest.mark.parametrize(("refine", "low", "high"), [(False, 0.10, 0.14), (True, 0, 0.08)])
 def test_rows_left_for_a_nearest_neighbour_query(refine, low, high):
     X = data.table("digits")
     model, others = RIVA(8, refine=refine).fit(X), ~np.eye(len(X), dtype=bool)

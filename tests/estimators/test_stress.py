@@ -19,8 +19,7 @@ from fastmap._spaces.strings import StringSpace
 from tests import data, naive
 
 BOTH = pytest.mark.parametrize(
-    ("kind", "measure"),
-    [(StressMDS, metrics.stress), (SammonNLM, metrics.sammon_stress)],
+    ("kind", "measure"), [(StressMDS, metrics.stress), (SammonNLM, metrics.sammon_stress)]
 )
 REAL = pytest.mark.parametrize("name", ["digits", "satimage", "abalone"])
 TIGHT = {"metric": "precomputed", "tol": 1e-10, "random_state": 0}
@@ -40,9 +39,7 @@ TIGHT = {"metric": "precomputed", "tol": 1e-10, "random_state": 0}
 def test_de_leeuws_results(name, params, published):
     D = data.matrix(name)
     Y = StressMDS(**TIGHT, **params).fit_transform(D)
-    found = metrics.stress(
-        D, Y, metric="precomputed", metric_mds=params.get("metric_mds", True)
-    )
+    found = metrics.stress(D, Y, metric="precomputed", metric_mds=params.get("metric_mds", True))
     assert 0.98 * published < round(found**2, 7) <= published
 
 
@@ -50,10 +47,7 @@ def test_published_sammon_errors():
     D = data.matrix("morse")
     assert (
         0.09
-        < round(
-            naive.stress(squareform(D), SammonNLM(**TIGHT).fit_transform(D), "sammon"),
-            7,
-        )
+        < round(naive.stress(squareform(D), SammonNLM(**TIGHT).fit_transform(D), "sammon"), 7)
         <= 0.0977124
     )
 
@@ -61,24 +55,15 @@ def test_published_sammon_errors():
 def test_carlottos_cube():
     cube = list(product([0, 1], repeat=3))
     assert (
-        round(
-            naive.stress(
-                pdist(cube), SammonNLM(random_state=0).fit_transform(cube), "sammon"
-            ),
-            3,
-        )
+        round(naive.stress(pdist(cube), SammonNLM(random_state=0).fit_transform(cube), "sammon"), 3)
         == 0.062
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "published"), [("satimage", 8.15e-3), ("abalone", 6.9e-5)]
-)
+@pytest.mark.parametrize(("name", "published"), [("satimage", 8.15e-3), ("abalone", 6.9e-5)])
 def test_nauds_sstress(name, published):
     X = data.table(name)
-    found = metrics.sstress(
-        X, StressMDS(loss="sstress", random_state=0).fit_transform(X)
-    )
+    found = metrics.sstress(X, StressMDS(loss="sstress", random_state=0).fit_transform(X))
     assert float(f"{found:.2e}") <= published
 
 
@@ -100,9 +85,7 @@ def test_planar_points_are_recovered(n, init, missing, rng):
 
 @BOTH
 @pytest.mark.parametrize("params", [{}, {"init": "random"}, {"solver": "sampled"}])
-def test_planar_vectors_are_recovered_and_new_ones_placed_exactly(
-    kind, measure, params
-):
+def test_planar_vectors_are_recovered_and_new_ones_placed_exactly(kind, measure, params):
     X = planar(500)
     model = kind(random_state=0, **params).fit(X[:400])
     assert metrics.stress(X, model.transform(X)) < 1e-6
@@ -110,40 +93,26 @@ def test_planar_vectors_are_recovered_and_new_ones_placed_exactly(
 
 @pytest.mark.parametrize(
     "params",
-    [
-        {},
-        {"init": "fastmap"},
-        {"init": "random"},
-        {"solver": "sampled"},
-        {"metric_mds": False},
-    ],
+    [{}, {"init": "fastmap"}, {"init": "random"}, {"solver": "sampled"}, {"metric_mds": False}],
 )
 def test_a_pair_of_weight_zero_influences_nothing(params, rng):
     D = pdist(naive.cloud(260 if "solver" in params else 50))
     w = rng.uniform(0.5, 2, len(D)) * (rng.random(len(D)) < 0.7)
     model = StressMDS(metric="precomputed", random_state=0, **params)
     expected = model.fit_transform(D, weights=w)
-    assert_array_equal(
-        model.fit_transform(np.where(w > 0, D, 1e6), weights=w), expected
-    )
+    assert_array_equal(model.fit_transform(np.where(w > 0, D, 1e6), weights=w), expected)
     assert_array_equal(
         model.fit_transform(np.where(w > 0, D, np.nan), weights=squareform(w)), expected
     )
     if model.metric_mds:
-        assert model.stress_ == pytest.approx(
-            naive.stress(D, expected, weights=w), rel=1e-6
-        )
+        assert model.stress_ == pytest.approx(naive.stress(D, expected, weights=w), rel=1e-6)
 
 
 def test_weights_of_one_over_distance_give_sammons_map():
     X = naive.cloud()
     with np.errstate(divide="ignore"):
-        weighted = StressMDS(random_state=0).fit(
-            X, weights=1e-30 / naive.distance_matrix(X)
-        )
-    assert weighted.stress_**2 == pytest.approx(
-        SammonNLM(random_state=0).fit(X).stress_, rel=0.01
-    )
+        weighted = StressMDS(random_state=0).fit(X, weights=1e-30 / naive.distance_matrix(X))
+    assert weighted.stress_**2 == pytest.approx(SammonNLM(random_state=0).fit(X).stress_, rel=0.01)
 
 
 def test_pairs_that_do_not_connect_are_refused():
@@ -153,9 +122,7 @@ def test_pairs_that_do_not_connect_are_refused():
         StressMDS().fit(X, weights=w)
     w[4] = w[:, 4] = 0
     with pytest.raises(ValueError, match="Object 4 has no known pair"):
-        StressMDS(metric="precomputed").fit(
-            np.where(w, naive.distance_matrix(X), np.nan)
-        )
+        StressMDS(metric="precomputed").fit(np.where(w, naive.distance_matrix(X), np.nan))
     for weights, message in (
         (np.ones(6), "shape"),
         (-np.ones(15), "Negative"),
@@ -169,9 +136,7 @@ def test_new_objects_may_have_missing_distances(rng):
     X = planar(70)
     model = StressMDS(metric="precomputed").fit(pdist(X[:60]))
     D = np.where(rng.random((10, 60)) < 0.5, np.nan, cdist(X[60:], X[:60]))
-    assert_allclose(
-        cdist(model.transform(D), model.embedding_), cdist(X[60:], X[:60]), atol=1e-5
-    )
+    assert_allclose(cdist(model.transform(D), model.embedding_), cdist(X[60:], X[:60]), atol=1e-5)
     D[3] = np.nan
     with pytest.raises(ValueError, match="Row 3 has no known distance"):
         model.transform(D)
@@ -198,9 +163,7 @@ def test_impossible_combinations_are_refused_by_name(other):
 @BOTH
 def test_sampled_is_within_half_a_percent_of_exact(name, kind, measure):
     X = data.table(name)
-    exact, sampled = (
-        kind(solver=solver, random_state=0).fit(X) for solver in ("exact", "sampled")
-    )
+    exact, sampled = (kind(solver=solver, random_state=0).fit(X) for solver in ("exact", "sampled"))
     assert exact.stress_ == pytest.approx(measure(X, exact.embedding_), rel=1e-6)
     assert measure(X, sampled.embedding_) <= 1.005 * exact.stress_
 
@@ -233,8 +196,7 @@ def test_squeezing_lets_clusters_pass_each_other():
     centred = X - X.mean(axis=0)
     classical = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T
     assert (
-        SammonNLM(random_state=0).fit(X).stress_
-        < 0.95 * SammonNLM(init=classical).fit(X).stress_
+        SammonNLM(random_state=0).fit(X).stress_ < 0.95 * SammonNLM(init=classical).fit(X).stress_
     )
 
 
@@ -259,9 +221,7 @@ def test_duplicates_count_by_their_number(kind, measure, solver):
     X = np.vstack([X, np.repeat(X[:3], 200, axis=0)])
     model = kind(solver=solver, random_state=0).fit(X)
     assert model.stress_ == pytest.approx(measure(X, model.embedding_), rel=1e-6)
-    assert model.stress_ < 0.9 * measure(
-        X, kind(random_state=0).fit(X[:300]).transform(X)
-    )
+    assert model.stress_ < 0.9 * measure(X, kind(random_state=0).fit(X[:300]).transform(X))
 
 
 def test_newton_is_sammons_iteration():
@@ -269,9 +229,7 @@ def test_newton_is_sammons_iteration():
     start = 0.8 * X[:, :2]
     with pytest.warns(ConvergenceWarning):
         Y = SammonNLM(solver="newton", init=start, max_iter=1).fit_transform(X)
-    assert_allclose(
-        pdist(Y), pdist(naive.sammon_step(naive.distance_matrix(X), start, 0.35))
-    )
+    assert_allclose(pdist(Y), pdist(naive.sammon_step(naive.distance_matrix(X), start, 0.35)))
 
 
 @BOTH
@@ -295,9 +253,7 @@ def test_starts(kind, measure, rng):
 @pytest.mark.parametrize("k", [1, 3, 6])
 def test_any_number_of_components(kind, measure, k):
     X = naive.cloud(300, 12)
-    exact, sampled = (
-        kind(k, solver=s, random_state=0).fit(X) for s in ("exact", "sampled")
-    )
+    exact, sampled = (kind(k, solver=s, random_state=0).fit(X) for s in ("exact", "sampled"))
     assert exact.stress_ == pytest.approx(measure(X, exact.embedding_), rel=1e-5)
     assert max(exact.stress_, sampled.stress_) < measure(X, X[:, :k])
     assert exact.transform(X + 0.01).shape == (300, k)

@@ -22,12 +22,7 @@ def test_lanes_do_what_numpy_does(dtype, rng):
     x = values[:16]
     total, top, bits = exercise(values, 10, 2, 10, out)
     part = np.r_[0, 0, values[12:], np.zeros(6)]
-    expected = [
-        part,
-        (2 - x) * x[3] / 4,
-        np.abs(x) ** -0.5,
-        np.maximum(x, 0.5) * (x > 0),
-    ]
+    expected = [part, (2 - x) * x[3] / 4, np.abs(x) ** -0.5, np.maximum(x, 0.5) * (x > 0)]
     assert_allclose(out, expected, rtol=8 * np.finfo(dtype).eps)
     assert (total, top) == (pytest.approx(x.sum(dtype=float)), x.max())
     assert bits == (x <= 0) @ 2 ** np.arange(16)

@@ -11,11 +11,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.cluster import DBSCAN
 from sklearn.manifold import Isomap
-from sklearn.neighbors import (
-    KNeighborsClassifier,
-    KNeighborsTransformer,
-    NearestNeighbors,
-)
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsTransformer, NearestNeighbors
 from sklearn.pipeline import make_pipeline
 
 from fastmap import RIVA, FastMap, SimilarityIndex, StressMDS
@@ -28,16 +24,12 @@ def check(index, queries, to_queries, among, k=4, slack=0.0):
     for X, D in (queries, to_queries), (None, others):
         distances, rows = index.kneighbors(X, k)
         assert_allclose(distances, np.sort(D, axis=1)[:, :k], rtol=1e-12, atol=slack)
-        assert_allclose(
-            np.take_along_axis(D, rows, 1), distances, rtol=1e-12, atol=slack
-        )
+        assert_allclose(np.take_along_axis(D, rows, 1), distances, rtol=1e-12, atol=slack)
         assert all(len(set(row)) == k for row in rows)
     on_a_point = np.sort(to_queries[0])[k]
     for radius in on_a_point, np.nextafter(on_a_point, 0), 0:
         for X, D in (queries, to_queries), (None, others):
-            for distances, rows, truth in zip(
-                *index.radius_neighbors(X, radius), D, strict=True
-            ):
+            for distances, rows, truth in zip(*index.radius_neighbors(X, radius), D, strict=True):
                 inside = np.isin(np.arange(len(truth)), rows)
                 assert len(rows) == inside.sum()
                 assert (truth[inside] <= radius + slack).all()
@@ -52,10 +44,7 @@ def check(index, queries, to_queries, among, k=4, slack=0.0):
 
 @pytest.mark.parametrize(
     ("metric", "params"),
-    [
-        (name, {})
-        for name in ("euclidean", "cityblock", "chebyshev", "sqeuclidean", "cosine")
-    ]
+    [(name, {}) for name in ("euclidean", "cityblock", "chebyshev", "sqeuclidean", "cosine")]
     + [("minkowski", {"p": p}) for p in (1.5, 3)],
 )
 @given(
@@ -114,9 +103,7 @@ def test_every_automatic_plan_at_size(metric, width, noise, rng):
 def test_a_query_far_beyond_float32(embedding):
     X = naive.cloud(200)
     index = SimilarityIndex(embedding=embedding).fit(X)
-    assert_allclose(
-        index.kneighbors(X[:3] * 1e60)[0], np.sort(cdist(X[:3] * 1e60, X))[:, :5]
-    )
+    assert_allclose(index.kneighbors(X[:3] * 1e60)[0], np.sort(cdist(X[:3] * 1e60, X))[:, :5])
 
 
 @pytest.mark.parametrize(
@@ -131,12 +118,7 @@ def test_a_query_far_beyond_float32(embedding):
 @given(st.lists(st.text("abé", max_size=6), min_size=9, max_size=40))
 def test_strings(params, words):
     D = naive.table_of(naive.edit_distance, words, words[3:])
-    check(
-        SimilarityIndex(**params, random_state=0).fit(words[3:]),
-        words[:3],
-        D[:3],
-        D[3:],
-    )
+    check(SimilarityIndex(**params, random_state=0).fit(words[3:]), words[:3], D[:3], D[3:])
 
 
 @pytest.mark.parametrize("embedding", ["auto", FastMap(2)])
@@ -164,11 +146,7 @@ def test_precomputed_sparse_cosine_and_library_metrics(rng):
     ):
         D = cdist(X, X[5:], metric)
         check(
-            SimilarityIndex(metric=metric).fit(wrap(X[5:])),
-            wrap(X[:5]),
-            D[:5],
-            D[5:],
-            slack=1e-14,
+            SimilarityIndex(metric=metric).fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:], slack=1e-14
         )
     D = cdist(X, X[5:])
     check(SimilarityIndex(metric="precomputed").fit(D[5:]), D[:5], D[:5], D[5:])
@@ -193,11 +171,7 @@ def test_spelling_suggestions_read_under_one_percent_of_the_words():
     rows, cost = index.radius_neighbors(
         ["recieve", "distanse", "Zürich"], 1, False, return_cost=True
     )
-    assert [[words[i] for i in found] for found in rows] == [
-        ["relieve"],
-        ["distance"],
-        ["Zürich"],
-    ]
+    assert [[words[i] for i in found] for found in rows] == [["relieve"], ["distance"], ["Zürich"]]
     assert cost.mean() < 0.01 * len(words)
 
 
@@ -207,9 +181,7 @@ def test_graphs_are_scikit_learns(mode):
     ours, theirs = SimilarityIndex(mode=mode).fit(X), NearestNeighbors().fit(X)
     for queries in new, None:
         for method in "kneighbors_graph", "radius_neighbors_graph":
-            a, b = (
-                getattr(index, method)(queries, mode=mode) for index in (ours, theirs)
-            )
+            a, b = (getattr(index, method)(queries, mode=mode) for index in (ours, theirs))
             assert_allclose(a.toarray(), b.toarray())
     a, b = ours.transform(X), KNeighborsTransformer(mode=mode).fit_transform(X)
     assert_array_equal(a.indices, b.indices)
@@ -225,17 +197,11 @@ def test_it_feeds_other_estimators():
             SimilarityIndex(n_neighbors=30), model.set_params(metric="precomputed")
         )
 
-    assert_array_equal(
-        after_index(DBSCAN(0.9)).fit_predict(X), DBSCAN(0.9).fit_predict(X)
-    )
+    assert_array_equal(after_index(DBSCAN(0.9)).fit_predict(X), DBSCAN(0.9).fit_predict(X))
     expected = KNeighborsClassifier().fit(X, y).predict(new)
-    assert_array_equal(
-        after_index(KNeighborsClassifier()).fit(X, y).predict(new), expected
-    )
+    assert_array_equal(after_index(KNeighborsClassifier()).fit(X, y).predict(new), expected)
     expected = Isomap(n_neighbors=30).fit_transform(X)
-    assert_allclose(
-        after_index(Isomap(n_neighbors=30)).fit_transform(X), expected, atol=1e-9
-    )
+    assert_allclose(after_index(Isomap(n_neighbors=30)).fit_transform(X), expected, atol=1e-9)
 
 
 def test_refusals():
@@ -248,10 +214,7 @@ def test_refusals():
         (lambda: index.query_pairs(-1), "radius"),
         (lambda: index.radius_neighbors(X, np.nan), "radius"),
         (lambda: SimilarityIndex(embedding=StressMDS()).fit(X), "lower bound"),
-        (
-            lambda: SimilarityIndex(metric="canberra", embedding=RIVA()).fit(X),
-            "RIVA bounds Lp",
-        ),
+        (lambda: SimilarityIndex(metric="canberra", embedding=RIVA()).fit(X), "RIVA bounds Lp"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

@@ -29,17 +29,13 @@ LOSSES = ["stress", "sammon", "sstress"]
 
 def terms(D, d, loss):
     return (
-        (D**2 - d**2) ** 2
-        if loss == "sstress"
-        else (D - d) ** 2 / (D if loss == "sammon" else 1)
+        (D**2 - d**2) ** 2 if loss == "sstress" else (D - d) ** 2 / (D if loss == "sammon" else 1)
     )
 
 
 def finite_differences(function, Y):
     steps = 1e-6 * np.eye(Y.size).reshape(-1, *Y.shape)
-    return (
-        np.reshape([function(Y + h) - function(Y - h) for h in steps], Y.shape) / 2e-6
-    )
+    return np.reshape([function(Y + h) - function(Y - h) for h in steps], Y.shape) / 2e-6
 
 
 @pytest.mark.parametrize(
@@ -50,11 +46,7 @@ def finite_differences(function, Y):
 )
 def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
-    w = (
-        rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8)
-        if weighted
-        else 1.0
-    )
+    w = rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8) if weighted else 1.0
     problem = pose(DenseSpace(X), loss, TableSpace(w) if weighted else None, rng)[0]
     problem = replace(problem, mass=mass, unit=1.0, floor=1e-9, weight_unit=1.0)
     w = w * squareform(np.outer(mass, mass), checks=False) / mass.mean() ** 2
@@ -66,26 +58,18 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     value, half = table.evaluate(by_axis(Y, float).ravel())
     expected = finite_differences(twin, Y)
     assert value == pytest.approx(twin(Y), rel=100 * float(np.finfo(dtype).eps))
-    assert table.norm == pytest.approx(
-        twin(0 * Y), rel=100 * float(np.finfo(dtype).eps)
-    )
-    assert_allclose(
-        2 * half.reshape(k, -1)[:, :37].T, expected, atol=1e-5 * np.abs(expected).max()
-    )
+    assert table.norm == pytest.approx(twin(0 * Y), rel=100 * float(np.finfo(dtype).eps))
+    assert_allclose(2 * half.reshape(k, -1)[:, :37].T, expected, atol=1e-5 * np.abs(expected).max())
 
 
 def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
     X, Y = naive.cloud(1500), rng.normal(size=(1500, 6))
-    table = PairTable(
-        replace(pose(DenseSpace(X), "stress", None, rng)[0], unit=1.0), 6, np.float64
-    )
+    table = PairTable(replace(pose(DenseSpace(X), "stress", None, rng)[0], unit=1.0), 6, np.float64)
     value, half = table.evaluate(by_axis(Y, float).ravel())
     force = squareform(1 - pdist(X) / pdist(Y))
     assert value == pytest.approx(((pdist(X) - pdist(Y)) ** 2).sum())
     assert_allclose(
-        half.reshape(6, -1)[:, :1500].T,
-        force.sum(axis=1)[:, None] * Y - force @ Y,
-        atol=1e-8,
+        half.reshape(6, -1)[:, :1500].T, force.sum(axis=1)[:, None] * Y - force @ Y, atol=1e-8
     )
 
 
@@ -97,16 +81,7 @@ def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
     Y[0, i], mass = 1, np.ones(padded(n), np.float32)
     pull = np.zeros((2 + descent.PANEL, LANES), np.float32)
     loss = descent.all_pairs(
-        np.asarray(D),
-        None,
-        n,
-        i,
-        i + 1,
-        mass,
-        Y,
-        G,
-        pull,
-        *descent.variant("stress", 0, 2),
+        np.asarray(D), None, n, i, i + 1, mass, Y, G, pull, *descent.variant("stress", 0, 2)
     )
     assert loss == pytest.approx(9 * 4, rel=1e-5)
 
@@ -119,9 +94,7 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
     loss = descent.step_blocks(D[None], None, members, state, 1.0, 0.5, work, *variant)
     B = squareform(squareform(D) / pdist(Y))
     assert loss == pytest.approx(((D - cdist(Y, Y)) ** 2).sum())
-    assert_allclose(
-        state[:, :k], (B.sum(axis=1)[:, None] * Y - B @ Y) / 32 + Y.mean(axis=0)
-    )
+    assert_allclose(state[:, :k], (B.sum(axis=1)[:, None] * Y - B @ Y) / 32 + Y.mean(axis=0))
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -139,21 +112,12 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
 
 
 @pytest.mark.parametrize(
-    ("loss", "together"),
-    [*((loss, False) for loss in LOSSES), ("stress", True), ("sstress", True)],
+    ("loss", "together"), [*((loss, False) for loss in LOSSES), ("stress", True), ("sstress", True)]
 )
 def test_placement_minimises_nauds_equation_3(loss, together, rng):
     X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
-    anchors = {
-        "places": X[:, :2],
-        "mass": mass,
-        "loss": loss,
-        "unit": 1.0,
-        "floor": 1e-9,
-    }
-    placer = Placer(
-        {**anchors, "snap": 0.0, "false_twins": False, "curve": None}, np.float64
-    )
+    anchors = {"places": X[:, :2], "mass": mass, "loss": loss, "unit": 1.0, "floor": 1e-9}
+    placer = Placer({**anchors, "snap": 0.0, "false_twins": False, "curve": None}, np.float64)
     Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
 
     def twin(y):
@@ -161,19 +125,12 @@ def test_placement_minimises_nauds_equation_3(loss, together, rng):
         inside = terms(pdist(new), pdist(y), loss).sum() * together
         return inside + (terms(cdist(new, X), cdist(y, X[:, :2]), loss) @ mass).sum()
 
-    assert twin(Y) == pytest.approx(
-        minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7
-    )
+    assert twin(Y) == pytest.approx(minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7)
 
 
 def test_twins_are_those_of_brute_force(rng):
-    for X in (
-        rng.integers(3, size=(400, 4)) * 1.0,
-        np.eye(40)[rng.integers(40, size=200)],
-    ):
-        assert_array_equal(
-            find_twins(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1)
-        )
+    for X in (rng.integers(3, size=(400, 4)) * 1.0, np.eye(40)[rng.integers(40, size=200)]):
+        assert_array_equal(find_twins(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1))
 
 
 def test_an_importance_sample_stands_for_all(rng):
@@ -181,14 +138,10 @@ def test_an_importance_sample_stands_for_all(rng):
     rows, chance = importance_sample(importance, 500, rng)
     assert abs(len(rows) - 500) <= 5
     assert importance.argmax() in rows
-    assert (importance[rows] / chance).sum() == pytest.approx(
-        importance.sum(), rel=0.01
-    )
+    assert (importance[rows] / chance).sum() == pytest.approx(importance.sum(), rel=0.01)
 
 
 def test_missing_distances_are_filled_by_shortest_paths(rng):
     D = naive.distance_matrix(rng.random((80, 2)))
-    space = CompletedSpace(
-        KnownPairs(read_distances(np.where(D < 0.3, D, np.nan), True), None)
-    )
+    space = CompletedSpace(KnownPairs(read_distances(np.where(D < 0.3, D, np.nan), True), None))
     assert_allclose(space.to(np.arange(80)), shortest_path(D * (D < 0.3)), rtol=5e-3)

@@ -34,19 +34,13 @@ def check(space, D, atol=1e-12):
     close = {"rtol": 1e-9, "atol": atol}
     assert_allclose(space.condensed(), squareform(D, checks=False), **close)
     assert_allclose(space.paired(i, j), D[i, j], **close)
-    assert_allclose(
-        space.take(i).condensed(), squareform(D[np.ix_(i, i)], checks=False), **close
-    )
+    assert_allclose(space.take(i).condensed(), squareform(D[np.ix_(i, i)], checks=False), **close)
     for width in 1, 19:
         assert_allclose(space.to(space.items(j[:width])), D[:, j[:width]], **close)
     rough, unit = {"rtol": 1e-4, "atol": 1e-6}, D.max()
+    assert_allclose(space.condensed(unit, np.float32), squareform(D, checks=False) / unit, **rough)
     assert_allclose(
-        space.condensed(unit, np.float32), squareform(D, checks=False) / unit, **rough
-    )
-    assert_allclose(
-        space.ruler(space.items(j), unit, np.float32)(i),
-        D[np.ix_(i, j)] / unit,
-        **rough,
+        space.ruler(space.items(j), unit, np.float32)(i), D[np.ix_(i, j)] / unit, **rough
     )
     for members in i.reshape(2, 16), i[None, :7], i[:10].reshape(2, 5):
         expected = [D[np.ix_(rows, rows)] / unit for rows in members]
@@ -81,27 +75,33 @@ def test_extreme_units_neither_overflow_nor_vanish(metric, params, wrap, factor)
 
 @pytest.mark.parametrize(
     "metric",
-    "braycurtis canberra correlation hamming jensenshannon mahalanobis seuclidean dice "
-    "jaccard rogerstanimoto sokalsneath yule haversine nan_euclidean l1 l2 manhattan".split(),
-)
-def test_other_names(metric, rng):
-    X = rng.random((30, 2 if metric == "haversine" else 24))
-    if metric in (
+    [
+        "braycurtis",
+        "canberra",
+        "correlation",
         "hamming",
+        "jensenshannon",
+        "mahalanobis",
+        "seuclidean",
         "dice",
         "jaccard",
         "rogerstanimoto",
         "sokalsneath",
         "yule",
-    ):
+        "haversine",
+        "nan_euclidean",
+        "l1",
+        "l2",
+        "manhattan",
+    ],
+)
+def test_other_names(metric, rng):
+    X = rng.random((30, 2 if metric == "haversine" else 24))
+    if metric in ("hamming", "dice", "jaccard", "rogerstanimoto", "sokalsneath", "yule"):
         X = X < 0.5
     if metric == "nan_euclidean":
         X[4, 2] = np.nan
-    D = (
-        cdist(X, X, metric)
-        if metric == "jensenshannon"
-        else pairwise_distances(X, metric=metric)
-    )
+    D = cdist(X, X, metric) if metric == "jensenshannon" else pairwise_distances(X, metric=metric)
     check(space_of(X, metric), D, atol=1e-7)
 
 
@@ -120,9 +120,7 @@ def test_parameters_from_the_data_are_fixed_at_fit(metric):
         if metric == "seuclidean"
         else {"VI": np.linalg.inv(np.cov(X.T))}
     )
-    assert_allclose(
-        checked_space(recipe, new).to(items), cdist(new, X, metric, **fixed), rtol=1e-6
-    )
+    assert_allclose(checked_space(recipe, new).to(items), cdist(new, X, metric, **fixed), rtol=1e-6)
 
 
 def test_an_undefined_distance_names_its_row():
@@ -158,10 +156,7 @@ def test_tables_functions_and_blocks():
         (pd.DataFrame(X), naive.CountedBlocks()),
     ]:
         check(space_of(data, metric), D)
-    check(
-        space_of(X, lambda a, b, times: times * naive.euclidean(a, b), {"times": 2}),
-        2 * D,
-    )
+    check(space_of(X, lambda a, b, times: times * naive.euclidean(a, b), {"times": 2}), 2 * D)
 
 
 def test_a_pairwise_object_is_asked_for_whole_blocks():
@@ -194,10 +189,7 @@ WORDS = [
 
 @pytest.mark.parametrize("wrap", [list, tuple, np.array, pd.Series, pd.DataFrame])
 def test_levenshtein(wrap):
-    check(
-        space_of(wrap(WORDS), "levenshtein"),
-        naive.table_of(naive.edit_distance, WORDS, WORDS),
-    )
+    check(space_of(wrap(WORDS), "levenshtein"), naive.table_of(naive.edit_distance, WORDS, WORDS))
 
 
 def test_levenshtein_names_what_is_no_string():
@@ -209,10 +201,7 @@ def test_levenshtein_names_what_is_no_string():
 @pytest.mark.parametrize("window", [None, 1, 3])
 @pytest.mark.parametrize("equal", [True, False])
 def test_dtw(channels, window, equal, rng):
-    series = [
-        rng.normal(size=(7 if equal else rng.integers(1, 14), *channels))
-        for _ in range(18)
-    ]
+    series = [rng.normal(size=(7 if equal else rng.integers(1, 14), *channels)) for _ in range(18)]
     D = naive.table_of(lambda a, b: naive.dtw(a, b, window), series, series)
     data = np.asfortranarray(series) if equal else series
     check(space_of(data, "dtw", {"window": window}), D)
@@ -257,13 +246,10 @@ def test_indices_hold_past_two_to_the_31_pairs(tmp_path):
     table = np.memmap(tmp_path / "holes", np.float32, "w+", shape=count_pairs(n))
     left, right = np.array([[30_000, 70_000, n - 2], [30_001, 99_000, n - 1]], np.int32)
     positions = [
-        row_start(i, n) + j - i - 1
-        for i, j in zip(left.tolist(), right.tolist(), strict=True)
+        row_start(i, n) + j - i - 1 for i, j in zip(left.tolist(), right.tolist(), strict=True)
     ]
     table[positions] = 1, 2, 3
     space = TableSpace(table)
     assert min(positions) > 2**31
     assert_array_equal(space.paired(right, left), [1, 2, 3])
-    assert [space.pair_at(at) for at in positions] == list(
-        zip(left, right, strict=True)
-    )
+    assert [space.pair_at(at) for at in positions] == list(zip(left, right, strict=True))

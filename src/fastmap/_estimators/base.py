@@ -8,11 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import (
-    BaseEstimator,
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -78,9 +74,7 @@ class Model(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         # A lazy result is a recipe over the user's data, and no part of the model.
-        state = {
-            key: value for key, value in self.__dict__.items() if not is_dask(value)
-        }
+        state = {key: value for key, value in self.__dict__.items() if not is_dask(value)}
         return {**_to_plain(state), "_format": FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -122,7 +116,9 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     def _match_features(self, X: Any, space: Space, reset: bool) -> None:
         """Record, or compare with the record, the number and names of X's columns."""
         metric = self._recipe["metric"]
-        if isinstance(space, TableSpace) and space.table.ndim == 1:
+        if reset and type(X) is np.ndarray and X.ndim == 2 and not takes_objects(metric):
+            self.n_features_in_ = X.shape[1]  # It has no names, and looking for them is slow.
+        elif isinstance(space, TableSpace) and space.table.ndim == 1:
             if reset:
                 self.n_features_in_ = space.n
         elif not takes_objects(metric) or (
@@ -138,9 +134,7 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             return
         if X.ndim != 2:
             raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
-        validate_data(
-            self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True
-        )
+        validate_data(self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True)
 
     def _fit_space(self, X: Any, check: bool = True) -> Space:
         space = fit_space(X, self._new_recipe(), check)
@@ -171,9 +165,7 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         """Return ``method(space of X)``, whose rows have ``shape``; lazily for Dask."""
         check_is_fitted(self)
         if is_dask(X):
-            return self._lazily(
-                method, X, np.empty((0, *shape), coordinate_type(X.dtype))
-            )
+            return self._lazily(method, X, np.empty((0, *shape), coordinate_type(X.dtype)))
         with using_threads(self.n_jobs):
             return getattr(self, method)(self._new_space(X))
 
@@ -268,9 +260,7 @@ class Embedder(SpaceModel):
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
         measure = Measure(space, Y, self._loss)
-        return (
-            measure.over_all_pairs() if fitted is None else measure.against(fitted)
-        ).value()
+        return (measure.over_all_pairs() if fitted is None else measure.against(fitted)).value()
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the model's own stress measure on ``transform(X)``.

@@ -7,13 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 from sklearn.utils.metaestimators import available_if
 
-from .._runtime.arguments import (
-    check_choice,
-    check_count,
-    check_positive,
-    check_switch,
-    generator,
-)
+from .._runtime.arguments import check_choice, check_count, check_positive, check_switch, generator
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
 from .._runtime.threads import spans, using_threads
@@ -30,9 +24,7 @@ def _has_vectors(model: "ExtendedNLM") -> bool:
     items = getattr(model, "_anchors", {"items": np.empty((0, 0))})["items"]
     numeric = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
     if not numeric or metric in ("precomputed", "levenshtein", "dtw", "surrogate"):
-        raise AttributeError(
-            "Back-interpolation needs objects that are vectors of numbers."
-        )
+        raise AttributeError("Back-interpolation needs objects that are vectors of numbers.")
     return True
 
 
@@ -139,11 +131,7 @@ class ExtendedNLM(SubsetModel):
         if isinstance(self.landmarks, str):
             check_choice("landmarks", self.landmarks, ("random", "k-means++"))
             self._check_subset("n_landmarks", min(n, self.n_landmarks))
-            pool = (
-                1
-                if self.landmarks == "random"
-                else np.clip(2**24 // self.n_landmarks**2, 2, 8)
-            )
+            pool = 1 if self.landmarks == "random" else np.clip(2**24 // self.n_landmarks**2, 2, 8)
             return draw(n, int(self.n_landmarks * pool), rng)
         rows = np.array(self.landmarks)
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
@@ -155,9 +143,7 @@ class ExtendedNLM(SubsetModel):
             raise ValueError(f"landmarks names row {row}, but X has rows 0 to {n - 1}.")
         values, counts = np.unique(rows, return_counts=True)
         for row in values[counts > 1][:1]:
-            raise ValueError(
-                f"landmarks names row {row} more than once. Drop the repeat."
-            )
+            raise ValueError(f"landmarks names row {row} more than once. Drop the repeat.")
         self._check_subset("landmarks", len(rows))
         return rows.astype(np.intp)
 
@@ -182,9 +168,7 @@ class ExtendedNLM(SubsetModel):
         if isinstance(self.landmarks, str) and pool.n > self.n_landmarks:
             chosen = spread_landmarks(pool, self.n_landmarks, rng)
 
-        table, layout = self._map_subset(
-            chosen.space, pool.items(chosen.rows), chosen.mass, rng
-        )
+        table, layout = self._map_subset(chosen.space, pool.items(chosen.rows), chosen.mass, rng)
         self.landmark_indices_ = rows[chosen.rows]
         self.landmark_embedding_ = layout.Y.astype(pool.dtype)
         if isinstance(self.sigma, str):
@@ -196,11 +180,7 @@ class ExtendedNLM(SubsetModel):
         if is_dask(X):
             self.embedding_ = self._embed_blocks(X)
             return
-        known = (
-            squareform(table.table)
-            if chosen.mass is None and not pool.cheap
-            else chosen.known
-        )
+        known = squareform(table.table) if chosen.mass is None and not pool.cheap else chosen.known
         with progress(self.verbose, "ExtendedNLM", space.n, "object") as tick:
             self.embedding_ = interpolation.extend(
                 space, self._anchors, self.sigma_, self._refine, (rows, known), tick

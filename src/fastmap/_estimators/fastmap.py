@@ -112,12 +112,7 @@ class FastMap(Embedder):
         check_choice("pivots", self.pivots, ("stress", "farthest"))
         check_count("max_iter", self.max_iter)
         k = self._n_features_out
-        settings = (
-            k,
-            self.pivots == "stress",
-            self.max_iter,
-            generator(self.random_state),
-        )
+        settings = (k, self.pivots == "stress", self.max_iter, generator(self.random_state))
         if is_dask(X):
             fit, sample = fit_fastmap_blocks(Blocks(X), self._new_recipe(), *settings)
             self._match_features(X, sample, reset=True)

@@ -93,6 +93,9 @@ class KMeansRelativeMDS(SubsetModel):
     ((200, 2), 0.33)
     """
 
+    cluster_centers_: Array | None
+    medoid_indices_: Array | None
+
     def __init__(
         self,
         n_components: int = 2,
@@ -122,9 +125,7 @@ class KMeansRelativeMDS(SubsetModel):
 
     def _fit(self, X: Any, **_: Any) -> None:
         check_count("n_basis", self.n_basis)
-        check_choice(
-            "batching", self.batching, ("inter_cluster", "intra_cluster", "single")
-        )
+        check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
         check_choice("loss", self.loss, ("stress", "sstress"))
         self._check_limits()
         self._loss, rng = self.loss, generator(self.random_state)
@@ -140,19 +141,14 @@ class KMeansRelativeMDS(SubsetModel):
         self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
         if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
             others = self._new_space(blocks.gather(draw(blocks.n, len(rows), rng)))
-            self.stress_ = fitted_stress(
-                others, self._place(others), self._loss, None, rng
-            )[0]
+            self.stress_ = fitted_stress(others, self._place(others), self._loss, None, rng)[0]
             self.stress_is_estimate_ = True
 
     def _choose_basis(self, space: Space, rng: np.random.Generator) -> Space:
         self._check_subset("n_basis", min(space.n, self.n_basis))
-        self.cluster_centers_: Array | None = None
-        self.medoid_indices_: Array | None = None
+        self.cluster_centers_ = self.medoid_indices_ = None
         if isinstance(space, DenseSpace) and is_linear(space):
-            sample = space.take(
-                draw(space.n, _FOR_CENTRES * max(self.n_basis, 200), rng)
-            )
+            sample = space.take(draw(space.n, _FOR_CENTRES * max(self.n_basis, 200), rng))
             self.cluster_centers_ = centres(sample, self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
         rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
@@ -169,10 +165,7 @@ class KMeansRelativeMDS(SubsetModel):
             self.embedding_, self._record = relative.add_in_batches(
                 space, self._anchors, assignment, self.batching, rng, tick
             )
-        self.basis_embedding_, self.labels_ = (
-            layout.Y.astype(space.dtype),
-            assignment.labels,
-        )
+        self.basis_embedding_, self.labels_ = (layout.Y.astype(space.dtype), assignment.labels)
         self.stress_, self.stress_is_estimate_ = fitted_stress(
             space, self.embedding_, self._loss, None, rng
         )

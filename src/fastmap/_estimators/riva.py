@@ -21,12 +21,8 @@ from .._spaces.vectors import Norm
 from .base import SpaceModel, refuse_dask_score
 
 
-def _summarise_block(
-    recipe: Recipe, covariance: bool, block: Any, first_row: int
-) -> Summary:
-    return columns.summarise(
-        cast(Vectors, open_space(block, recipe, first_row)), covariance
-    )
+def _summarise_block(recipe: Recipe, covariance: bool, block: Any, first_row: int) -> Summary:
+    return columns.summarise(cast(Vectors, open_space(block, recipe, first_row)), covariance)
 
 
 class RIVA(SpaceModel):
@@ -98,10 +94,7 @@ class RIVA(SpaceModel):
     def _summarise(self, X: Any, first: bool) -> Summary:
         recipe, refine = self._new_recipe(), bool(self.refine)
         if not is_dask(X):
-            space = cast(
-                Vectors,
-                self._fit_space(X, check=False) if first else self._new_space(X),
-            )
+            space = cast(Vectors, self._fit_space(X, check=False) if first else self._new_space(X))
             columns.check_width(space.n_features, refine)
             with progress(self.verbose, "RIVA", space.n, "row") as tick:
                 return columns.summarise(space, refine, tick)
@@ -115,9 +108,7 @@ class RIVA(SpaceModel):
             check_count("n_components", self.n_components)
             check_switch("refine", self.refine)
             summary = self._summarise(X, first)
-            self._summary: Summary = (
-                summary if first else columns.merge([self._summary, summary])
-            )
+            self._summary: Summary = summary if first else columns.merge([self._summary, summary])
             self._path = grouping.order_dimensions(self._summary)
             self.n_samples_seen_ = self._summary["n"]
             self._cut()
@@ -185,9 +176,7 @@ class RIVA(SpaceModel):
     def get_feature_groups(self) -> dict[str, list[str]]:
         """Return the names of the input columns behind each output's name."""
         outputs = self.get_feature_names_out()
-        names = getattr(
-            self, "feature_names_in_", [f"x{i}" for i in range(len(self.order_))]
-        )
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(len(self.order_))])
         return {
             output: [names[i] for i in group]
             for output, group in zip(outputs, self.groups_, strict=True)

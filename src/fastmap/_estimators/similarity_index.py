@@ -8,13 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._runtime.arguments import (
-    check_choice,
-    check_count,
-    check_real,
-    check_switch,
-    generator,
-)
+from .._runtime.arguments import check_choice, check_count, check_real, check_switch, generator
 from .._runtime.memory import check_fits
 from .._runtime.threads import using_threads
 from .._runtime.types import Array, Seed
@@ -132,21 +126,12 @@ class SimilarityIndex(SpaceModel):
         super().__setstate__(state)
         if "_plan" in state:
             with using_threads(self.n_jobs):
-                self._engine = engine.Engine(
-                    open_space(self._objects, self._recipe), self._plan
-                )
+                self._engine = engine.Engine(open_space(self._objects, self._recipe), self._plan)
 
     def _plan_with_own(self, space: Space) -> engine.Plan:
-        norm, own = (
-            engine.norm_of(space),
-            clone(self.embedding).set_params(n_jobs=self.n_jobs),
-        )
+        norm, own = (engine.norm_of(space), clone(self.embedding).set_params(n_jobs=self.n_jobs))
         dense = isinstance(space, DenseSpace)
-        X = (
-            space.points(slice(None))
-            if isinstance(space, DenseSpace)
-            else self._objects
-        )
+        X = space.points(slice(None)) if isinstance(space, DenseSpace) else self._objects
         if isinstance(own, RIVA):
             if norm is None or (norm.unit_rows and not dense):
                 raise ValueError(
@@ -157,9 +142,7 @@ class SimilarityIndex(SpaceModel):
         if dense and norm is not None and norm.p == 2:
             own.set_params(metric="euclidean", metric_params=None)
             return engine.plan_directions(own.fit(X)._axes["directions"])
-        if isinstance(space, TableSpace) or not (
-            self.true_metric or space.true_metric or norm
-        ):
+        if isinstance(space, TableSpace) or not (self.true_metric or space.true_metric or norm):
             return {"kind": "scan"}
         # Its embedded distance is no bound here, but the distances to its pivots are.
         own.set_params(metric=self.metric, metric_params=self._recipe["params"])
@@ -187,9 +170,7 @@ class SimilarityIndex(SpaceModel):
             check_choice("mode", self.mode, _MODES)
             check_switch("true_metric", self.true_metric)
             own = isinstance(self.embedding, FastMap | RIVA)
-            if not own and not (
-                isinstance(self.embedding, str) and self.embedding == "auto"
-            ):
+            if not own and not (isinstance(self.embedding, str) and self.embedding == "auto"):
                 raise ValueError(
                     "embedding must be 'auto', a FastMap or a RIVA: no other gives a "
                     f"lower bound. Got {self.embedding!r}."
@@ -214,27 +195,19 @@ class SimilarityIndex(SpaceModel):
     def _queries(self, X: Any) -> Space | None:
         check_is_fitted(self)
         if is_dask(X):
-            raise TypeError(
-                "Only transform takes a Dask array. Pass its blocks one by one."
-            )
+            raise TypeError("Only transform takes a Dask array. Pass its blocks one by one.")
         return None if X is None else self._new_space(X)
 
-    def _search(
-        self, queries: Space | None, k: int, radius: float, counted: bool
-    ) -> Matches:
+    def _search(self, queries: Space | None, k: int, radius: float, counted: bool) -> Matches:
         """Search for new objects or, given None, for each indexed one among the others."""
         if queries is None:
-            found = self._engine.search(
-                self._engine.space, k and k + 1, radius, counted
-            )
+            found = self._engine.search(self._engine.space, k and k + 1, radius, counted)
             found = found.where(found.queries != found.objects)
             return found.nearest(k) if k else found
         queries.check()
         return self._engine.search(self._engine.alike(queries), k, radius, counted)
 
-    def _nearest(
-        self, queries: Space | None, k: int | None, counted: bool = False
-    ) -> Matches:
+    def _nearest(self, queries: Space | None, k: int | None, counted: bool = False) -> Matches:
         k = self.n_neighbors if k is None else k
         check_count("n_neighbors", k)
         if k > self.n_samples_fit_ - (queries is None):
@@ -243,11 +216,7 @@ class SimilarityIndex(SpaceModel):
                 f"n_neighbors = {k} and n_samples_fit = {self.n_samples_fit_}. Ask for fewer."
             )
         n = self.n_samples_fit_ if queries is None else queries.n
-        check_fits(
-            64 * n * int(k),
-            f"Finding {k:,} neighbours of {n:,} objects",
-            "Ask for fewer.",
-        )
+        check_fits(64 * n * int(k), f"Finding {k:,} neighbours of {n:,} objects", "Ask for fewer.")
         return self._search(queries, int(k), np.inf, counted)
 
     def _radius(self, radius: float | None) -> float:
@@ -389,7 +358,5 @@ class SimilarityIndex(SpaceModel):
         """
         check_is_fitted(self)
         if is_dask(X):
-            return self._lazily(
-                "_place", X, sparse.csr_matrix((0, self.n_samples_fit_))
-            )
+            return self._lazily("_place", X, sparse.csr_matrix((0, self.n_samples_fit_)))
         return self._apply("_place", X)

@@ -45,9 +45,7 @@ class StressModel(Embedder):
             return self.init
         init, shape = np.array(self.init, np.float64), (space.n, self.n_components)
         if init.shape != shape:
-            raise ValueError(
-                f"init must be a name or have shape {shape}, got {init.shape}."
-            )
+            raise ValueError(f"init must be a name or have shape {shape}, got {init.shape}.")
         if not np.isfinite(init).all():
             row = np.argwhere(~np.isfinite(init))[0, 0]
             raise ValueError(f"init contains NaN or infinity in row {row}. Fill it in.")

@@ -144,9 +144,7 @@ class StressMDS(StressModel):
         check_choice("solver", self.solver, ("auto", "exact", "sampled"))
         check_switch("metric_mds", self.metric_mds)
         if not self.metric_mds and self.loss == "sstress":
-            raise ValueError(
-                "metric_mds=False works with loss='stress', not loss='sstress'."
-            )
+            raise ValueError("metric_mds=False works with loss='stress', not loss='sstress'.")
         if not self.metric_mds and self.solver == "sampled":
             raise ValueError(
                 "metric_mds=False ranks all pairs, so it cannot use solver='sampled'. "

@@ -31,9 +31,7 @@ class SubsetModel(Embedder):
 
     def _check_subset(self, name: str, size: int) -> None:
         request = f"Mapping all pairs of {name}={size:,} objects"
-        check_fits(
-            28 * size**2, request, f"Lower {name}; memory is linear in the rest."
-        )
+        check_fits(28 * size**2, request, f"Lower {name}; memory is linear in the rest.")
 
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
         sample = fit_blocks(blocks, self._new_recipe(), rows)
@@ -46,20 +44,11 @@ class SubsetModel(Embedder):
         """Lay out the subset, and keep all of it as the anchors."""
         table = tabulate(subset)
         settings = Settings(
-            self._n_features_out,
-            self._loss,
-            "exact",
-            max_iter=self.max_iter,
-            tol=float(self.tol),
+            self._n_features_out, self._loss, "exact", max_iter=self.max_iter, tol=float(self.tol)
         )
         layout = fit_layout(table, settings, rng, mass=mass)
         mass = np.ones(table.n) if mass is None else mass
-        self._anchors = {
-            **layout.anchors,
-            "items": items,
-            "places": layout.Y,
-            "mass": mass,
-        }
+        self._anchors = {**layout.anchors, "items": items, "places": layout.Y, "mass": mass}
         self.n_iter_ = layout.n_iter
         warn_unless_converged(self, layout)
         return table, layout

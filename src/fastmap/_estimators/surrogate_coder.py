@@ -97,24 +97,13 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             check_count("bits_per_word", self.bits_per_word)
             check_count("n_bits", self.n_bits, least=self.bits_per_word)
             if is_dask(X):
-                raise TypeError(
-                    "SurrogateCoder fits texts in memory. Pass a sample as a list."
-                )
+                raise TypeError("SurrogateCoder fits texts in memory. Pass a sample as a list.")
             rng = generator(self.random_state)
-            counts = Counter(
-                word for words in _words(X, self.stop_words) for word in words
-            )
-            shared = sorted(
-                (count, word) for word, count in counts.items() if count > 1
-            )
+            counts = Counter(word for words in _words(X, self.stop_words) for word in words)
+            shared = sorted((count, word) for word, count in counts.items() if count > 1)
             self.vocabulary_ = {word: row for row, (_, word) in enumerate(shared)}
-            self.document_frequency_ = np.array(
-                [count for count, _ in shared], np.int64
-            )
-            bits = [
-                rng.choice(self.n_bits, self.bits_per_word, replace=False)
-                for _ in shared
-            ]
+            self.document_frequency_ = np.array([count for count, _ in shared], np.int64)
+            bits = [rng.choice(self.n_bits, self.bits_per_word, replace=False) for _ in shared]
             self.word_bits_ = np.array(bits, np.int64).reshape(-1, self.bits_per_word)
             self._n_words, self._n_features_out = int(self.n_words), int(self.n_bits)
         return self
@@ -123,9 +112,7 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         texts, known = _words(X, None, first_row), self.vocabulary_
         codes = np.zeros((len(texts), self._n_features_out), np.uint8)
         for code, words in zip(codes, texts, strict=True):
-            rarest = sorted(known[word] for word in words if word in known)[
-                : self._n_words
-            ]
+            rarest = sorted(known[word] for word in words if word in known)[: self._n_words]
             code[self.word_bits_[rarest]] = 1
         return codes
 
@@ -161,11 +148,6 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
                 f"Expected texts, or codes of {self._n_features_out} zeros and ones as "
                 f"transform returns, got an array of shape {codes.shape}."
             )
-        rows = np.flatnonzero(
-            codes.astype(bool).all(axis=0)[self.word_bits_].all(axis=1)
-        )
+        rows = np.flatnonzero(codes.min(axis=0)[self.word_bits_].all(axis=1))
         words = list(self.vocabulary_)
-        return [
-            words[row]
-            for row in sorted(rows, key=lambda row: -self.document_frequency_[row])
-        ]
+        return [words[row] for row in sorted(rows, key=lambda row: -self.document_frequency_[row])]

@@ -18,9 +18,7 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
         raise ValueError(f"{name} must be at least {least}, got {value}.")
 
 
-def check_real(
-    name: str, value: Any, least: float = 0.0, *, finite: bool = True
-) -> None:
+def check_real(name: str, value: Any, least: float = 0.0, *, finite: bool = True) -> None:
     """Require a number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}.")

@@ -19,13 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .types import Array
 
@@ -70,9 +64,7 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, blank, ir.VectorType(_INT, LANES)(None))
 
 
-def _as_lanes(
-    context: Any, builder: Any, sig: Any, args: Any, kind: Lanes
-) -> list[Any]:
+def _as_lanes(context: Any, builder: Any, sig: Any, args: Any, kind: Lanes) -> list[Any]:
     return [
         value
         if isinstance(given, Lanes)
@@ -133,17 +125,13 @@ def _address(context: Any, builder: Any, sig: Any, args: Any, lanes: Any = None)
     if context.enable_boundscheck:
         for lane in lanes or (index[-1].type(0), index[-1].type(LANES - 1)):
             probe = [*index[:-1], builder.add(index[-1], lane)]
-            cgutils.get_item_pointer(
-                context, builder, kind, array, probe, boundscheck=True
-            )
+            cgutils.get_item_pointer(context, builder, kind, array, probe, boundscheck=True)
     return cgutils.get_item_pointer(context, builder, kind, array, index)
 
 
 def _read(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     vector = context.get_value_type(sig.return_type)
-    pointer = builder.bitcast(
-        _address(context, builder, sig, args), vector.as_pointer()
-    )
+    pointer = builder.bitcast(_address(context, builder, sig, args), vector.as_pointer())
     return builder.load(pointer, align=1)
 
 
@@ -167,9 +155,7 @@ def load_part(_: Any, array: Any, index: Any, low: Any, high: Any) -> Any:
                 builder.store(_read(context, builder, sig, args), result)
             with part:
                 first = builder.select(from_start, size(0), args[2])
-                last = builder.sub(
-                    builder.select(to_end, size(LANES), args[3]), size(1)
-                )
+                last = builder.sub(builder.select(to_end, size(LANES), args[3]), size(1))
                 address = _address(context, builder, sig, args, (first, last))
                 lane = ir.VectorType(_INT, LANES)(list(range(LANES)))
                 ends = [_repeat(builder, builder.trunc(e, _INT)) for e in (first, last)]
@@ -197,9 +183,7 @@ def spread(_: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         only = [context.get_constant(types.intp, 0)]
-        return _repeat(
-            builder, builder.load(_address(context, builder, sig, args, only))
-        )
+        return _repeat(builder, builder.load(_address(context, builder, sig, args, only)))
 
     return Lanes(array.dtype)(array, index), build
 
@@ -223,12 +207,8 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        fetch = cgutils.get_or_insert_function(
-            builder.module, signature, "llvm.prefetch.p0"
-        )
-        builder.call(
-            fetch, [address, _INT(0), _INT(3), _INT(1)]
-        )  # To read, keep, data.
+        fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(fetch, [address, _INT(0), _INT(3), _INT(1)])  # To read, keep, data.
 
     return types.none(array, types.intp), build
 
@@ -296,9 +276,7 @@ def not_above(_: Any, value: Any, limit: Any) -> Any:
     """Return an integer whose bit j is set unless lane j is above ``limit``."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        mask = builder.fcmp_unordered(
-            "<=", *_as_lanes(context, builder, sig, args, value)
-        )
+        mask = builder.fcmp_unordered("<=", *_as_lanes(context, builder, sig, args, value))
         return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(value, limit), build

@@ -6,10 +6,7 @@ from functools import cache
 from pathlib import Path
 
 _ASSUMED = 64 * 2**30  # Where the system does not say.
-_CGROUP_LIMITS = (
-    "/sys/fs/cgroup/memory.max",
-    "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-)
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @cache

@@ -27,7 +27,7 @@ class _Shared:
         self.pool = ThreadPoolExecutor(256, thread_name_prefix="fastmap")
         self.lock = threading.Lock()
         self.callers = 0
-        self.blas_limit: Any = None
+        self.blas_threads: list[int] = []
 
 
 _shared = _Shared()
@@ -48,6 +48,16 @@ def native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _blas() -> list[Any]:
+    return native_pools().select(user_api="blas").lib_controllers
+
+
+def _set_blas_threads(counts: list[int]) -> None:
+    for library, count in zip(_blas(), counts, strict=True):
+        library.set_num_threads(count)
+
+
 _cores = cache(joblib.cpu_count)
 
 
@@ -57,8 +67,7 @@ def count_threads(n_jobs: int | None) -> int:
         return 1
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(
-            f"n_jobs must be a non-zero integer or None, got {n_jobs!r}. "
-            "Use -1 for all cores."
+            f"n_jobs must be a non-zero integer or None, got {n_jobs!r}. Use -1 for all cores."
         )
     if n_jobs > 0:
         return int(n_jobs)
@@ -81,7 +90,8 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
     shared = _shared
     with shared.lock:
         if shared.callers == 0:
-            shared.blas_limit = native_pools().select(user_api="blas").limit(limits=1)
+            shared.blas_threads = [library.num_threads for library in _blas()]
+            _set_blas_threads([1] * len(_blas()))
         shared.callers += 1
     try:
         yield
@@ -90,7 +100,7 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
         with shared.lock:
             shared.callers -= 1
             if shared.callers == 0:
-                shared.blas_limit.restore_original_limits()
+                _set_blas_threads(shared.blas_threads)
 
 
 def spans(n: int, size: int) -> list[slice]:

@@ -80,18 +80,12 @@ def plan_pivots(space: Space, pivots: Array) -> Plan:
 
 def _pays(sample: Array, p: float, sketch: Sketch, n_axes: int) -> bool:
     """Say whether a sketch rules out enough of a sample to beat the rows themselves."""
-    cost = (
-        RowIndex(sample, p, sketch)
-        .candidates(sample[:: len(sample) // 32], 2, np.inf)
-        .cost
-    )
+    cost = RowIndex(sample, p, sketch).candidates(sample[:: len(sample) // 32], 2, np.inf).cost
     # A survivor costs about six times as much, for each column, as a bound does.
     return bool(6 * cost.mean() / len(sample) + n_axes / sample.shape[1] < 1)
 
 
-def plan_automatically(
-    space: Space, true_metric: bool, rng: np.random.Generator
-) -> Plan:
+def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator) -> Plan:
     """Return the plan that should search this space fastest."""
     norm = norm_of(space)
     if isinstance(space, DenseSpace) and norm is not None and space.n_features > 1:
@@ -102,22 +96,14 @@ def plan_automatically(
             return itself
         sample = DenseSpace(space.points(draw(space.n, _SAMPLE, rng)))
         if norm.p == 2:
-            plan = plan_directions(
-                fit_fastmap(sample, k, True, 5, rng)[0].axes["directions"]
-            )
+            plan = plan_directions(fit_fastmap(sample, k, True, 5, rng)[0].axes["directions"])
         elif space.n_features <= _MOST_COLUMNS:
             summary = columns.summarise(sample, covariance=True)
-            groups = grouping.cut_groups(
-                summary, grouping.order_dimensions(summary), k, True
-            )
+            groups = grouping.cut_groups(summary, grouping.order_dimensions(summary), k, True)
             plan = plan_groups(space, groups)
         else:
             plan = plan_groups(space, np.array_split(np.arange(space.n_features), k))
-        return (
-            plan
-            if not compiled or _pays(sample.X, norm.p, plan["sketch"], k)
-            else itself
-        )
+        return plan if not compiled or _pays(sample.X, norm.p, plan["sketch"], k) else itself
     if is_compiled(space):
         return {"kind": "rows", "sketch": ITSELF}
     if isinstance(space, TableSpace) or not (true_metric or space.true_metric or norm):
@@ -132,15 +118,11 @@ class Engine:
         self.space, self._plan, self._kind = space, plan, plan["kind"]
         if self._kind == "rows":
             dense = cast(DenseSpace, space)
-            self._rows = RowIndex(
-                _compact(dense.points(slice(None))), dense.norm.p, plan["sketch"]
-            )
+            self._rows = RowIndex(_compact(dense.points(slice(None))), dense.norm.p, plan["sketch"])
         elif self._kind != "scan":
             p = np.inf if self._kind == "pivots" else cast(Vectors, space).norm.p
             self._own = self._describe(space)
-            self._bounded = BoundedSearch(
-                space, self._own[0], p, lambda d: _length(space, d)
-            )
+            self._bounded = BoundedSearch(space, self._own[0], p, lambda d: _length(space, d))
 
     def _describe(self, queries: Space) -> tuple[Array, Array]:
         """Return the coordinates that bound distances, and how far rounding may move them."""
@@ -152,9 +134,7 @@ class Engine:
             return Z, 2e-6 * Z.max(axis=1)
         vectors, groups = cast(Vectors, queries), self._plan["groups"]
         sizes = np.array([len(group) for group in groups])
-        Z = columns.group_means(vectors, groups, np.float64) * sizes ** (
-            1 / vectors.norm.p
-        )
+        Z = columns.group_means(vectors, groups, np.float64) * sizes ** (1 / vectors.norm.p)
         largest = max(float(vectors.X.max()), -float(vectors.X.min()))
         return Z, np.full(queries.n, 1e-13 * vectors.n_features * largest)
 
@@ -169,18 +149,14 @@ class Engine:
     def search(self, queries: Space, k: int, radius: float, counted: bool) -> Matches:
         """Return each query's k nearest objects or, if k is 0, those within ``radius``."""
         if self._kind == "rows":
-            return search_rows(
-                self._rows, cast(DenseSpace, queries), k, radius, counted
-            )
+            return search_rows(self._rows, cast(DenseSpace, queries), k, radius, counted)
         if self._kind == "scan":
             return scan_objects(self.space, queries, k, radius)
         own = queries is self.space
         found = self._bounded.search(
             queries, *(self._own if own else self._describe(queries)), k, radius
         )
-        return found._replace(
-            cost=found.cost + (0 if own else len(self._plan.get("pivots", ())))
-        )
+        return found._replace(cost=found.cost + (0 if own else len(self._plan.get("pivots", ()))))
 
     def pairs(self, radius: float, counted: bool) -> Matches:
         """Return each pair of objects within ``radius`` once, the lower number first."""

@@ -21,7 +21,7 @@ def scan_objects(objects: Space, queries: Space, k: int, radius: float) -> Match
     def work(rows: slice) -> Matches:
         D = ruler(rows)
         reach = np.partition(D, k - 1, axis=1)[:, k - 1 : k] if k else radius
-        i, j = np.nonzero(D <= reach)
+        i, j = np.nonzero(reach >= D)
         found = Matches(i, j, D[i, j], np.full(len(D), objects.n)).in_order()
         return found.nearest(k) if k else found
 
@@ -33,7 +33,7 @@ def scan_pairs(objects: Space, radius: float) -> Matches:
 
     def work(rows: slice) -> Matches:
         D = objects.upper(rows, slice(rows.start, objects.n))
-        i, j = np.nonzero(np.triu(D <= radius, 1))
+        i, j = np.nonzero(np.triu(radius >= D, 1))
         cost = objects.n - 1 - np.arange(rows.start, rows.stop)
         return Matches(i, j + rows.start, D[i, j], cost)
 
@@ -53,17 +53,13 @@ class BoundedSearch:
         self.objects, self._length = objects, length
         self._bounds = DenseSpace(coordinates, Norm(p))
         # A larger p gives shorter distances, so the next compiled norm still bounds.
-        self._index = RowIndex(
-            coordinates, min(q for q in (1.0, 2.0, np.inf) if q >= p)
-        )
+        self._index = RowIndex(coordinates, min(q for q in (1.0, 2.0, np.inf) if q >= p))
 
     def _within(self, z: Array, reach: float, slack: float) -> tuple[Array, Array]:
         """Return the objects that the bound leaves, most promising first, with their bounds."""
         limit = self._length(reach) * (1 + 1e-6) + slack
         rows = self._index.candidates(z, 0, limit).objects
-        bounds = self._bounds.measure(
-            z, np.zeros(len(rows), np.int64), self._bounds.X, rows
-        )
+        bounds = self._bounds.measure(z, np.zeros(len(rows), np.int64), self._bounds.X, rows)
         order = np.lexsort((rows, bounds))[: np.count_nonzero(bounds <= limit)]
         return rows[order], (bounds[order] - slack) / (1 + 1e-6)
 
@@ -84,13 +80,7 @@ class BoundedSearch:
             distances, done = np.r_[distances, measure(rows[done:end])], end
 
     def search(
-        self,
-        queries: Space,
-        Z: Array,
-        slack: Array,
-        k: int,
-        radius: float,
-        later: bool = False,
+        self, queries: Space, Z: Array, slack: Array, k: int, radius: float, later: bool = False
     ) -> Matches:
         """Search for queries with coordinates Z, which rounding may have moved by ``slack``.
 

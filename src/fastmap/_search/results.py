@@ -18,9 +18,7 @@ class Matches(NamedTuple):
 
     def where(self, keep: Array) -> "Matches":
         """Return some of the pairs."""
-        return Matches(
-            self.queries[keep], self.objects[keep], self.distances[keep], self.cost
-        )
+        return Matches(self.queries[keep], self.objects[keep], self.distances[keep], self.cost)
 
     def in_order(self) -> "Matches":
         """Sort by query, then distance, then object."""
@@ -32,16 +30,11 @@ class Matches(NamedTuple):
 
     def nearest(self, k: int) -> "Matches":
         """Return each query's first k pairs."""
-        return self.where(
-            np.arange(len(self.queries)) - self.starts()[self.queries] < k
-        )
+        return self.where(np.arange(len(self.queries)) - self.starts()[self.queries] < k)
 
 
 def join(parts: list[Matches]) -> Matches:
     """Join the matches of consecutive runs of queries, each numbered from zero."""
     firsts = np.cumsum([0] + [len(part.cost) for part in parts[:-1]])
-    parts = [
-        p._replace(queries=p.queries + first)
-        for p, first in zip(parts, firsts, strict=True)
-    ]
+    parts = [p._replace(queries=p.queries + first) for p, first in zip(parts, firsts, strict=True)]
     return Matches(*map(np.concatenate, zip(*parts, strict=True)))

@@ -35,11 +35,7 @@ _TREE_ROWS, _TREE_COLUMNS = 2048, 3
 def _split(Z: Array) -> tuple[Array, Array, Array]:
     """Halve the rows along their widest axis down to full leaves; return order and cuts."""
     n_leaves = -(-len(Z) // LEAF)
-    order, axes, cuts = (
-        np.arange(len(Z)),
-        np.zeros(n_leaves, np.int64),
-        np.zeros(n_leaves),
-    )
+    order, axes, cuts = (np.arange(len(Z)), np.zeros(n_leaves, np.int64), np.zeros(n_leaves))
     pending = [(0, n_leaves)]
     while pending:
         low, high = pending.pop()
@@ -60,9 +56,7 @@ class RowIndex:
         self._variant = flag(p == 2), flag(p == np.inf)
         self._is_own_sketch = all(part is None for part in sketch.values())
         self._origin = middle(X)
-        widest = np.maximum(
-            X.max(axis=0) - self._origin, self._origin - X.min(axis=0)
-        ).max()
+        widest = np.maximum(X.max(axis=0) - self._origin, self._origin - X.min(axis=0)).max()
         self._scale = 2.0 ** -max(int(np.frexp(widest)[1]), -1000)
         parts = spans(len(X), BLOCK // X.shape[1])
         Z = np.concatenate(map_chunks(lambda rows: self._describe(X[rows])[0], parts))
@@ -92,9 +86,7 @@ class RowIndex:
                 Z = np.column_stack([Z, rest])
             elif groups is not None and np.isfinite(squares).all():
                 sizes = np.array([len(group) for group in groups])
-                Z = group_means(DenseSpace(Z), groups, np.float64) * sizes ** (
-                    1 / self.p
-                )
+                Z = group_means(DenseSpace(Z), groups, np.float64) * sizes ** (1 / self.p)
             elif groups is not None:
                 Z, size = np.zeros((len(Z), len(groups))), size + np.inf
             return Z.astype(np.float32), size * 2.0**-19 + 1e-17
@@ -106,44 +98,22 @@ class RowIndex:
         find_homes(Z, self._axes, self._cuts, homes)
         order = np.argsort(homes, kind="stable")  # Neighbouring queries share leaves.
         with np.errstate(over="ignore"):
-            reach = (radius[order] * self._scale * (1 + 1e-9)) ** (
-                2 if self.p == 2 else 1
-            )
-        queries = (
-            Q[order].astype(np.float64, copy=False),
-            Z[order],
-            slack[order],
-            homes[order],
-        )
+            reach = (radius[order] * self._scale * (1 + 1e-9)) ** (2 if self.p == 2 else 1)
+        queries = (Q[order].astype(np.float64, copy=False), Z[order], slack[order], homes[order])
         room = len(Q) * (k or 64)
         while True:
             ids, owners = np.full(room, self.space.n), np.arange(room) // max(k, 1)
-            found, cost = (
-                (np.full(room, np.inf), ids, owners),
-                np.zeros((len(Q), 2), np.int64),
-            )
+            found, cost = ((np.full(room, np.inf), ids, owners), np.zeros((len(Q), 2), np.int64))
             count = scan(
-                self._index,
-                self._scale,
-                (*queries, reach),
-                k,
-                found,
-                cost,
-                *self._variant,
+                self._index, self._scale, (*queries, reach), k, found, cost, *self._variant
             )
             if count <= room:
                 break
             room = count
         # A bound on all the columns is as good as a true distance, and costs as much.
-        spent = (
-            np.minimum(cost[:, 1] * LEAF, self.space.n)
-            if self._is_own_sketch
-            else cost[:, 0]
-        )
+        spent = np.minimum(cost[:, 1] * LEAF, self.space.n) if self._is_own_sketch else cost[:, 0]
         used = slice(None if k else count)
-        return Matches(
-            order[owners[used]], ids[used], np.empty(0), spent[np.argsort(order)]
-        )
+        return Matches(order[owners[used]], ids[used], np.empty(0), spent[np.argsort(order)])
 
     def _ask_tree(self, Q: Array, k: int) -> Matches | None:
         assert self._tree is not None
@@ -152,27 +122,17 @@ class RowIndex:
         if not np.abs(Q).max() < 1e150:
             return None
         ids = self._tree.query(Q, k, p=self.p)[1].ravel()
-        return Matches(
-            np.arange(len(ids)) // k, ids, np.empty(0), np.zeros(len(Q), np.int64)
-        )
+        return Matches(np.arange(len(ids)) // k, ids, np.empty(0), np.zeros(len(Q), np.int64))
 
-    def candidates(
-        self, Q: Array, k: int, radius: Any, counted: bool = True
-    ) -> Matches:
+    def candidates(self, Q: Array, k: int, radius: Any, counted: bool = True) -> Matches:
         """Return, unsorted and without distances, the k nearest or all within a radius."""
-        found = (
-            self._ask_tree(Q, k)
-            if k and not counted and self._tree is not None
-            else None
-        )
+        found = self._ask_tree(Q, k) if k and not counted and self._tree is not None else None
         return found or self._scan(Q, k, np.broadcast_to(radius, len(Q)))
 
     def chunks(self, n_queries: int) -> list[slice]:
         """Cut queries into runs: long to share leaves, yet short enough to interrupt."""
         most = np.clip(2**31 // self._index[2].size, LANES, 512)
-        parts = (
-            1 if n_queries * self.space.n < 2**17 else 2 * -(-n_queries // (2 * most))
-        )
+        parts = 1 if n_queries * self.space.n < 2**17 else 2 * -(-n_queries // (2 * most))
         return spans(n_queries, -(-n_queries // parts))
 
 

@@ -49,32 +49,23 @@ def _add(so_far: Any, gap: Any, square: Any, largest: Any) -> Any:
 
 
 @jit
-def _distance(
-    X: Array, i: int, Q: Array, q: int, scale: float, square: Any, largest: Any
-) -> float:
+def _distance(X: Array, i: int, Q: Array, q: int, scale: float, square: Any, largest: Any) -> float:
     width, sums = X.shape[1], zeros(Q)
     for f in range(0, width, LANES):
-        gap = widen(load_part(X, (i, f), 0, width - f)) - load_part(
-            Q, (q, f), 0, width - f
-        )
+        gap = widen(load_part(X, (i, f), 0, width - f)) - load_part(Q, (q, f), 0, width - f)
         sums = _add(sums, gap * scale, square, largest)
     return total(sums) if largest is None else top(sums)
 
 
 @jit
-def _replace_worst(
-    values: Array, ids: Array, first: int, k: int, value: float, i: int
-) -> None:
+def _replace_worst(values: Array, ids: Array, first: int, k: int, value: float, i: int) -> None:
     """Put (value, i) in a max-heap of k entries, if it is below the top one."""
     if (value, i) >= (values[first], ids[first]):
         return
     at = 0
     while 2 * at + 1 < k:
         child = first + 2 * at + 1
-        if 2 * at + 2 < k and (values[child + 1], ids[child + 1]) > (
-            values[child],
-            ids[child],
-        ):
+        if 2 * at + 2 < k and (values[child + 1], ids[child + 1]) > (values[child], ids[child]):
             child += 1
         if (values[child], ids[child]) <= (value, i):
             break
@@ -148,9 +139,7 @@ def scan(
                 outside = zeros(Z)
                 for c in range(n_axes):
                     z = load(across, (c, 0))
-                    gap = maximum(
-                        spread(boxes, (leaf, 0, c)) - z, z - spread(boxes, (leaf, 1, c))
-                    )
+                    gap = maximum(spread(boxes, (leaf, 0, c)) - z, z - spread(boxes, (leaf, 1, c)))
                     outside = _add(outside, maximum(gap, 0), square, largest)
                 waiting = not_above(outside, load(limits, 0)) & ((1 << size) - 1)
             while waiting:

@@ -62,9 +62,7 @@ class PairTable:
 
         self.norm = sum(map_chunks(work, range(len(H))))
         curvature = H.sum(axis=0, dtype=np.float64)
-        inverse = np.divide(
-            1, curvature, out=np.zeros_like(curvature), where=curvature > 0
-        )
+        inverse = np.divide(1, curvature, out=np.zeros_like(curvature), where=curvature > 0)
         self.metric = np.tile(inverse, len(self._Y))
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
@@ -73,9 +71,7 @@ class PairTable:
 
         def work(s: int) -> float:
             table = self.D, self.W, self.n, *self._strips[s], self.mass
-            return descent.all_pairs(
-                *table, self._Y, self._G[s], self._pull[s], *self._variant
-            )
+            return descent.all_pairs(*table, self._Y, self._G[s], self._pull[s], *self._variant)
 
         loss = sum(map_chunks(work, range(len(self._G))))
         return loss, self._G.sum(axis=0).ravel().astype(np.float64, copy=False)
@@ -97,9 +93,7 @@ class PairTable:
         done, steps = False, 0
         while not done and steps <= max_iter:
             loss, gradient = (evaluate or self.evaluate)(x)
-            done = descent.lbfgs(
-                x, len(x), loss, gradient, self.metric, state, notes, tol, slack
-            )
+            done = descent.lbfgs(x, len(x), loss, gradient, self.metric, state, notes, tol, slack)
             tick(int(notes[descent.STEPS]) - steps)
             steps = int(notes[descent.STEPS])
             best, loss = descent.best_point(state, notes)
@@ -111,9 +105,7 @@ class PairTable:
 class ExactSolver:
     """Minimises a problem's loss from any number of starts."""
 
-    def __init__(
-        self, problem: Problem, k: int, max_iter: int, tol: float, tick: Tick
-    ) -> None:
+    def __init__(self, problem: Problem, k: int, max_iter: int, tol: float, tick: Tick) -> None:
         self.problem, self.k = problem, k
         self._max_iter, self._tol, self._tick = max_iter, tol, tick
         self.table = PairTable(problem, k, problem.dtype)

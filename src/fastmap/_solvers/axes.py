@@ -13,16 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.jit import frozen, jit
-from .._runtime.lanes import (
-    LANES,
-    aligned_zeros,
-    load,
-    load_part,
-    padded,
-    prefetch,
-    total,
-    zeros,
-)
+from .._runtime.lanes import LANES, aligned_zeros, load, load_part, padded, prefetch, total, zeros
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
@@ -77,20 +68,37 @@ def axes_from_distances(items: Items, D: Array) -> Axes:
     return {"items": items, "places": places, "directions": None}
 
 
+@jit
+def _orthonormalise(points: Array, directions: Array, places: Array) -> None:
+    width = points.shape[1]
+    for c in range(len(directions)):
+        largest = square = 0.0
+        for f in range(width):
+            largest = max(largest, abs(points[2 * c + 1, f] - points[2 * c, f]))
+        for f in range(width):
+            directions[c, f] = (points[2 * c + 1, f] - points[2 * c, f]) / largest
+        for step in range(2 * c):  # The second round removes what rounding left.
+            earlier, along = step % c, 0.0
+            for f in range(width):
+                along += directions[c, f] * directions[earlier, f]
+            for f in range(width):
+                directions[c, f] -= along * directions[earlier, f]
+        for f in range(width):
+            square += directions[c, f] ** 2
+        for f in range(width):
+            directions[c, f] /= np.sqrt(square)
+        for i in range(len(places)):
+            along = 0.0
+            for f in range(width):
+                along += (points[i, f] - points[2 * c, f]) * directions[c, f]
+            places[i, c] = along
+
+
 def axes_from_vectors(pivots: Array) -> Axes:
     """Return the axes of Euclidean pivots: their differences, made orthonormal."""
-    points = pivots.astype(np.float64)
-    k = len(points) // 2
-    directions = np.zeros((k, points.shape[1]))
-    for c in range(k):
-        line = points[2 * c + 1] - points[2 * c]
-        line /= np.abs(line).max()
-        for _ in range(2):  # Once more removes what rounding left.
-            line -= (directions[:c] @ line) @ directions[:c]
-        directions[c] = line / np.linalg.norm(line)
-    places = np.zeros((2 * k, k))
-    for c in range(k):
-        places[:, c] = ((points - points[2 * c]) * directions[c]).sum(axis=1)
+    k = len(pivots) // 2
+    directions, places = np.empty((k, pivots.shape[1])), np.empty((2 * k, k))
+    _orthonormalise(pivots.astype(np.float64), directions, places)
     return {"items": pivots, "places": places, "directions": directions}
 
 
@@ -108,9 +116,7 @@ def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> b
         for c in range(0, len(V), 4):
             s0 = s1 = s2 = s3 = zeros(X)
             for f in range(0, width, LANES):
-                row = (
-                    load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
-                )
+                row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
                 prefetch(X, i * width + f + 1024)
                 x = row - load(origin, f)
                 s0 += x * load(V, (c, f))
@@ -142,10 +148,7 @@ def _project_vectors(space: DenseSpace, axes: Axes, out: Array, tick: Tick) -> b
         tick(rows.stop - rows.start)
         return finite
 
-    in_place = space.X.dtype == space.dtype and space.X.flags.c_contiguous
-    return all(
-        map_chunks(work, spans(space.n, (2**21 if in_place else 2**18) // width))
-    )
+    return all(map_chunks(work, spans(space.n, (2**21 if space.in_place else 2**18) // width)))
 
 
 def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:

@@ -40,9 +40,7 @@ def check_width(width: int, covariance: bool) -> None:
 
 
 @jit
-def _sparse_distances(
-    starts: Array, columns: Array, values: Array, width: int, out: Array
-) -> None:
+def _sparse_distances(starts: Array, columns: Array, values: Array, width: int, out: Array) -> None:
     """Write Σ |a| + Σ |b| for each pair of columns, corrected where both are non-zero."""
     sizes = np.zeros(width)
     for row in range(len(starts) - 1):
@@ -84,9 +82,7 @@ def _merge_two(a: Summary, b: Summary) -> Summary:
     if a["scatter"] is not None and b["scatter"] is not None:
         gap = b["mean"] - a["mean"]
         mean = a["mean"] + gap * (b["n"] / n)
-        scatter = (
-            a["scatter"] + b["scatter"] + np.outer(gap, gap * (a["n"] * b["n"] / n))
-        )
+        scatter = a["scatter"] + b["scatter"] + np.outer(gap, gap * (a["n"] * b["n"] / n))
     distances = a["distances"] + b["distances"]
     return {"n": n, "distances": distances, "mean": mean, "scatter": scatter}
 
@@ -140,15 +136,11 @@ def group_means(space: Vectors, groups: list[Array], dtype: Any) -> Array:
     sizes, order = np.array([len(group) for group in groups]), np.concatenate(groups)
     if isinstance(space, SparseSpace):
         places = order, np.repeat(np.arange(len(groups)), sizes)
-        members = sparse.csr_array(
-            (np.ones(len(order)), places), (len(order), len(groups))
-        )
+        members = sparse.csr_array((np.ones(len(order)), places), (len(order), len(groups)))
         out = ((space.X @ members).toarray() / np.maximum(sizes, 1)).astype(dtype)
     else:
         out, ends = np.empty((space.n, len(groups)), dtype), np.cumsum(sizes)
-        space.map(
-            lambda rows: _means(frozen(space.rows(rows)), order, ends, out[rows]), 1
-        )
+        space.map(lambda rows: _means(frozen(space.rows(rows)), order, ends, out[rows]), 1)
     if not np.isfinite([out.min(), out.max()]).all():
         space.check()
         raise refuse_overflow()
@@ -160,7 +152,7 @@ def volumes(space: Vectors, groups: list[Array], ordered: bool) -> Array:
     space.check()
 
     def work(rows: slice) -> Array:
-        X = space.X[rows]
+        X: Any = space.X[rows]
         X = (X.toarray() if sparse.issparse(X) else X).astype(np.float64)
         parts = [X[:, group] for group in groups if len(group)]
         if ordered:

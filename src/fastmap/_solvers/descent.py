@@ -109,11 +109,7 @@ def _row(
             for s in range(strips):
                 gap = yc - load(Y, (c, left + s * LANES))
                 other = ye - load(Y, (e, left + s * LANES))
-                store(
-                    pull,
-                    (k + s, 0),
-                    load(pull, (k + s, 0)) + gap * gap + other * other * odd,
-                )
+                store(pull, (k + s, 0), load(pull, (k + s, 0)) + gap * gap + other * other * odd)
         for s in range(strips):
             j = left + s * LANES
             if G is not None:  # A whole table outgrows the cache.
@@ -212,9 +208,7 @@ def all_pairs(
         for c in range(k):
             store(pull, (c, 0), zeros(Y))
         at = i * (2 * n - i - 3) // 2 - 1
-        loss += _row(
-            D, W, at, i + 1, n, mass, Y, mass[i], Y, i, pull, G, floor, squared, axes
-        )
+        loss += _row(D, W, at, i + 1, n, mass, Y, mass[i], Y, i, pull, G, floor, squared, axes)
         for c in range(k):
             G[c, i] += total(load(pull, (c, 0)))
     return loss
@@ -222,15 +216,7 @@ def all_pairs(
 
 @jit
 def all_scales(
-    D: Array,
-    W: Any,
-    n: int,
-    start: int,
-    stop: int,
-    mass: Array,
-    H: Array,
-    floor: Any,
-    squared: Any,
+    D: Array, W: Any, n: int, start: int, stop: int, mass: Array, H: Array, floor: Any, squared: Any
 ) -> float:
     """Return the normaliser of some rows of a table; add each object's curvature to H."""
     norm = 0.0
@@ -433,9 +419,7 @@ def relax(
         norm = 0.0
         for i in range(size):
             at = (start + i) * n_anchors
-            part, h = _row_scales(
-                D, W, at, zero, n_anchors, mass, 1.0, None, floor, squared
-            )
+            part, h = _row_scales(D, W, at, zero, n_anchors, mass, 1.0, None, floor, squared)
             if within is not None:
                 h += _row_scales(
                     within, None, i * size, zero, size, ones, 1.0, None, floor, squared

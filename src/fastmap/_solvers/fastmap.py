@@ -1,11 +1,13 @@
 """FastMap (Faloutsos and Lin 1995): choose two pivots, project on their line, repeat."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
 from .._runtime.jit import frozen, jit
 from .._runtime.progress import Tick, silent
@@ -14,6 +16,7 @@ from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
 from .._spaces.dense import DenseSpace, middle
 from .._spaces.factory import Recipe, fit_blocks, open_space
+from .._spaces.vectors import refuse_overflow
 from .axes import (
     Axes,
     axes_from_distances,
@@ -24,7 +27,7 @@ from .axes import (
     project,
     residual,
 )
-from .pivots import SampleSearch, farthest_pair, sample_rows
+from .pivots import farthest_pair, pairs_by_stress, sample_rows
 
 # Lengths this close count as a tie, which the lower row number wins. So the choice
 # of pivots does not hang on rounding, which varies with units and chunking.
@@ -87,22 +90,14 @@ def _scan(space: Space, axes: Axes, pivot: Items, place: Array) -> tuple[int, fl
     else:
 
         def lengths(rows: slice) -> Array:
-            D = (
-                space.between(rows, axes["items"])
-                if k
-                else np.empty((rows.stop - rows.start, 0))
-            )
+            D = space.between(rows, axes["items"]) if k else np.empty((rows.stop - rows.start, 0))
             Y = coordinates(D, axes["places"])
             return residual(space.between(rows, pivot)[:, 0], Y, place, axes["places"])
 
-    return _farthest_of(
-        space.map(lambda rows: _farthest(lengths(rows), rows.start), 2 * k + 1)
-    )
+    return _farthest_of(space.map(lambda rows: _farthest(lengths(rows), rows.start), 2 * k + 1))
 
 
-def _scan_block(
-    recipe: Recipe, query: Any, block: Any, first_row: int
-) -> tuple[int, float]:
+def _scan_block(recipe: Recipe, query: Any, block: Any, first_row: int) -> tuple[int, float]:
     at, length = _scan(open_space(block, recipe, first_row), *query)
     return first_row + at, length
 
@@ -176,10 +171,7 @@ class _Streaming(_Scanner):
         return axes_from_distances(few.items(pivots), D)
 
     def farthest_from(self, row: int) -> tuple[int, float]:
-        few, last = (
-            self._take(np.array([*self.pivots, row])),
-            slice(len(self.pivots), None),
-        )
+        few, last = (self._take(np.array([*self.pivots, row])), slice(len(self.pivots), None))
         axes = self._axes(few)
         place = np.empty(0)
         if self.pivots:
@@ -203,10 +195,8 @@ def _rounding(sample: Space) -> float:
     """Return a distance that rounding the features alone could explain."""
     if not (isinstance(sample, DenseSpace) and is_linear(sample)):
         return 0.0
-    size = 2 * middle(np.abs(sample.rows(slice(None, None, 8))))
-    top = size.max() or 1.0
-    eps = np.finfo(sample.dtype if sample.X.dtype.kind == "f" else np.float64).eps
-    return float(2 * eps * top * np.linalg.norm(size / top))
+    size = middle(np.abs(sample.rows(slice(None, None, 8))))
+    return 4 * float(np.finfo(sample.dtype).eps) * math.hypot(*size.tolist())
 
 
 def _choose(
@@ -219,41 +209,39 @@ def _choose(
     max_iter: int,
     rng: np.random.Generator,
 ) -> Fit:
-    noise, pairs, n_iter = _rounding(sample), list[tuple[int, int]](), 1
-    longest, sampled = 0.0, list[int]()
+    noise, pairs, longest, n_iter = _rounding(sample), list[list[int]](), 0.0, 1
     # A difference of squares resolves only the square root of the rounding.
-    resolution = 1e-13 if is_linear(sample) else 8 * np.sqrt(max(sample.noise, 1e-15))
+    resolution = 1e-13 if is_linear(sample) else 8 * max(sample.noise, 1e-15) ** 0.5
     if by_stress:
-        search = SampleSearch(sample, 8 * noise, resolution)
-        while len(pairs) < n_components and (pair := search.next_pair()):
-            sampled += pair
-            pairs.append((rows[pair[0]], rows[pair[1]]))
-        longest = float(search.distances.max())
-    if len(pairs) == n_components:  # The axes are known before the data is read.
-        ids = np.array(sampled)
-        if is_linear(sample):
-            axes = axes_from_vectors(sample.items(ids))
-        else:
-            axes = axes_from_distances(
-                sample.items(ids), search.distances[np.ix_(ids, ids)]
-            )
-        return Fit(axes, np.array(pairs, np.intp), n_iter)
+        distances = sample.condensed()
+        longest = float(distances.max(initial=0))
+        if not longest < np.inf:
+            raise refuse_overflow()
+        least = max(1e-4, resolution, 8 * noise / (longest or 1.0))
+        ids = pairs_by_stress(distances, sample.n, n_components, least).ravel()
+        if len(ids) == 2 * n_components:  # The axes are known before the data is read.
+            if is_linear(sample):
+                axes = axes_from_vectors(sample.items(ids))
+            else:
+                axes = axes_from_distances(
+                    sample.items(ids), squareform(distances)[np.ix_(ids, ids)]
+                )
+            return Fit(axes, rows[ids].reshape(-1, 2), n_iter)
+        pairs = rows[ids].reshape(-1, 2).tolist()
 
     for pair in pairs:
         scanner.add(*pair)
     while len(pairs) < n_components:
         # After a sample, the budget leaves one round: enough to find what it missed.
         rounds = 1 if by_stress else max_iter
-        a, b, length, rounds = farthest_pair(
-            scanner.farthest_from, int(rng.integers(n)), rounds
-        )
+        a, b, length, rounds = farthest_pair(scanner.farthest_from, int(rng.integers(n)), rounds)
         longest, n_iter = max(longest, length), max(n_iter, rounds)
         nothing = max(min(2 * noise, 1e-5 * longest), resolution * longest)
         if length <= nothing or a == b:
             break
         scanner.add(a, b)
-        pairs.append((a, b))
-    spare = [(-1, -1)] * (n_components - len(pairs))
+        pairs.append([a, b])
+    spare = [[-1, -1]] * (n_components - len(pairs))
     return Fit(scanner.axes(), np.array(pairs + spare, np.intp), n_iter)
 
 
@@ -285,9 +273,7 @@ def fit_fastmap(
     else:
         space.check()
         scanner = _Remembering(space, n_components)
-    fit = _choose(
-        scanner, space.n, rows, sample, n_components, by_stress, max_iter, rng
-    )
+    fit = _choose(scanner, space.n, rows, sample, n_components, by_stress, max_iter, rng)
     if isinstance(scanner, _Remembering) and scanner.pivots:
         tick(space.n)
         return fit, np.ascontiguousarray(scanner.Y, space.dtype)
@@ -309,7 +295,5 @@ def fit_fastmap_blocks(
         lambda some: open_space(blocks.gather(some), recipe),
         lambda *query: blocks.reduce(partial(_scan_block, recipe, query), _farthest_of),
     )
-    fit = _choose(
-        scanner, blocks.n, rows, sample, n_components, by_stress, max_iter, rng
-    )
+    fit = _choose(scanner, blocks.n, rows, sample, n_components, by_stress, max_iter, rng)
     return fit, sample

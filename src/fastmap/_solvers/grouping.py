@@ -36,12 +36,8 @@ def _ascend(C: Array, labels: Array, k: int) -> tuple[float, Array]:
         sums = np.bincount(labels, links[each, labels], k)
         now = sums / sizes
         joined = (sums + 2 * links + own[:, None]) / (sizes + 1) - now
-        rest = (sums[labels] - 2 * links[each, labels] + own) / np.maximum(
-            sizes[labels] - 1, 1
-        )
-        gains = (
-            joined + np.where(sizes[labels] > 1, rest - now[labels], -np.inf)[:, None]
-        )
+        rest = (sums[labels] - 2 * links[each, labels] + own) / np.maximum(sizes[labels] - 1, 1)
+        gains = joined + np.where(sizes[labels] > 1, rest - now[labels], -np.inf)[:, None]
         gains[each, labels] = -np.inf
         column, group = divmod(int(gains.argmax()), k)
         if not gains[column, group] > 1e-7:
@@ -72,10 +68,7 @@ def _tighten(scatter: Array, labels: Array, k: int) -> Array:
 def cut_groups(summary: Summary, path: Array, k: int, refine: bool) -> list[Array]:
     """Return k groups of columns, each in path order; spare ones are empty."""
     used = min(k, len(path))
-    cuts = (
-        np.sort(np.argsort(-_rounded(edges(summary, path)), kind="stable")[: used - 1])
-        + 1
-    )
+    cuts = np.sort(np.argsort(-_rounded(edges(summary, path)), kind="stable")[: used - 1]) + 1
     groups = np.split(path, cuts)
     if refine and 1 < used < len(path):
         along = np.searchsorted(cuts, np.arange(len(path)), side="right")

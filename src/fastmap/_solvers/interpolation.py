@@ -106,9 +106,7 @@ def leave_one_out_sigma(D: Array, places: Array, snap: float) -> float:
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     if np.ptp(errors) <= 1e-7 * errors.max():
         return gap * unit / 2
-    return float(
-        np.exp(minimize_scalar(error, bounds=around, options={"xatol": 0.02}).x) * unit
-    )
+    return float(np.exp(minimize_scalar(error, bounds=around, options={"xatol": 0.02}).x) * unit)
 
 
 def back_weights(Y: Array, places: Array, sigma: float) -> Array:
@@ -133,9 +131,7 @@ def _centred(X: Array) -> Array:
 def correlations(X: Any, weights: Array, vectors: Any) -> Array:
     """Return Pearson's correlation of each row of X with its mix of the vectors."""
     if not (sparse.issparse(X) or sparse.issparse(vectors)):
-        rho = (_centred(X.astype(np.float64)) * _centred(mix(weights, vectors))).sum(
-            axis=1
-        )
+        rho = (_centred(X.astype(np.float64)) * _centred(mix(weights, vectors))).sum(axis=1)
         return np.clip(rho, -1, 1)
     # The same from inner products, so that no row is made dense.
     X, V = (sparse.csr_array(rows, dtype=np.float64) for rows in (X, vectors))
@@ -145,6 +141,4 @@ def correlations(X: Any, weights: Array, vectors: Any) -> Array:
     xu = ((X @ V.T).toarray() * weights).sum(axis=1) - sum_x * sum_u / width
     spread_x, spread_u = xx - sum_x**2 / width, uu - sum_u**2 / width
     varies = (spread_x > 1e-14 * xx) & (spread_u > 1e-14 * uu)
-    return np.clip(
-        xu * varies / np.sqrt(np.where(varies, spread_x * spread_u, 1)), -1, 1
-    )
+    return np.clip(xu * varies / np.sqrt(np.where(varies, spread_x * spread_u, 1)), -1, 1)

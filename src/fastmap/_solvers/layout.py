@@ -40,9 +40,7 @@ def choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
     """Return the solver to run, refusing at once one that cannot hold its pairs."""
     n, solver = space.n, settings.solver
     per_pair = 8 + 8 * (not space.cheap) + 8 * weighted
-    size = count_pairs(n) * (
-        per_pair if settings.metric_mds else nonmetric.BYTES_A_PAIR
-    )
+    size = count_pairs(n) * (per_pair if settings.metric_mds else nonmetric.BYTES_A_PAIR)
     if solver == "auto":
         solver = "exact" if n <= CORE and size <= _AUTO_BYTES else "sampled"
         if solver == "sampled" and not settings.metric_mds:
@@ -71,9 +69,7 @@ class _Core(NamedTuple):
     """Whether every object is at distance zero from the one that stands for it."""
 
 
-def _reduce(
-    whole: Problem, near: float, sample: bool, rng: np.random.Generator
-) -> _Core:
+def _reduce(whole: Problem, near: float, sample: bool, rng: np.random.Generator) -> _Core:
     problem, rows = whole, np.arange(whole.space.n)
     if whole.weighted:  # Then even equal objects differ in their pairs.
         return _Core(whole, rows, rows, True)
@@ -102,9 +98,7 @@ def _choose_anchors(
     if core.slots is None and len(rows) > 1:
         # All other objects are placed against these, so any net pull among them
         # would drag the whole map. Settling them by themselves removes it.
-        settle = ExactSolver(
-            core.problem.take(rows, mass), Y.shape[1], 100, 1e-5, silent
-        )
+        settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], 100, 1e-5, silent)
         places = settle.solve(places).Y
     return core.rows[rows], places, mass
 
@@ -136,9 +130,7 @@ def fit_layout(
         chosen = replace(
             settings,
             solver="exact" if solver == "sampled" and m <= _FEW else solver,
-            init=settings.init
-            if isinstance(settings.init, str)
-            else settings.init[core.rows],
+            init=settings.init if isinstance(settings.init, str) else settings.init[core.rows],
         )
         complete = complete if whole.weighted else core.problem.space
         outcome = solve(core.problem, complete, chosen, rng, tick)

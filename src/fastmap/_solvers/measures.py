@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._runtime.jit import flag, jit
+from .._runtime.jit import jit
 from .._runtime.lanes import (
     LANES,
     aligned_zeros,
@@ -94,9 +94,7 @@ def by_axis(Y: Array, dtype: Any) -> Array:
 class Measure:
     """One stress measure of a layout Y, as a ratio of two sums over pairs."""
 
-    def __init__(
-        self, space: Space, Y: Array, loss: str, weights: Space | None = None
-    ) -> None:
+    def __init__(self, space: Space, Y: Array, loss: str, weights: Space | None = None) -> None:
         self.space, self.loss, self.weights = space, loss, weights
         self.Y = Y
         # In this unit even fourth powers of distances stay in range.
@@ -105,9 +103,7 @@ class Measure:
         """Each object's part of the numerator."""
         self.norm = 0.0
 
-    def _add_columns(
-        self, columns: slice, items: Items, places: Array, among: bool
-    ) -> None:
+    def _add_columns(self, columns: slice, items: Items, places: Array, among: bool) -> None:
         space, weights, unit = self.space, self.weights, self.unit
         width, origin = len(places), places[0].astype(np.float64)
         places = by_axis((places - origin) / unit, np.float64)
@@ -121,19 +117,13 @@ class Measure:
                 D = rescale(space.upper(rows, columns), unit, np.float64)
             else:
                 D = ruler(rows)
-            W = known_weights(
-                D, None if weigh is None else weigh(rows), space.has_missing
-            )
+            W = known_weights(D, None if weigh is None else weigh(rows), space.has_missing)
             ours = by_axis((self.Y[rows] - origin) / unit, np.float64)
             skip = rows.start + 1 - columns.start if on_diagonal else -len(D)
             by_row, by_column = self.errors[rows], np.zeros(places.shape[1])
-            return by_column, _sum_block(
-                D, W, ours, places, skip, *kind, by_row, by_column
-            )
+            return by_column, _sum_block(D, W, ours, places, skip, *kind, by_row, by_column)
 
-        strips = spans(
-            columns.stop if among else space.n, min(space.block // 2 // width, 512)
-        )
+        strips = spans(columns.stop if among else space.n, min(space.block // 2 // width, 512))
         for group in spans(len(strips), 256):
             for by_column, norm in map_chunks(work, strips[group], space.threaded):
                 self.norm += norm * (1 + among)
@@ -150,9 +140,7 @@ class Measure:
         """Sum over the pairs of a new x training table, given the training layout."""
         self.unit = float(np.ptp(fitted)) or self.unit
         for columns in spans(len(fitted), self.space.columns):
-            self._add_columns(
-                columns, numbers(columns, len(fitted)), fitted[columns], False
-            )
+            self._add_columns(columns, numbers(columns, len(fitted)), fitted[columns], False)
         return self
 
     def over_sample(self, max_pairs: int, rng: np.random.Generator) -> Self:
@@ -190,9 +178,7 @@ def from_ratio(ratio: float, loss: str) -> float:
     return float(np.sqrt(ratio)) if loss == "stress" else float(ratio)
 
 
-def sample_pairs(
-    n: int, max_pairs: int, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
+def sample_pairs(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
     """Yield distinct random pairs in rounds, each of which uses every object twice.
 
     Equal use keeps an outlier from being missed or counted too often.
@@ -212,9 +198,7 @@ def paired_lengths(
     layout = DenseSpace(Y)
 
     def work(part: slice) -> tuple[Array, Array]:
-        return space.paired(left[part], right[part]), layout.paired(
-            left[part], right[part]
-        )
+        return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
 
     parts = map_chunks(work, spans(len(left), min(space.block, 2**15)), space.threaded)
     D, d = map(np.concatenate, zip(*parts, strict=True))

@@ -44,9 +44,7 @@ class KnownPairs:
                     D = self.rows(rows)
                     known = np.isfinite(D)
                     counts[rows] = known.sum(axis=1)
-                    means[rows] = D.sum(axis=1, where=known) / np.maximum(
-                        counts[rows], 1
-                    )
+                    means[rows] = D.sum(axis=1, where=known) / np.maximum(counts[rows], 1)
                     reached |= known.any(axis=0)
                 frontier = np.flatnonzero(reached & (group < 0))
                 group[frontier] = seed
@@ -102,17 +100,12 @@ class CompletedSpace(Space):
     def between(self, rows: Rows, items: Items) -> Array:
         return self.ruler(items)(rows)
 
-    def ruler(
-        self, items: Items, unit: float = 1.0, dtype: object = np.float64
-    ) -> Ruler:
+    def ruler(self, items: Items, unit: float = 1.0, dtype: object = np.float64) -> Ruler:
         n = self._known.n
         direct = np.ascontiguousarray(self._known.rows(items).T)
         direct[items, np.arange(len(items))] = 0
-        paths, sweep = (
-            direct.copy(),
-            [numbers(part, n) for part in spans(n, BLOCK // n)],
-        )
-        while any([_shorten(self._known.rows(rows), rows, paths) for rows in sweep]):
+        paths, sweep = (direct.copy(), [numbers(part, n) for part in spans(n, BLOCK // n)])
+        while sum(_shorten(self._known.rows(rows), rows, paths) for rows in sweep):
             sweep = [rows[::-1].copy() for rows in sweep[::-1]]
         filled = rescale(np.where(np.isfinite(direct), direct, paths), unit, dtype)
         return lambda rows: filled[self._ids[rows]]

@@ -12,9 +12,7 @@ _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
 
 
 @jit
-def _derivatives(
-    D: Array, mass: Array, floor: float, Y: Array
-) -> tuple[float, Array, Array]:
+def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, Array, Array]:
     """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
     n, k = Y.shape
     first, second = np.zeros((n, k)), np.zeros((n, k))
@@ -39,9 +37,7 @@ def _derivatives(
     return error, first, second
 
 
-def solve_newton(
-    problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick
-) -> Solution:
+def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
     """Step by gain * first / |second|, halving the gain while a step raises the error."""
     pairs = problem.space.condensed(problem.unit), problem.mass, problem.floor
     Y = np.ascontiguousarray(Y)

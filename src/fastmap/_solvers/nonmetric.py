@@ -34,9 +34,7 @@ class Ranking:
         if len(self._tied):
             tied = self.order[self._tied]
             # Complex numbers sort by rank, then by d, and fast when nearly in order.
-            self.order[self._tied] = tied[
-                np.argsort(self._rank + 1j * d[tied], kind="stable")
-            ]
+            self.order[self._tied] = tied[np.argsort(self._rank + 1j * d[tied], kind="stable")]
         d = d[self.order]
         if len(d) == 0:
             return d, 0.0, 0.0
@@ -94,20 +92,13 @@ def kruskal_stress(
     Given ``fitted``, the pairs are those of a new x training table.
     """
     pairs = count_pairs(space.n) if fitted is None else space.n * len(fitted)
-    check_fits(
-        BYTES_A_PAIR * pairs, f"Ranking {pairs:,} pairs", "Measure fewer objects."
-    )
+    check_fits(BYTES_A_PAIR * pairs, f"Ranking {pairs:,} pairs", "Measure fewer objects.")
     unit = np.float64(np.ptp(Y if fitted is None else fitted) or 1.0)
     if fitted is None:
         D, d = space.condensed(), pdist(Y / unit)
     else:
-        D, d = (
-            space.to(np.arange(len(fitted))).ravel(),
-            cdist(Y / unit, fitted / unit).ravel(),
-        )
-    W = known_weights(
-        D, None if weights is None else weights.condensed(), space.has_missing
-    )
+        D, d = (space.to(np.arange(len(fitted))).ravel(), cdist(Y / unit, fitted / unit).ravel())
+    W = known_weights(D, None if weights is None else weights.condensed(), space.has_missing)
     _, miss, size = Ranking(D, W).fit(d)
     if size == 0:  # A layout in one place keeps no order, unless there is none to keep.
         return 1.0 if D.any() else 0.0

@@ -92,10 +92,7 @@ def _improve_at(
                 return gain, (a, p, c, before, a, a)
             ahead = (tour[1, c] - tour[1, a]) * way % n
             for length in range(1, min(4, ahead + 1)):
-                last, q = (
-                    _step(tour, a, way * (length - 1)),
-                    _step(tour, a, way * length),
-                )
+                last, q = (_step(tour, a, way * (length - 1)), _step(tour, a, way * length))
                 for flip in (False, True):
                     ends = (before, c) if flip else (c, _step(tour, c, way))
                     cut = (p, a, last, q, ends[0], ends[1])
@@ -119,11 +116,7 @@ def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
     for kick in range(-1, len(kicks)):
         gained = 0.0
         if kick >= 0:
-            p, length, span = (
-                kicks[kick, 0],
-                kicks[kick, 1],
-                kicks[kick, 1] + kicks[kick, 2],
-            )
+            p, length, span = (kicks[kick, 0], kicks[kick, 1], kicks[kick, 1] + kicks[kick, 2])
             run = _step(tour, p, np.int64(1)), _step(tour, p, length)
             c, d = _step(tour, p, span), _step(tour, p, span + 1)
             cut = (p, run[0], run[1], _step(tour, p, length + 1), c, d)
@@ -170,7 +163,7 @@ def _local_search(distances: Array) -> Array:
     # A fixed seed: the path is a function of the data alone.
     rng, longest = np.random.default_rng(0), min(_LONGEST_KICK, (n - 2) // 2)
     kicks = rng.integers(
-        [0, 1, 1], [n, longest + 1, longest + 1], (min(20 * n, 25_000), 3)
+        [0, 1, 1], [n, longest + 1, longest + 1], (min(n * n // 2, 20 * n, 25_000), 3)
     )
     for part in spans(len(kicks), 5000):
         _search(D, near, tour, kicks[part])

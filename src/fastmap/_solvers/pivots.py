@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import squareform
 
 from .._runtime.jit import jit
 from .._runtime.lanes import (
@@ -21,12 +20,12 @@ from .._runtime.lanes import (
     zeros,
 )
 from .._runtime.types import Array
-from .._spaces.base import Space
 
 _SAMPLE = 256
 _CANDIDATES = 32
 _FINALISTS = 4
 _SCREENED_PAIRS = 4096
+_MARGIN = 0.9999  # Keeps rounding from telling equally good axes apart.
 
 
 def sample_rows(n: int, rng: np.random.Generator) -> Array:
@@ -48,119 +47,137 @@ def farthest_pair(
     return a, b, length, rounds
 
 
-@jit
-def _residuals(
-    D: Array, embedded: Array, left: Array, centred: Array, single: Array
-) -> float:
-    """Write the squared distances that the axes leave, and return the largest.
+# The sample's tables: distances, squared distances on the axes so far, and the squared
+# distances that those leave. A float32 copy also has the last with centred columns.
+_D, _EMBEDDED, _LEFT, _CENTRED = range(4)
 
-    ``single`` gets them in float32, and ``centred`` with each row's mean removed.
-    """
-    m, longest = len(D), zeros(D)
+
+@jit
+def _residuals(exact: Array, single: Array, means: Array) -> float:
+    """Bring the tables up to date with the embedded distances; return the largest left."""
+    m, longest = exact.shape[1], zeros(exact)
+    for j in range(0, m, LANES):
+        sums = zeros(exact)
+        for a in range(m):
+            target = load(exact, (_D, a, j))
+            left = maximum(target * target - load(exact, (_EMBEDDED, a, j)), 0)
+            store(exact, (_LEFT, a, j), left)
+            sums, longest = sums + left, maximum(longest, left)
+        store(means, j, sums / m)
     for a in range(m):
-        row = zeros(D)
-        for j in range(0, m, LANES):
-            rest = maximum(
-                load(D, (a, j)) * load(D, (a, j)) - load(embedded, (a, j)), 0
-            )
-            store(left, (a, j), rest)
-            row, longest = row + rest, maximum(longest, rest)
-        mean = total(row) / m
         for j in range(m):
-            single[a, j], centred[a, j] = left[a, j], left[a, j] - mean
+            single[_EMBEDDED, a, j] = exact[_EMBEDDED, a, j]
+        for j in range(m):
+            single[_LEFT, a, j] = exact[_LEFT, a, j]
+            single[_CENTRED, a, j] = exact[_LEFT, a, j] - means[j]
     return top(longest)
 
 
 @jit
-def _widest(
-    left: Array, gram: Array, least: float, partners: Array, spreads: Array
-) -> None:
+def _widest(T: Array, least: float, scratch: Array, partners: Array, costs: Array) -> None:
     """Find, for each a, the later b whose axis spreads the sample most.
 
-    Coordinates on the axis a, b are (left[a] - left[b]) / (2 sqrt(left[a, b])) plus
-    a constant, so one Gram matrix of the centred rows gives every variance.
+    Coordinates on the axis a, b are (left[a] - left[b]) / (2 sqrt(left[a, b])) plus a
+    constant, which gives their variance. The cost is its inverse.
     """
-    for a in range(len(gram)):
-        for b in range(a + 1, len(gram)):
-            scatter = gram[a, a] + gram[b, b] - 2 * gram[a, b]
-            # The margin keeps rounding from telling equally good axes apart.
-            if left[a, b] > least and scatter > 1.0001 * spreads[a] * left[a, b]:
-                partners[a], spreads[a] = b, scatter / left[a, b]
+    m = T.shape[1]
+    for a in range(m):
+        costs[a] = np.inf
+    for a in range(0, m, 4):
+        for b in range(a - a % LANES, m, LANES):
+            s0 = s1 = s2 = s3 = zeros(T)
+            for j in range(m):
+                others = load(T, (_CENTRED, j, b))
+                g0, g1 = (
+                    others - spread(T, (_CENTRED, j, a)),
+                    others - spread(T, (_CENTRED, j, a + 1)),
+                )
+                g2, g3 = (
+                    others - spread(T, (_CENTRED, j, a + 2)),
+                    others - spread(T, (_CENTRED, j, a + 3)),
+                )
+                s0, s1, s2, s3 = s0 + g0 * g0, s1 + g1 * g1, s2 + g2 * g2, s3 + g3 * g3
+            for row in range(a, min(a + 4, m)):
+                store(scratch, 0, load(T, (_LEFT, row, b)) / s0)
+                s0, s1, s2 = s1, s2, s3
+                for other in range(max(b, row + 1), min(b + LANES, m)):
+                    if scratch[other - b] < _MARGIN * costs[row] and T[_LEFT, row, other] > least:
+                        partners[row], costs[row] = other, scratch[other - b]
 
 
 @jit
-def _errors(
-    D: Array, embedded: Array, left: Array, pairs: Array, n_rows: int, out: Array
-) -> None:
-    """Write Σ (D - d)² over some rows of the sample, with each pair's axis added."""
-    m, x = len(D), np.empty(D.shape[1], D.dtype)
-    for t in range(len(pairs)):
-        a, b = pairs[t, 0], pairs[t, 1]
-        scale = 0.5 / np.sqrt(left[a, b])
+def _error(T: Array, a: int, b: int, n_rows: int, x: Array) -> float:
+    """Return Σ (D - d)² over some rows of the sample, with the axis a, b added."""
+    m, scale, error = T.shape[1], 0.5 / np.sqrt(T[_LEFT, a, b]), zeros(T)
+    for j in range(0, m, LANES):
+        store(x, j, (load(T, (_LEFT, a, j)) - load(T, (_LEFT, b, j))) * scale)
+    for step in range(n_rows):
+        i = step * m // n_rows
         for j in range(0, m, LANES):
-            store(x, j, (load(left, (a, j)) - load(left, (b, j))) * scale)
-        error = zeros(D)
-        for step in range(n_rows):
-            i = step * m // n_rows
-            for j in range(0, m, LANES):
-                gap, target = load(x, j) - spread(x, i), load(D, (i, j))
-                miss = sqrt(load(embedded, (i, j)) + gap * gap) - target
-                error += where_positive(target, miss * miss)  # Padding has D = 0.
-        out[t] = total(error)
+            gap, target = load(x, j) - spread(x, i), load(T, (_D, i, j))
+            miss = sqrt(load(T, (_EMBEDDED, i, j)) + gap * gap) - target
+            error += where_positive(target, miss * miss)  # Padding has D = 0.
+    return total(error)
 
 
 @jit
-def _add_axis(x: Array, embedded: Array, single: Array) -> None:
-    for i in range(len(embedded)):
-        for j in range(len(embedded)):
-            embedded[i, j] += (x[i] - x[j]) ** 2
-            single[i, j] = embedded[i, j]
+def _keep_best(costs: Array, count: int, order: Array) -> None:
+    """Put the rows of the lowest costs first in ``order``, and rule out the others."""
+    for place in range(count):
+        best = place
+        for other in range(place + 1, len(order)):
+            if costs[order[other]] < _MARGIN * costs[order[best]]:
+                best = other
+        order[place], order[best] = order[best], order[place]
+    for place in range(count, len(order)):
+        costs[order[place]] = np.inf
 
 
-class SampleSearch:
-    """Picks axis after axis among the objects of a sample, by the stress left there."""
-
-    def __init__(self, sample: Space, noise: float, resolution: float) -> None:
-        """Residuals under ``noise``, or ``resolution`` of the diameter, may be rounding."""
-        m = sample.n
-        self.distances = squareform(sample.condensed(), checks=False)
-        unit = float(self.distances.max()) or 1.0
-        self._least = max(1e-4, resolution, noise / unit) ** 2
-        # Distances, squared distances on the axes so far, and squared residuals.
-        self._tables = np.zeros((3, m, padded(m)))
-        np.divide(self.distances, unit, out=self._tables[0, :, :m])
-        self._single = np.zeros(self._tables.shape, np.float32)
-        self._single[0] = self._tables[0]
-        self._centred = np.empty((m, m), np.float32)
-
-    def next_pair(self) -> tuple[int, int] | None:
-        """Return the next axis's pivots, or None once the sample has nothing left."""
-        (D, embedded, left), centred, m = (
-            self._tables,
-            self._centred,
-            len(self._centred),
-        )
-        longest = _residuals(D, embedded, left, centred, self._single[2])
-        if not longest > self._least:
-            return None
+@jit
+def _search(
+    distances: Array, unit: float, least: float, tables: tuple[Array, Array], out: Array
+) -> int:
+    """Write each axis's pair while the sample has something left; return how many."""
+    exact, single = tables
+    m, at = exact.shape[1], 0
+    order, partners = np.empty(m, np.int64), np.empty(m, np.int64)
+    costs, x = np.empty(m), np.empty(exact.shape[2])
+    scratch = np.empty(exact.shape[2], np.float32)
+    for a in range(m):
+        order[a] = a
+        for b in range(a + 1, m):
+            exact[_D, a, b] = exact[_D, b, a] = distances[at] / unit
+            single[_D, a, b] = single[_D, b, a] = distances[at] / unit
+            at += 1
+    for axis in range(len(out)):
+        longest = _residuals(exact, single, x)
+        if not longest > least:
+            return axis
         # A short pair would magnify rounding, and any non-Euclidean error.
-        least = max(self._least, 0.0499 * longest)
-        partners, spreads = np.zeros(m, np.int64), np.zeros(m)
-        _widest(left, centred @ centred.T, least, partners, spreads)
-        first = _best(-spreads, _CANDIDATES)
-        pairs = np.column_stack([first, partners[first]])[spreads[first] > 0]
-        for n_rows, keep in ((min(m, _SCREENED_PAIRS // m), _FINALISTS), (m, 1)):
-            errors = np.empty(len(pairs))
-            _errors(*self._single, pairs, n_rows, errors)
-            pairs = pairs[_best(errors, keep, 1e-4 * longest)]
-        a, b = pairs[0].tolist()
-        _add_axis(
-            (left[a] - left[b]) / (2 * np.sqrt(left[a, b])), embedded, self._single[1]
-        )
-        return a, b
+        _widest(single, max(0.99 * least, 0.0499 * longest), scratch, partners, costs)
+        for count, n_rows in ((min(_CANDIDATES, m), _SCREENED_PAIRS // m), (min(_FINALISTS, m), m)):
+            _keep_best(costs, count, order)
+            for a in range(m):
+                if costs[a] < np.inf:
+                    error = _error(single, a, partners[a], min(n_rows, m), scratch)
+                    costs[a] = error + 1e-3 * longest
+        _keep_best(costs, min(1, m), order)
+        a, b = out[axis, 0], out[axis, 1] = order[0], partners[order[0]]
+        for j in range(m):
+            x[j] = (exact[_LEFT, a, j] - exact[_LEFT, b, j]) / (2 * np.sqrt(exact[_LEFT, a, b]))
+        for i in range(m):
+            for j in range(m):
+                exact[_EMBEDDED, i, j] += (x[i] - x[j]) ** 2
+    return len(out)
 
 
-def _best(costs: Array, count: int, negligible: float = 0.0) -> Array:
-    """Return the places of the lowest costs, ranking near ties by place."""
-    rounded = np.round(costs / (np.abs(costs).max() + negligible), 4)
-    return np.argsort(rounded, kind="stable")[:count]
+def pairs_by_stress(distances: Array, m: int, n_components: int, least: float) -> Array:
+    """Return the pivots of up to ``n_components`` axes among the m objects of a sample.
+
+    Each axis is, of those that spread the sample most, the one that leaves the least
+    stress. The search ends early once no residual exceeds the fraction ``least`` of
+    the longest of the condensed ``distances``.
+    """
+    tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32)
+    out, unit = (np.empty((n_components, 2), np.int64), float(distances.max(initial=0)) or 1.0)
+    return out[: _search(distances, unit, least**2, tables, out)]

@@ -48,12 +48,8 @@ class Placer:
         self._origin = middle(anchors["places"])
         self._places = (anchors["places"] - self._origin) / self.unit
         self._by_axis = by_axis(self._places, dtype)
-        self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[
-            0
-        ]
-        self._variant = descent.variant(
-            anchors["loss"], anchors["floor"], len(self._by_axis)
-        )
+        self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
+        self._variant = descent.variant(anchors["loss"], anchors["floor"], len(self._by_axis))
         self._tol = 2e-6 if dtype == np.float32 else 1e-9
 
     def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
@@ -66,7 +62,7 @@ class Placer:
 
     def _best_twin(self, D: Array) -> int:
         """Of several anchors at distance zero, return the one that suits the rest."""
-        twins = np.flatnonzero(D <= np.nanmin(D))[:64]
+        twins = np.flatnonzero(np.nanmin(D) >= D)[:64]
         if len(twins) == 1:
             return int(twins[0])
         d = np.linalg.norm(self._places[twins, None] - self._places, axis=2)
@@ -105,9 +101,7 @@ class Placer:
         self._relax(D, known_weights(D, None, missing), None, Y)
         if within is not None:
             self._relax(D, None, within, Y)
-        out[~snapped] = (
-            Y if within is None else Y[~snapped]
-        ) * self.unit + self._origin
+        out[~snapped] = (Y if within is None else Y[~snapped]) * self.unit + self._origin
         return out
 
 
@@ -127,9 +121,7 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
                 f"Row {rows.start + unknown.argmax()} has no known distance to the fitted "
                 "objects that the model kept, so it cannot be placed. Drop it or add one."
             )
-        far = np.flatnonzero(
-            np.fmax.reduce(D[:, :4], axis=1) > (_FAR if single else np.inf)
-        )
+        far = np.flatnonzero(np.fmax.reduce(D[:, :4], axis=1) > (_FAR if single else np.inf))
         Y = placer.place(D, space.has_missing)
         if len(far):
             D = space.between(rows.start + far, anchors["items"]) / placer.unit

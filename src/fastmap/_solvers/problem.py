@@ -66,11 +66,7 @@ class Problem:
     def condensed(self, dtype: Any) -> tuple[Array, Array | None]:
         """Return the distances and weights of all pairs."""
         D = self.space.condensed(self.unit, dtype)
-        W = (
-            None
-            if self.weights is None
-            else self.weights.condensed(self.weight_unit, dtype)
-        )
+        W = None if self.weights is None else self.weights.condensed(self.weight_unit, dtype)
         return D, known_weights(D, W, self.space.has_missing)
 
     def squares(self, members: Array) -> tuple[Array, Array | None]:
@@ -134,15 +130,11 @@ def pose(
     if not np.isfinite(unit):
         raise refuse_overflow()
     lengths = np.sort(lengths[lengths > space.resolution])
-    short, usual = (
-        lengths[[len(lengths) // 20, len(lengths) // 2]] if len(lengths) else (0, unit)
-    )
+    short, usual = lengths[[len(lengths) // 20, len(lengths) // 2]] if len(lengths) else (0, unit)
     # Sammon's weight 1 / D makes near twins a hazard, so there they count as twins.
     near = max(1e-3 * short, 1e-7 * usual) if loss == "sammon" else 1e-7 * short
     unit = unit or 1.0
     # At the floor, one pair weighs about as much as all of an object's others.
     floor = float(max(usual / unit / np.clip(space.n, 100, 10_000), 1e-12))
-    problem = Problem(
-        space, loss, weights, np.ones(space.n), remoteness, unit, floor, weight_unit
-    )
+    problem = Problem(space, loss, weights, np.ones(space.n), remoteness, unit, floor, weight_unit)
     return problem, complete, max(float(near), space.resolution)

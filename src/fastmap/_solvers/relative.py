@@ -18,9 +18,7 @@ def fingerprints(D: Array) -> Array:
 
     Saved models hold these, so changing the formula needs a new format.
     """
-    factors = np.arange(1, D.shape[1] + 1, dtype=np.uint64) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
+    factors = np.arange(1, D.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     factors = (factors ^ factors >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     factors = factors ^ factors >> np.uint64(27) | np.uint64(1)
     bits = np.abs(D).view(np.uint64)
@@ -48,7 +46,7 @@ def assign(space: Space, basis: Items) -> Assignment:
     def work(rows: slice) -> None:
         D = ruler(rows)
         # The first of the nearest, so that rounding does not break a tie.
-        labels[rows] = (D <= D.min(axis=1, keepdims=True) * (1 + 1e-9)).argmax(axis=1)
+        labels[rows] = (D.min(axis=1, keepdims=True) * (1 + 1e-9) >= D).argmax(axis=1)
         prints[rows] = fingerprints(D)
         if kept is not None:
             kept[rows] = D
@@ -57,19 +55,13 @@ def assign(space: Space, basis: Items) -> Assignment:
     return Assignment(labels, prints, kept)
 
 
-def make_batches(
-    labels: Array, size: int, batching: str, rng: np.random.Generator
-) -> list[Array]:
+def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generator) -> list[Array]:
     """Deal objects into batches of at most ``size``, across clusters or within them."""
     shuffled = rng.permutation(len(labels))
     by_cluster = shuffled[np.argsort(labels[shuffled], kind="stable")]
     if batching == "intra_cluster":
         clusters = np.split(by_cluster, np.flatnonzero(np.diff(labels[by_cluster])) + 1)
-        return [
-            part
-            for rows in clusters
-            for part in np.array_split(rows, -(-len(rows) // size))
-        ]
+        return [part for rows in clusters for part in np.array_split(rows, -(-len(rows) // size))]
     # Dealt like cards, every batch draws on each cluster in proportion to its size.
     # Taking one from each would leave the last batches to the largest clusters alone.
     count = -(-len(labels) // size)
@@ -85,9 +77,7 @@ def add_in_batches(
     tick: Tick,
 ) -> tuple[Array, dict[str, Array]]:
     """Return every object's coordinates, and the record that `add_singly` consults."""
-    prints, first, slots = np.unique(
-        assignment.prints, return_index=True, return_inverse=True
-    )
+    prints, first, slots = np.unique(assignment.prints, return_index=True, return_inverse=True)
     rows = np.sort(first)  # Objects that the basis cannot tell apart move as one.
     m, k = anchors["places"].shape
     if batching == "single":
@@ -104,9 +94,7 @@ def add_in_batches(
         D = ruler(batch) if kept is None else rescale(kept[batch], *scale)
         together = batching != "single" and len(batch) > 1
         within = space.squares(batch[None], *scale) if together else None
-        places[slots[batch]] = finite_coordinates(
-            placer.place(D, within=within), space.dtype
-        )
+        places[slots[batch]] = finite_coordinates(placer.place(D, within=within), space.dtype)
         tick(len(batch))
 
     tick(space.n - len(rows))
@@ -123,9 +111,7 @@ def add_singly(space: Space, anchors: Anchors, record: dict[str, Array]) -> Arra
     def work(rows: slice) -> None:
         D = ruler(rows)
         prints = fingerprints(D)
-        at = np.minimum(
-            np.searchsorted(record["prints"], prints), len(record["prints"]) - 1
-        )
+        at = np.minimum(np.searchsorted(record["prints"], prints), len(record["prints"]) - 1)
         Y, new = record["places"][at].astype(np.float64), record["prints"][at] != prints
         Y[new] = placer.place(D[new] / placer.unit)
         out[rows] = finite_coordinates(Y, space.dtype)

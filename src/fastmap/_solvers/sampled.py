@@ -31,9 +31,7 @@ class BlockDescent:
     by their mean. So outliers and much-repeated objects meet the rest every epoch.
     """
 
-    def __init__(
-        self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick
-    ) -> None:
+    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick) -> None:
         self.problem, self._rng, self._tick = problem, rng, tick
         (n, k), self.epochs = Y.shape, 0
         self._copies = np.maximum(1, problem.importance() / 1.371).astype(np.intp)
@@ -54,14 +52,10 @@ class BlockDescent:
         order = self._rng.permutation(len(self._owner))
         return order[: len(order) - len(order) % self._size].reshape(-1, self._size)
 
-    def _step(
-        self, blocks: Array, D: Array, W: Array | None, state: Array, step: float
-    ) -> float:
+    def _step(self, blocks: Array, D: Array, W: Array | None, state: Array, step: float) -> float:
         work = aligned_zeros((2 * self._k + 3, self._size), state.dtype)
         memory = 1 / min(self.epochs + 1, 16)
-        return descent.step_blocks(
-            D, W, blocks, state, step, memory, work, *self._variant
-        )
+        return descent.step_blocks(D, W, blocks, state, step, memory, work, *self._variant)
 
     @cached_property
     def _monitor(self) -> tuple[Array, Array, Array | None]:
@@ -83,12 +77,7 @@ class BlockDescent:
         blocks, state, space = self._deal(), self._state, self.problem.space
 
         def work(part: slice) -> None:
-            self._step(
-                blocks[part],
-                *self.problem.squares(self._owner[blocks[part]]),
-                state,
-                step,
-            )
+            self._step(blocks[part], *self.problem.squares(self._owner[blocks[part]]), state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
         most = max(1, space.block // self._size**2)
@@ -131,12 +120,7 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
 
 
 def solve_sampled(
-    problem: Problem,
-    Y: Array,
-    max_iter: int,
-    tol: float,
-    rng: np.random.Generator,
-    tick: Tick,
+    problem: Problem, Y: Array, max_iter: int, tol: float, rng: np.random.Generator, tick: Tick
 ) -> Solution:
     """Take long steps while they lower the loss by ``tol`` an epoch, then settle."""
     blocks = BlockDescent(problem, Y, rng, tick)
@@ -146,9 +130,7 @@ def solve_sampled(
     while not converged and (left := 3 * max_iter // 4 - blocks.epochs) > 0:
         length = min(length, left)
         now = blocks.ratio(blocks.run(np.full(length, _HOT)))
-        stalled = (
-            blocks.epochs > 4 * _FIRST_ROUND and last - now <= 10 * tol * length * now
-        )
+        stalled = blocks.epochs > 4 * _FIRST_ROUND and last - now <= 10 * tol * length * now
         converged = stalled or now < _NOTHING_LEFT
         last, length = now, 2 * length
     if start >= _NOTHING_LEFT:

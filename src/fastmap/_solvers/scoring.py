@@ -33,15 +33,11 @@ class Comparison(NamedTuple):
 def read_layout(Y: Any, name: str = "Y") -> Array:
     """Return coordinates as finite floats."""
     if sparse.issparse(Y) or is_dask(Y):
-        raise TypeError(
-            f"{name} must be a dense array in memory, got {type(Y).__name__}."
-        )
+        raise TypeError(f"{name} must be a dense array in memory, got {type(Y).__name__}.")
     Y = read_numbers(Y)
     if not np.isfinite(Y).all():
         row = np.argwhere(~np.isfinite(Y))[0, 0]
-        raise ValueError(
-            f"{name} contains NaN or infinity in row {row}. Drop or fill it."
-        )
+        raise ValueError(f"{name} contains NaN or infinity in row {row}. Drop or fill it.")
     return np.ascontiguousarray(Y, coordinate_type(Y.dtype))
 
 
@@ -63,10 +59,7 @@ def read_comparison(
     random_state: Seed,
 ) -> Comparison:
     """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
-    recipe, rng = (
-        make_recipe(metric, metric_params, allow_missing=True),
-        generator(random_state),
-    )
+    recipe, rng = (make_recipe(metric, metric_params, allow_missing=True), generator(random_state))
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
     if not is_dask(X):
@@ -84,11 +77,7 @@ def read_comparison(
     _check_rows(objects.n, places.n if isinstance(places, Blocks) else len(places))
     affordable = _DASK_BYTES * objects.n // int(objects.array.nbytes)
     size = min(objects.n, max(2, min(max_pairs, _DASK_ROWS, affordable)))
-    rows = (
-        np.arange(size)
-        if size == objects.n
-        else rng.choice(objects.n, size, replace=False)
-    )
+    rows = np.arange(size) if size == objects.n else rng.choice(objects.n, size, replace=False)
     space = fit_blocks(objects, recipe, rows)
     Y = read_layout(places.gather(rows)) if isinstance(places, Blocks) else places[rows]
     return Comparison(space, Y, None, max_pairs, rng, objects.n)
@@ -100,9 +89,7 @@ def measure(given: Comparison, loss: str, by_object: bool = False) -> Measure:
     result = Measure(space, given.Y, loss, given.weights)
     if max_pairs is None:
         return result.over_all_pairs()
-    if by_object and (
-        space.n < given.n_given or max_pairs < min(space.n, count_pairs(space.n))
-    ):
+    if by_object and (space.n < given.n_given or max_pairs < min(space.n, count_pairs(space.n))):
         raise ValueError(
             f"A share for each of {given.n_given} objects needs X in memory, and max_pairs "
             "of at least that number."

@@ -20,9 +20,7 @@ _FEATURES = 256
 def _leading(matrix: Array, k: int) -> tuple[Array, Array]:
     """Return up to k leading eigenpairs of a symmetric matrix, those clearly positive."""
     m = len(matrix)
-    values, vectors = eigh(
-        matrix, subset_by_index=[max(0, m - k), m - 1], check_finite=False
-    )
+    values, vectors = eigh(matrix, subset_by_index=[max(0, m - k), m - 1], check_finite=False)
     if len(values) < min(k, m):  # LAPACK can lose a cluster of equal eigenvalues.
         values, vectors = (part[..., -k:] for part in np.linalg.eigh(matrix))
     keep = np.flatnonzero(values > 1e-14 * m * max(values[-1], 0))[::-1]
@@ -37,9 +35,7 @@ def _karhunen_loeve(space: DenseSpace, mass: Array, unit: float, k: int) -> Arra
     return X @ _leading(scaled.T @ scaled, k)[1]
 
 
-def _classical(
-    space: Space, landmarks: Array, mass: Array, unit: float, k: int
-) -> Array:
+def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int) -> Array:
     """Scale the landmarks classically, and triangulate every object from them."""
     if len(landmarks) == space.n and not isinstance(space, CompletedSpace):
         squares = squareform(space.condensed(unit)) ** 2
@@ -67,11 +63,7 @@ def starting_layout(
     if init == "fastmap":
         by_stress = not isinstance(space, CompletedSpace)  # A sample's paths cost more.
         return fit_fastmap(space, k, by_stress, 5, rng)[1].astype(np.float64) / unit
-    if (
-        isinstance(space, DenseSpace)
-        and is_linear(space)
-        and space.n_features <= _FEATURES
-    ):
+    if isinstance(space, DenseSpace) and is_linear(space) and space.n_features <= _FEATURES:
         Y = _karhunen_loeve(space, problem.mass, unit, k)
     else:
         size = n if n <= _ALL_OBJECTS else max(_LANDMARKS, 4 * k)

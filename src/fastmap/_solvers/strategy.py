@@ -88,11 +88,7 @@ def _starts(
     if exact and problem.loss != "sammon":
         # Here squeezing costs as much as the descent, and seldom helps.
         trial = scout.descend(squeeze(scout.problem, Y[scout.rows], rng))
-        return (
-            [direct, squeeze(problem, Y, rng)]
-            if scout.gain(trial) > 0.005
-            else [direct]
-        )
+        return [direct, squeeze(problem, Y, rng)] if scout.gain(trial) > 0.005 else [direct]
     start = squeeze(problem, Y, rng)
     trial = scout.descend(start[scout.rows])
     if scout.gain(trial) < -0.02:
@@ -104,11 +100,7 @@ def _starts(
 
 
 def solve(
-    problem: Problem,
-    complete: Space,
-    settings: Settings,
-    rng: np.random.Generator,
-    tick: Tick,
+    problem: Problem, complete: Space, settings: Settings, rng: np.random.Generator, tick: Tick
 ) -> Outcome:
     """Run the chosen solver from every start; ``complete`` has no missing distances."""
     limits, exact = (settings.max_iter, settings.tol), None

@@ -40,9 +40,7 @@ def spread_out(
         if len(chosen) == count or gaps.max() <= space.resolution:
             return np.array(chosen), nearest
         chances = np.cumsum((gaps / gaps.max()) ** 2)
-        chosen.append(
-            int(np.searchsorted(chances, rng.random() * chances[-1], "right"))
-        )
+        chosen.append(int(np.searchsorted(chances, rng.random() * chances[-1], "right")))
 
 
 def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -63,17 +61,13 @@ def centres(space: DenseSpace, count: int, rng: np.random.Generator) -> Array:
     origin = middle(X)
     offsets = X - origin
     # Scaled and rounded, the rows are the same in any units, and so are the clusters.
-    rounded = (offsets / (np.abs(offsets).max() or 1.0)).astype(
-        np.float32
-    ) + np.float32(0)
+    rounded = (offsets / (np.abs(offsets).max() or 1.0)).astype(np.float32) + np.float32(0)
     keys = rounded.view(f"V{rounded[0].nbytes}").ravel()
     _, first, labels = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(first)
     if len(first) <= count:
         return X[first[order]]
-    model = KMeans(
-        count, n_init=1, max_iter=_LLOYD_ROUNDS, random_state=rng.integers(2**31)
-    )
+    model = KMeans(count, n_init=1, max_iter=_LLOYD_ROUNDS, random_state=rng.integers(2**31))
     # With more threads, its sums come in an order that varies from run to run.
     with native_pools().select(user_api="openmp").limit(limits=1):
         distinct = rounded[first[order]].astype(np.float64)
@@ -104,6 +98,4 @@ def spread_landmarks(pool: Space, count: int, rng: np.random.Generator) -> Landm
     if known is None:
         return Landmarks(rows, pool.take(rows), mass)
     known = known[:, : len(rows)]
-    return Landmarks(
-        rows, tabulate(pool, squareform(known[rows], checks=False)), mass, known
-    )
+    return Landmarks(rows, tabulate(pool, squareform(known[rows], checks=False)), mass, known)

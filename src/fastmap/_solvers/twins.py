@@ -27,9 +27,7 @@ def _group(space: Space, tolerance: float) -> Array:
             cell = np.floor(cell / (64 * tolerance) + 0.382)
         order = np.lexsort((cell, group[apart]))
         active, group, cell = active[apart][order], group[apart][order], cell[order]
-        group = np.cumsum(
-            (np.diff(group, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0)
-        )
+        group = np.cumsum((np.diff(group, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0))
     return leaders
 
 

@@ -119,9 +119,7 @@ class Space(ABC):
         order = np.argsort(right, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(right[order])) + 1):
             if len(group):
-                out[group] = self.between(left[group], self.items(right[group[:1]]))[
-                    :, 0
-                ]
+                out[group] = self.between(left[group], self.items(right[group[:1]]))[:, 0]
         return out
 
     def upper(self, rows: slice, columns: slice) -> Array:

@@ -61,9 +61,7 @@ class Blocks:
         parts = zip(array.to_delayed().ravel(), edges[:-1], edges[1:], strict=True)
         return [part for part in parts if part[1] < part[2]]
 
-    def reduce(
-        self, work: Callable[[Any, int], Any], merge: Callable[[list[Any]], Any]
-    ) -> Any:
+    def reduce(self, work: Callable[[Any, int], Any], merge: Callable[[list[Any]], Any]) -> Any:
         """Call ``work`` on every block, and merge the results in a fixed tree."""
         task = self._dask.delayed(_on_worker)
         level = [task(work, block, first) for block, first, _ in self._parts()]

@@ -99,9 +99,9 @@ class DenseSpace(VectorSpace):
 
     def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
         if sparse.issparse(items):
-            return lambda rows: SparseSpace(
-                sparse.csr_array(self.rows(rows)), self.norm
-            ).ruler(items, unit, dtype)(slice(None))
+            return lambda rows: SparseSpace(sparse.csr_array(self.rows(rows)), self.norm).ruler(
+                items, unit, dtype
+            )(slice(None))
         others = self._points(items)
         m = len(others)
 
@@ -139,9 +139,8 @@ class DenseSpace(VectorSpace):
         return out * self.norm.factor
 
     def paired(self, left: Array, right: Array) -> Array:
-        if self.X.dtype == self.dtype and self.X.flags.c_contiguous:
-            if not self.norm.unit_rows:
-                return self.measure(self.X, left, self.X, right)
+        if self.in_place and not self.norm.unit_rows:
+            return self.measure(self.X, left, self.X, right)
         out = np.empty(len(left))
         for part in spans(len(left), self.block // self.n_features):
             A, B = self.points(left[part]), self.points(right[part])

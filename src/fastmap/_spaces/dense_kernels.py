@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import frozen, jit
 from .._runtime.lanes import (
     LANES,
     aligned_zeros,
@@ -22,7 +22,6 @@ from .._runtime.lanes import (
     store,
     zeros,
 )
-from .._runtime.jit import frozen
 from .._runtime.types import Array
 
 _PANEL = 2**12  # Tiles times features that stay in cache while many rows pass.
@@ -98,9 +97,7 @@ def cross(
 
 
 @jit(strict=True)
-def pairs(
-    A: Array, left: Array, B: Array, right: Array, p: float, root: bool, out: Array
-) -> None:
+def pairs(A: Array, left: Array, B: Array, right: Array, p: float, root: bool, out: Array) -> None:
     """Write the Lp distance of each pair A[left[t]], B[right[t]] in float64.
 
     Sums run in feature order, as SciPy's do, so a distance that a user computed

@@ -63,8 +63,7 @@ def make_recipe(metric: Any, metric_params: Any, allow_missing: bool = False) ->
             close = difflib.get_close_matches(metric.lower(), _NAMES, 1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise ValueError(
-                f"Unknown metric {metric!r}.{hint} Pass a function, or one of: "
-                f"{', '.join(_NAMES)}."
+                f"Unknown metric {metric!r}.{hint} Pass a function, or one of: {', '.join(_NAMES)}."
             )
         for name in sorted(set(params) - set(_OWN_PARAMS.get(metric, params))):
             raise ValueError(
@@ -127,9 +126,7 @@ def fit_space(X: Any, recipe: Recipe, check: bool = True) -> Space:
         space.check()
         space.params = library.learn_params(space.metric, space.params, space.X)
         recipe["params"] = space.params
-    if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(
-        space.X
-    ):
+    if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(space.X):
         warnings.warn(
             "X is square and symmetric with a zero diagonal, yet its rows are read as "
             "features: did you mean metric='precomputed'?",

@@ -32,12 +32,7 @@ _NUMERIC = (
     "seuclidean",
 )
 NAMES = (*_NUMERIC, *_BOOLEAN, *_SKLEARN, "matching")
-_ALIASES = {
-    "l1": "cityblock",
-    "manhattan": "cityblock",
-    "l2": "euclidean",
-    "matching": "hamming",
-}
+_ALIASES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean", "matching": "hamming"}
 _TRUE_METRICS = ("canberra", "hamming", "haversine", "jaccard", "seuclidean")
 
 
@@ -46,9 +41,7 @@ def moments(X: Any, full: bool) -> Array:
     n, width = X.shape
     origin = np.asarray(X[0], np.float64)  # A nearby origin avoids cancellation.
     first, second = np.zeros(width), np.zeros((width, width) if full else width)
-    for rows in (
-        spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]
-    ):
+    for rows in spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]:
         part = X[rows] - origin
         first = first + part.sum(axis=0)
         second = second + (part.T @ part if full else (part**2).sum(axis=0))
@@ -75,9 +68,7 @@ def learn_params(metric: str, params: dict[str, Any], X: Any) -> dict[str, Any]:
 class LibrarySpace(VectorSpace):
     """Dense rows under a metric named in SciPy or scikit-learn."""
 
-    def __init__(
-        self, X: Array, metric: str, params: dict[str, Any], first_row: int = 0
-    ) -> None:
+    def __init__(self, X: Array, metric: str, params: dict[str, Any], first_row: int = 0) -> None:
         super().__init__(X, first_row)
         self.metric, self.params = _ALIASES.get(metric, metric), params
         self.true_metric = self.metric in _TRUE_METRICS
@@ -86,9 +77,7 @@ class LibrarySpace(VectorSpace):
         self._numbers: Array | None = None
 
     def _is_bad(self, values: Array) -> Array:
-        return (
-            np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
-        )
+        return np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
 
     def take(self, rows: Array) -> "LibrarySpace":
         part = LibrarySpace(self.X[rows], self.metric, self.params, self.first_row)

@@ -92,9 +92,7 @@ class _UserSpace(ListedSpace):
         try:
             out = np.array(values, np.float64)
         except (TypeError, ValueError) as error:
-            raise TypeError(
-                f"metric must return a number for each pair: {error}"
-            ) from None
+            raise TypeError(f"metric must return a number for each pair: {error}") from None
         if out.shape != shape:
             raise ValueError(
                 f"metric must return one number for each pair: expected shape {shape}, "
@@ -148,9 +146,7 @@ class PairwiseSpace(_UserSpace):
         ours = self.pick(rows)
         shape = count_items(ours), count_items(items)
         values = self.measure(ours, items)
-        return self._checked(
-            values, shape, lambda i, j: (_each(ours)[i], _each(items)[j])
-        )
+        return self._checked(values, shape, lambda i, j: (_each(ours)[i], _each(items)[j]))
 
 
 def user_space(X: Any, metric: Any, params: dict[str, Any], first_row: int) -> Space:
@@ -158,6 +154,4 @@ def user_space(X: Any, metric: Any, params: dict[str, Any], first_row: int) -> S
     in_blocks = hasattr(metric, "pairwise")
     measure = metric.pairwise if in_blocks else metric
     kind = PairwiseSpace if in_blocks else FunctionSpace
-    return kind(
-        read_objects(X), partial(measure, **params) if params else measure, first_row
-    )
+    return kind(read_objects(X), partial(measure, **params) if params else measure, first_row)

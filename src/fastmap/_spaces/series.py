@@ -87,9 +87,7 @@ class SeriesSpace(ListedSpace):
         for start in range(0, m, self.block):
             both = ours + list(items[start : start + self.block])
             block = (0, len(ours)), (len(ours), len(both))
-            out[:, start : start + self.block] = self._warp(both, block).reshape(
-                len(ours), -1
-            )
+            out[:, start : start + self.block] = self._warp(both, block).reshape(len(ours), -1)
         return out
 
     def upper(self, rows: slice, columns: slice) -> Array:

@@ -40,9 +40,7 @@ def _sum_terms(A: _Csr, i: int, B: _Csr, j: int, p: float, scale: float) -> floa
 
 
 @jit(strict=True)
-def _pairs(
-    A: _Csr, left: Array, B: _Csr, right: Array, p: float, root: bool, out: Array
-) -> None:
+def _pairs(A: _Csr, left: Array, B: _Csr, right: Array, p: float, root: bool, out: Array) -> None:
     """Write the Lp distance of each pair A[left[t]], B[right[t]]."""
     for t in range(len(left)):
         total = _sum_terms(A, left[t], B, right[t], p, 1.0)

@@ -71,10 +71,7 @@ def _check_symmetry(M: Array, what: str, slack: float, gaps: bool) -> int:
     def check_strip(rows: slice) -> int:
         one_sided, first = 0, None
         for start in range(rows.start, len(M), _SIDE):
-            above, below = (
-                M[rows, start : start + _SIDE],
-                M[start : start + _SIDE, rows].T,
-            )
+            above, below = (M[rows, start : start + _SIDE], M[start : start + _SIDE, rows].T)
             gap = np.abs(above - below)
             if gaps:
                 count = int((np.isnan(above) != np.isnan(below)).sum())

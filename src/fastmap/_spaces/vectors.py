@@ -104,9 +104,7 @@ def read_numbers(X: Any, ensure_2d: bool = True) -> Any:
     if values.dtype.kind == "O" and hasattr(X, "iloc"):
         values = X.to_numpy(np.float64, na_value=np.nan)
     dtype = np.float64 if values.dtype.kind == "O" else None
-    return check_array(
-        values, dtype=dtype, ensure_all_finite=False, ensure_2d=ensure_2d
-    )
+    return check_array(values, dtype=dtype, ensure_all_finite=False, ensure_2d=ensure_2d)
 
 
 def refuse_value(value: float, row: int, column: int) -> ValueError:
@@ -132,6 +130,8 @@ class VectorSpace(Space):
         self.X = X
         self.n, self.n_features = X.shape
         self.dtype = coordinate_type(X.dtype)
+        self.in_place = X.dtype == self.dtype and X.flags.c_contiguous
+        """Whether kernels can read X as it is."""
         self.columns = max(16, min(self.columns, 2**21 // self.n_features))
         self.first_row = first_row
         """The number of the first row in the user's data, for error messages."""

@@ -9,10 +9,4 @@ from ._explorer import explore
 from ._map import embedding
 from ._parallel import parallel_coordinates
 
-__all__ = [
-    "embedding",
-    "explore",
-    "parallel_coordinates",
-    "shepard",
-    "stress_by_dimension",
-]
+__all__ = ["embedding", "explore", "parallel_coordinates", "shepard", "stress_by_dimension"]

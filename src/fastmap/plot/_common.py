@@ -28,14 +28,8 @@ def axes(ax: Any, three_d: bool = False) -> Any:
 def one_each(name: str, given: Any, n: int) -> Any:
     """Return ``given`` as an array or list, if it has an entry for each of n objects."""
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != n:
-        got = (
-            f"{len(given)}"
-            if isinstance(given, list | np.ndarray)
-            else type(given).__name__
-        )
-        raise ValueError(
-            f"{name} needs one entry for each of the {n} points, got {got}."
-        )
+        got = f"{len(given)}" if isinstance(given, list | np.ndarray) else type(given).__name__
+        raise ValueError(f"{name} needs one entry for each of the {n} points, got {got}.")
     return np.asarray(given) if hasattr(given, "shape") else list(given)
 
 
@@ -63,8 +57,7 @@ def add_legend(ax: Any, names: list[str]) -> None:
     if len(names) > _LEGEND_ENTRIES:
         return
     marks = [
-        matplotlib("lines").Line2D([], [], ls="", marker="o", color=c)
-        for c in palette(len(names))
+        matplotlib("lines").Line2D([], [], ls="", marker="o", color=c) for c in palette(len(names))
     ]
     beside = 1.12 if ax.name == "3d" else 1.0
     legend = ax.legend(

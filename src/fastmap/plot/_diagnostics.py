@@ -46,9 +46,7 @@ def shepard(
     """
     check_count("max_pairs", max_pairs)
     with using_threads(-1):
-        given = read_comparison(
-            X, Y, metric, metric_params, None, max_pairs, random_state
-        )
+        given = read_comparison(X, Y, metric, metric_params, None, max_pairs, random_state)
         n = given.space.n
         if n < 2:
             raise ValueError("A Shepard diagram needs at least two objects.")
@@ -58,13 +56,8 @@ def shepard(
             left, right = np.hstack(list(sample_pairs(n, max_pairs, given.rng)))
         D, d, known = paired_lengths(given.space, given.Y, left, right, None)
     ax = axes(ax)
-    defaults = {
-        "s": np.clip(4000 / len(D), 2, 20),
-        "alpha": 0.3 if len(D) > 1000 else 0.8,
-    }
-    drawn = ax.scatter(
-        D[known > 0], d[known > 0], **{**defaults, "linewidths": 0, **style}
-    )
+    defaults = {"s": np.clip(4000 / len(D), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
+    drawn = ax.scatter(D[known > 0], d[known > 0], **{**defaults, "linewidths": 0, **style})
     longest = 1.03 * max(D.max(), d.max()) or 1.0
     ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
     ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
@@ -134,9 +127,7 @@ def stress_by_dimension(
         for k in ks
     ]
     ax = axes(ax)
-    (curve,) = ax.plot(
-        ks, stresses, **{"marker": "o", "label": type(estimator).__name__, **style}
-    )
+    (curve,) = ax.plot(ks, stresses, **{"marker": "o", "label": type(estimator).__name__, **style})
     ax.set(xlabel="dimensions", ylabel="stress", xticks=ks)
     ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1.0)
     return curve

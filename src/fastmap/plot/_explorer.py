@@ -92,9 +92,7 @@ def explore(
     Y = read_layout(Y)
     n, k = Y.shape
     if k != 2:
-        raise ValueError(
-            f"The explorer needs 2 columns, got {k}. Pass Y[:, :2] for the first two."
-        )
+        raise ValueError(f"The explorer needs 2 columns, got {k}. Pass Y[:, :2] for the first two.")
     items = range(n) if items is None else one_each("items", items, n)
     are_texts = all(isinstance(item, str) for item in items)
     if coder is not None and not are_texts:

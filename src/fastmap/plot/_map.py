@@ -35,17 +35,11 @@ def _raster(ax: Any, Y: Array, colours: Array) -> Any:
     return drawn
 
 
-def _colour_values(
-    ax: Any, values: Array, label: str | None, style: dict[str, Any]
-) -> Array:
+def _colour_values(ax: Any, values: Array, label: str | None, style: dict[str, Any]) -> Array:
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
-    limits = matplotlib("colors").Normalize(
-        style.pop("vmin", low), style.pop("vmax", high)
-    )
-    scale = matplotlib("cm").ScalarMappable(
-        style.pop("norm", limits), style.pop("cmap", None)
-    )
+    limits = matplotlib("colors").Normalize(style.pop("vmin", low), style.pop("vmax", high))
+    scale = matplotlib("cm").ScalarMappable(style.pop("norm", limits), style.pop("cmap", None))
     scale.set_array(finite)
     scale.autoscale_None()
     ax.figure.colorbar(scale, ax=ax, shrink=0.8).set_label(label or "", **PLAIN)
@@ -102,23 +96,13 @@ def embedding(
     Y = read_layout(Y).astype(np.float64)
     n, k = Y.shape
     if k not in (2, 3):
-        raise ValueError(
-            f"A map has 2 or 3 columns, got {k}. Pass Y[:, :2] for the first two."
-        )
+        raise ValueError(f"A map has 2 or 3 columns, got {k}. Pass Y[:, :2] for the first two.")
     if labels is not None and values is not None:
-        raise ValueError(
-            "Colour can show labels or values, not both. Pass one of them."
-        )
+        raise ValueError("Colour can show labels or values, not both. Pass one of them.")
     if ax is not None and (ax.name == "3d") != (k == 3):
-        raise ValueError(
-            "Use axes with projection='3d' for 3 columns, and plain ones for 2."
-        )
+        raise ValueError("Use axes with projection='3d' for 3 columns, and plain ones for 2.")
     names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n)
-    values = (
-        None
-        if values is None
-        else np.asarray(one_each("values", values, n), np.float64)
-    )
+    values = None if values is None else np.asarray(one_each("values", values, n), np.float64)
     text = () if text is None else one_each("text", text, n)
 
     ax = axes(ax, k == 3)
@@ -133,11 +117,7 @@ def embedding(
         drawn = _raster(ax, Y, colours)
     else:
         shown = draw(n, _MARKERS, np.random.default_rng(0))
-        defaults = {
-            "s": np.clip(9000 / n, 1.5, 30),
-            "linewidths": 0,
-            "c": colours[shown],
-        }
+        defaults = {"s": np.clip(9000 / n, 1.5, 30), "linewidths": 0, "c": colours[shown]}
         drawn = ax.scatter(*Y[shown].T, **{**defaults, **style})
     for point, words in zip(Y, text, strict=False):
         if words is not None and str(words):

@@ -15,13 +15,7 @@ _NAMED_COLUMNS = 64
 
 
 def parallel_coordinates(
-    riva: RIVA,
-    X: Any,
-    *,
-    labels: Any = None,
-    max_rows: int = 300,
-    ax: Any = None,
-    **style: Any,
+    riva: RIVA, X: Any, *, labels: Any = None, max_rows: int = 300, ax: Any = None, **style: Any
 ) -> Any:
     """Draw rows across RIVA's reordered columns, with its groups and their means.
 
@@ -61,9 +55,7 @@ def parallel_coordinates(
     check_count("max_rows", max_rows)
     space = riva._new_space(X)
     space.check()
-    names, codes = (
-        ([], np.zeros(space.n, np.intp)) if labels is None else classes(labels, space.n)
-    )
+    names, codes = ([], np.zeros(space.n, np.intp)) if labels is None else classes(labels, space.n)
     shown = draw(space.n, max_rows, np.random.default_rng(0))
     rows, codes = space.items(shown)[:, riva.order_], codes[shown]
     rows = rows.toarray() if sparse.issparse(rows) else rows
@@ -71,8 +63,7 @@ def parallel_coordinates(
     ax, colours, x = axes(ax), palette(len(names) or 1), np.arange(rows.shape[1])
     faint = {"alpha": np.clip(25 / len(rows), 0.12, 0.8), "linewidths": 0.7}
     drawn = matplotlib("collections").LineCollection(
-        [np.column_stack([x, row]) for row in rows],
-        **{"colors": colours[codes], **faint, **style},
+        [np.column_stack([x, row]) for row in rows], **{"colors": colours[codes], **faint, **style}
     )
     ax.add_collection(drawn)
     outline = [matplotlib("patheffects").withStroke(linewidth=5, foreground="white")]
@@ -80,18 +71,11 @@ def parallel_coordinates(
         if group[0] > 0:
             ax.axvline(group[0] - 0.5, color="0.3", linestyle="--", linewidth=1)
         for code in np.unique(codes):
-            ends, mean = (
-                (group[0] - 0.4, group[-1] + 0.4),
-                rows[codes == code][:, group].mean(),
-            )
-            ax.plot(
-                ends, [mean] * 2, color=colours[code], linewidth=3, path_effects=outline
-            )
+            ends, mean = ((group[0] - 0.4, group[-1] + 0.4), rows[codes == code][:, group].mean())
+            ax.plot(ends, [mean] * 2, color=colours[code], linewidth=3, path_effects=outline)
     ticks = x[:: -(-len(x) // _NAMED_COLUMNS)]
     columns = getattr(riva, "feature_names_in_", x)[riva.order_[ticks]]
-    ax.set_xticks(
-        ticks, [str(name) for name in columns], rotation=90, fontsize="x-small", **PLAIN
-    )
+    ax.set_xticks(ticks, [str(name) for name in columns], rotation=90, fontsize="x-small", **PLAIN)
     ax.autoscale_view()
     ax.set(xlim=(-0.5, len(x) - 0.5), xlabel="column, in RIVA's order", ylabel="value")
     if names:

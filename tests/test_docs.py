@@ -1,0 +1,74 @@
+"""Every example, and every block of Python in the README, the docs and the docstrings."""
+
+import doctest
+import inspect
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib.backend_bases import MouseEvent
+from matplotlib.image import imread
+
+import fastmap
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+MODULES = fastmap, fastmap.datasets, fastmap.metrics, fastmap.plot, fastmap.text
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in MODULES
+    for name in module.__all__
+    if not inspect.ismodule(getattr(module, name))
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
+def test_a_pages_code_runs_and_prints_what_it_says(page, capsys):
+    """A comment after ``print(...)`` is its output."""
+    code = "\n".join(python_blocks(page))
+    exec(compile(code, page.name, "exec"), {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.M)
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_has_an_example_that_runs_and_is_in_the_reference(name):
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
+    assert f"::: {name}\n" in (ROOT / "docs/api.md").read_text("utf-8")
+
+
+def run_example(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setattr(sys, "argv", [name])
+    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", [path.name for path in sorted(ROOT.glob("examples/[!_]*.py"))])
+def test_an_example_saves_its_picture(name, monkeypatch):
+    run_example(name, monkeypatch)
+    assert imread(Path("pictures", name).with_suffix(".png"))[..., :3].std() > 0.05
+
+
+def test_the_spectral_tool_follows_the_cursor_and_flags_the_unknown_disc(monkeypatch):
+    tool = run_example("spectral_tool.py", monkeypatch)
+    canvas, places = tool["figure"].canvas, []
+    assert ((tool["labels"] == 0) == tool["unknown"]).mean() > 0.995
+    for pixel, verdict in ((5, 70), ", known"), ((60, 20), "unknown material"):
+        event = MouseEvent("motion_notify_event", canvas, *tool["image"].transData.transform(pixel))
+        canvas.callbacks.process(event.name, event)
+        assert tool["chart"].get_title().endswith(verdict)
+        places.append(tool["marker"].get_xydata().tolist())
+    assert places[0] != places[1]
