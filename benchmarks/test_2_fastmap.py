@@ -41,7 +41,8 @@ def test_against_pca(n, width, headline, report):
             "its stress": rescore(X, peer.result),
             "speed-up": ours.faster_than(peer),
             "time over `X @ V`": times(ours.seconds / limit.seconds),
-            "extra memory": f"{extra / 1e6:.0f} MB (output {ours.result.nbytes / 1e6:.0f}, input {X.nbytes / 1e6:.0f})",
+            "extra memory": f"{extra / 1e6:.0f} MB",
+            "output, input": f"{ours.result.nbytes / 1e6:.0f}, {X.nbytes / 1e6:.0f} MB",
         },
     )
 

@@ -1,6 +1,7 @@
 """The FastMap paper's cases with its own pivots, and iris."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 from _save import save
 from sklearn.datasets import load_iris, load_wine
 from sklearn.preprocessing import minmax_scale
@@ -21,8 +22,11 @@ figure = plt.figure(figsize=(11, 8), layout="constrained")
 for place, (name, X, k, colour) in enumerate(cases, 1):
     ax = figure.add_subplot(2, 2, place, projection="3d" if k == 3 else None)
     Y = FastMap(k, pivots="farthest", random_state=0).fit_transform(X)
-    if k == 3:
-        ax.view_init(elev=35, azim=-100)
+    if k == 3:  # Look along the direction in which the classes differ least.
+        means = [Y[colour["labels"] == c].mean(axis=0) for c in set(colour["labels"])]
+        x, y, z = np.linalg.svd(means - np.mean(means, axis=0))[2][-1]
+        ax.locator_params(nbins=3)
+        ax.view_init(np.degrees(np.arcsin(abs(z))), np.degrees(np.arctan2(y * z, x * z)))
     if name == "SPIRAL":
         ax.plot(*Y.T, color="0.7", zorder=0)
     plot.embedding(Y, ax=ax, **colour)

@@ -153,3 +153,9 @@ def test_euclidean_maps_contract_and_ignore_shift_scale_and_rotation(pivots, n, 
     moved = (X @ ortho_group.rvs(width, random_state=seed) + 100) * 37.5
     Y = FastMap(k, pivots=pivots, random_state=seed).fit_transform(moved)
     assert_allclose(pdist(Y) / 37.5, pdist(model.embedding_), atol=1e-8)
+
+
+def test_short_pivot_pairs_do_not_fling_long_words_away():
+    words = data.words()[::5]
+    Y = FastMap(8, metric="levenshtein", random_state=0).fit_transform(words)
+    assert metrics.stress(words, Y, metric="levenshtein", max_pairs=10**5, random_state=0) < 0.35

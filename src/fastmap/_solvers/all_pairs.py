@@ -88,11 +88,13 @@ class PairTable:
         single = self.dtype == np.float32
         x = by_axis(Y, np.float64).ravel()
         state, notes = np.empty((descent.STATE_ROWS, len(x))), np.zeros(descent.NOTES)
-        tol, slack = max(tol, _SINGLE_TOL if single else 1e-15), 1e-11 * self.norm
+        tol = max(tol, _SINGLE_TOL if single else 1e-15)
         enough = self.norm * (_SINGLE_LOSS / 10 if single else 1e-28)
         done, steps = False, 0
         while not done and steps <= max_iter:
             loss, gradient = (evaluate or self.evaluate)(x)
+            # Where the stress is small already, a like fraction of it matters less.
+            slack = min(9 * loss, 0.01 * self.norm) + 1e-11 * self.norm
             done = descent.lbfgs(x, len(x), loss, gradient, self.metric, state, notes, tol, slack)
             tick(int(notes[descent.STEPS]) - steps)
             steps = int(notes[descent.STEPS])

@@ -17,21 +17,29 @@ _LEFT_OUT = 512
 _LAST_EXPONENT = 200.0  # Smaller weights change nothing, and would be slow denormals.
 
 
-def gaussian_weights(D: Array, sigma: float) -> Array:
-    """Return exp(-D² / 2σ²), with each row scaled to sum to 1.
+def _excess(D: Array, sigma: float) -> Array:
+    """Return D² / σ², less its least value in each row.
 
     Counting from the nearest landmark keeps a distant object's weights from all
     underflowing.
     """
     nearest = D.min(axis=1, keepdims=True)
     with np.errstate(over="ignore", invalid="ignore"):
-        exponent = (D - nearest) / sigma
-        exponent *= (D + nearest) / sigma
-    # The nearest landmark's 0 * inf is NaN, which fmax reads as 0.
-    np.fmax(exponent, 0, out=exponent)
-    np.minimum(exponent, 2 * _LAST_EXPONENT, out=exponent)
-    exponent *= -0.5
-    weights = np.exp(exponent, out=exponent)
+        excess = (D - nearest) / sigma
+        excess *= (D + nearest) / sigma
+    return np.fmax(excess, 0, out=excess)  # The nearest one's 0 * inf is NaN, read as 0.
+
+
+def _bell(excess: Array) -> Array:
+    """Turn an array into exp(-excess / 2), in place."""
+    np.minimum(excess, 2 * _LAST_EXPONENT, out=excess)
+    excess *= -0.5
+    return np.exp(excess, out=excess)
+
+
+def gaussian_weights(D: Array, sigma: float) -> Array:
+    """Return exp(-D² / 2σ²), with each row scaled to sum to 1."""
+    weights = _bell(_excess(D, sigma))
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
 
@@ -92,10 +100,12 @@ def leave_one_out_sigma(D: Array, places: Array, snap: float) -> float:
     if not usable.any():
         return unit or 1.0
     D, places = D[usable], places / unit
-    truth = places[::step][usable]
+    truth, excess = places[::step][usable], _excess(D, 1.0)
+    places_and_one = np.column_stack([places, np.ones(len(places))])
 
     def error(log_sigma: float) -> float:
-        return float(((interpolate(D, places, np.exp(log_sigma)) - truth) ** 2).sum())
+        sums = _bell(excess * np.exp(min(-2 * log_sigma, 600))) @ places_and_one
+        return float(((sums[:, :-1] / sums[:, -1:] - truth) ** 2).sum())
 
     # Beyond the usual gap between landmarks the map shrinks to its middle, which
     # leave-one-out would favour when there are only a few.

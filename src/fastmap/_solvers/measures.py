@@ -52,9 +52,8 @@ def _sum_block(
         for j in range(first - first % LANES, width if first < width else 0, LANES):
             low, high = first - j, width - j
             target = load_part(D, (i, j), low, high)
-            if W is None:
-                weight = load_part(ones, 0, low, high)
-            else:
+            weight = load_part(ones, 0, low, high)
+            if W is not None:
                 weight = load_part(W, (i, j), low, high)
             found = zeros(D)
             for c in range(len(rows)):

@@ -53,14 +53,18 @@ _D, _EMBEDDED, _LEFT, _CENTRED = range(4)
 
 
 @jit
-def _residuals(exact: Array, single: Array, means: Array) -> float:
-    """Bring the tables up to date with the embedded distances; return the largest left."""
-    m, longest = exact.shape[1], zeros(exact)
+def _residuals(exact: Array, single: Array, means: Array) -> tuple[float, float]:
+    """Bring the tables up to date with the embedded distances.
+
+    Return the largest squared residual, and the most by which one fell below zero.
+    """
+    m, longest, overshoot = exact.shape[1], zeros(exact), zeros(exact)
     for j in range(0, m, LANES):
         sums = zeros(exact)
         for a in range(m):
             target = load(exact, (_D, a, j))
-            left = maximum(target * target - load(exact, (_EMBEDDED, a, j)), 0)
+            left = target * target - load(exact, (_EMBEDDED, a, j))
+            left, overshoot = maximum(left, 0), maximum(overshoot, 0 - left)
             store(exact, (_LEFT, a, j), left)
             sums, longest = sums + left, maximum(longest, left)
         store(means, j, sums / m)
@@ -70,7 +74,7 @@ def _residuals(exact: Array, single: Array, means: Array) -> float:
         for j in range(m):
             single[_LEFT, a, j] = exact[_LEFT, a, j]
             single[_CENTRED, a, j] = exact[_LEFT, a, j] - means[j]
-    return top(longest)
+    return top(longest), top(overshoot)
 
 
 @jit
@@ -149,12 +153,27 @@ def _search(
             exact[_D, a, b] = exact[_D, b, a] = distances[at] / unit
             single[_D, a, b] = single[_D, b, a] = distances[at] / unit
             at += 1
-    for axis in range(len(out)):
-        longest = _residuals(exact, single, x)
-        if not longest > least:
-            return axis
-        # A short pair would magnify rounding, and any non-Euclidean error.
-        _widest(single, max(0.99 * least, 0.0499 * longest), scratch, partners, costs)
+    axis, euclidean = 0, True
+    while axis < len(out) or (axis == 1 and euclidean):
+        longest, overshoot = _residuals(exact, single, x)
+        if euclidean and overshoot > max(1e-3 * longest, least):
+            euclidean = False
+            if axis == 1:  # The first axis served as the test, and is chosen again.
+                for i in range(m):
+                    for j in range(m):
+                        exact[_EMBEDDED, i, j] = 0
+                axis = 0
+                continue
+        if not longest > least or axis == len(out):
+            break
+        # A short pair magnifies rounding a little, but non-Euclidean error so much that it
+        # flings objects outside the sample far away.
+        shortest = longest * (0.0499 if euclidean else 0.4999)
+        _widest(single, max(0.99 * least, shortest), scratch, partners, costs)
+        a = b = 0  # The longest pair always stands: it overshoots the least.
+        while exact[_LEFT, a, b] < _MARGIN * longest:
+            a, b = (a, b + 1) if b + 1 < m else (a + 1, a + 1)
+        partners[a], costs[a] = b, 0.0
         for count, n_rows in ((min(_CANDIDATES, m), _SCREENED_PAIRS // m), (min(_FINALISTS, m), m)):
             _keep_best(costs, count, order)
             for a in range(m):
@@ -168,7 +187,8 @@ def _search(
         for i in range(m):
             for j in range(m):
                 exact[_EMBEDDED, i, j] += (x[i] - x[j]) ** 2
-    return len(out)
+        axis += 1
+    return axis
 
 
 def pairs_by_stress(distances: Array, m: int, n_components: int, least: float) -> Array:

@@ -50,7 +50,7 @@ class Placer:
         self._by_axis = by_axis(self._places, dtype)
         self._mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
         self._variant = descent.variant(anchors["loss"], anchors["floor"], len(self._by_axis))
-        self._tol = 2e-6 if dtype == np.float32 else 1e-9
+        self._tol = 1e-5 if dtype == np.float32 else 1e-9
 
     def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
         size = 1 if within is None else len(Y)

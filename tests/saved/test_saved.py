@@ -1,0 +1,58 @@
+"""Models saved by any release open whole."""
+
+import io
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+from sklearn.base import clone
+
+from fastmap import FastMap
+from fastmap._estimators import base
+from tests.contract.cases import dense
+
+from .write import attributes, models
+
+HERE = Path(__file__).parent
+FILES = sorted(HERE.glob("format_*/*.pickle"))
+
+
+def test_every_model_has_a_file_in_the_current_format():
+    names = {path.stem for path in FILES if path.parent.name == f"format_{base.FORMAT}"}
+    assert names == {name for name, *_ in models()}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_model_opens_whole(path):
+    model, expected = (pickle.loads(p.read_bytes()) for p in (path, path.with_suffix(".expected")))
+    assert_allclose(dense(model.transform(expected.pop("X"))), expected.pop("transform"), atol=1e-4)
+    assert_equal({name: attributes(model)[name] for name in expected}, expected)
+    assert repr(clone(model)) == repr(model)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "X"),
+    [case[:3] for case in models()],
+    ids=lambda v: v if isinstance(v, str) else "",
+)
+def test_a_new_pickle_names_only_public_classes_and_holds_the_formats_fields(name, model, X):
+    class PublicOnly(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module in ("fastmap", "fastmap.text") or module.startswith("numpy")
+            return super().find_class(module, name)
+
+    def fields(state):
+        return {key: fields(v) if type(v) is dict else None for key, v in state.items()}
+
+    new = PublicOnly(io.BytesIO(pickle.dumps(model.fit(X)))).load()
+    old = pickle.loads((HERE / f"format_{base.FORMAT}" / f"{name}.pickle").read_bytes())
+    assert fields(new.__getstate__()) == fields(old.__getstate__()), "This needs a new format."
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(base, "FORMAT", base.FORMAT + 1)
+        saved = pickle.dumps(FastMap().fit([[0], [1]]))
+    with pytest.raises(ValueError, match="newer release.*Upgrade"):
+        pickle.loads(saved)
