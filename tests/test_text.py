@@ -109,8 +109,11 @@ def test_texts_of_one_topic_lie_closer_than_chance(name, steps, rng):
     assert np.isfinite(pipeline.transform(["", "zzzz qqqq", "A new film about science."])).all()
 
 
-def test_a_dtw_pipeline_classifies_gunpoint():
-    pipeline = make_pipeline(FastMap(8, metric="dtw", random_state=0), KNeighborsClassifier(1))
-    assert (
-        pipeline.fit(*data.labelled("gunpoint_train")).score(*data.labelled("gunpoint_test")) > 0.8
-    )
+@pytest.mark.parametrize("pivots", ["stress", "farthest"])
+def test_a_dtw_pipeline_classifies_gunpoint(pivots):
+    train, test = data.labelled("gunpoint_train"), data.labelled("gunpoint_test")
+    # The sample holds half of the 50 series, so accuracy varies with the seed. Chance is 0.51.
+    maps = [FastMap(8, metric="dtw", pivots=pivots, random_state=seed) for seed in range(11)]
+    scores = [make_pipeline(m, KNeighborsClassifier(1)).fit(*train).score(*test) for m in maps]
+    assert np.median(scores) > 0.8
+    assert min(scores) > 0.7
