@@ -97,6 +97,10 @@ def test_one_bare_string(make, metric):
         (SammonNLM(solver="newton"), "solver='sampled'"),
         (ExtendedNLM(n_landmarks=10**6), "Lower n_landmarks"),
         (KMeansRelativeMDS(n_basis=10**6), "Lower n_basis"),
+        (FastMap(10**7), "Lower n_components"),
+        (StressMDS(10**7), "Lower n_components"),
+        (ExtendedNLM(10**7), "Lower n_components"),
+        (KMeansRelativeMDS(10**7), "Lower n_components"),
     ],
     ids=repr,
 )

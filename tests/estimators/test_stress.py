@@ -224,7 +224,9 @@ def test_duplicates_count_by_their_number(kind, measure, solver):
     assert model.stress_ < 0.9 * measure(X, kind(random_state=0).fit(X[:300]).transform(X))
 
 
-def test_newton_is_sammons_iteration():
+@pytest.mark.parametrize("pairs_a_call", [120, 10**6])
+def test_newton_is_sammons_iteration(pairs_a_call, monkeypatch):
+    monkeypatch.setattr("fastmap._solvers.newton._PAIRS_A_CALL", pairs_a_call)
     X = naive.cloud(15)
     start = 0.8 * X[:, :2]
     with pytest.warns(ConvergenceWarning):

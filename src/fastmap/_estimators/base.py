@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._runtime.arguments import check_count
+from .._runtime.memory import check_fits
 from .._runtime.threads import using_threads
 from .._runtime.types import Array
 from .._solvers.measures import Measure
@@ -193,6 +194,12 @@ class Embedder(SpaceModel):
 
     def _place(self, space: Space) -> Array:
         raise NotImplementedError
+
+    def _fit_space(self, X: Any, check: bool = True) -> Space:
+        space, k = super()._fit_space(X, check), self._n_features_out
+        request = f"A map of {space.n:,} objects in {k:,} dimensions"
+        check_fits(np.dtype(space.dtype).itemsize * space.n * k, request, "Lower n_components.")
+        return space
 
     def _run_fit(self, X: Any, **fit_params: Any) -> Self:
         with self._fitting(self.n_jobs):

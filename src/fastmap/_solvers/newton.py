@@ -9,15 +9,18 @@ from .all_pairs import Solution
 from .problem import Problem
 
 _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
+_PAIRS_A_CALL = 2**24  # Ctrl-C is only heard between compiled calls.
 
 
 @jit
-def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, Array, Array]:
-    """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
+def _add_rows(
+    D: Array, mass: Array, floor: float, Y: Array, start: int, stop: int, out: tuple[Array, Array]
+) -> float:
+    """Add to ``out`` the derivatives from some rows of the condensed D; return their error."""
     n, k = Y.shape
-    first, second = np.zeros((n, k)), np.zeros((n, k))
-    error, at = 0.0, 0
-    for i in range(n):
+    first, second = out
+    error, at = 0.0, start * (2 * n - start - 1) // 2
+    for i in range(start, stop):
         for j in range(i + 1, n):
             target, square = D[at], 0.0
             at += 1
@@ -34,7 +37,15 @@ def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, 
                 first[j, c] -= slope * gap
                 second[i, c] += bend
                 second[j, c] += bend
-    return error, first, second
+    return error
+
+
+def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, Array, Array]:
+    """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
+    n, step = len(Y), max(1, _PAIRS_A_CALL // Y.size)
+    out = np.zeros(Y.shape), np.zeros(Y.shape)
+    errors = [_add_rows(D, mass, floor, Y, i, min(i + step, n), out) for i in range(0, n, step)]
+    return sum(errors), *out
 
 
 def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
