@@ -122,3 +122,11 @@ class CountedBlocks:
         self.calls += len(A) * len(B)
         self.blocks += 1
         return np.sqrt(((np.asarray(A)[:, None] - np.asarray(B)) ** 2).sum(axis=2))
+
+
+def with_outliers(n, count, reach):
+    """Return a flat cloud in which some rows are thrown ``reach`` away, each its own way."""
+    rng = np.random.default_rng(0)
+    X, ways = rng.normal(size=(n, 20)) * 0.6 ** np.arange(20), rng.normal(size=(count, 20))
+    X[rng.choice(n, count, replace=False)] += reach * ways / np.linalg.norm(ways, axis=1)[:, None]
+    return X

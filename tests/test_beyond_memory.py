@@ -71,6 +71,13 @@ def test_fit_equals_the_in_memory_one(make):
 
 
 @on_cluster
+def test_remote_rows_are_found_across_blocks():
+    rows = naive.with_outliers(3000, 60, 50)
+    lazy, eager = (FastMap(3, random_state=0).fit(x) for x in (da.from_array(rows, 400), rows))
+    assert_array_equal(lazy.pivot_indices_, eager.pivot_indices_)
+
+
+@on_cluster
 def test_only_samples_reach_the_client(monkeypatch):
     big, sizes, gather = naive.cloud(40_000, 6), [], Blocks.gather
     monkeypatch.setattr(

@@ -8,10 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
+from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
 from fastmap import FastMap, datasets, metrics
+from fastmap._solvers.axes import axes_from_vectors, project_vectors
 from fastmap._solvers.pivots import sample_rows
+from fastmap._solvers.remote import ball_around, find_remote
+from fastmap._spaces.dense import DenseSpace
 from tests import data, naive
 
 BOTH = pytest.mark.parametrize("pivots", ["stress", "farthest"])
@@ -159,3 +163,47 @@ def test_short_pivot_pairs_do_not_fling_long_words_away():
     words = data.words()[::5]
     Y = FastMap(8, metric="levenshtein", random_state=0).fit_transform(words)
     assert metrics.stress(words, Y, metric="levenshtein", max_pairs=10**5, random_state=0) < 0.35
+
+
+@pytest.mark.parametrize(
+    ("n", "count", "reach"),
+    [(40, 1, 100), (2000, 1, 1e4), (2000, 2, 1e4), (2000, 1, 1e8), (3000, 12, 12), (3000, 100, 20)],
+)
+def test_remote_objects_get_their_due(n, count, reach):
+    X = naive.with_outliers(n, count, reach)
+    best = metrics.stress(X, PCA(2).fit_transform(X))
+    for seed in range(5):
+        assert -FastMap(random_state=seed).fit(X).score(X) < 1.25 * best + 0.005
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_remote_objects_give_the_same_pivots_in_every_space_within_the_budget(k):
+    X, counted = naive.with_outliers(1100, 3, 300), naive.CountedBlocks()
+    expected = FastMap(4, random_state=0).fit(X).pivot_indices_[:k]
+    assert np.linalg.norm(X[expected[0]], axis=1).max() > 200
+    for given_X, metric in (
+        (X.astype(np.float32), "euclidean"),
+        ((X * 1e-25).astype(np.float32), "euclidean"),
+        (X * 1e200, "euclidean"),
+        (X + 1e8, "euclidean"),
+        (sparse.csr_array(X), "euclidean"),
+        (pdist(X), "precomputed"),
+        (X, counted),
+    ):
+        model = FastMap(k, metric=metric, random_state=0).fit(given_X)
+        assert_array_equal(model.pivot_indices_, expected)
+    assert counted.calls <= 11 * k * len(X)
+
+
+def test_both_searches_for_remote_objects_match_plain_distances():
+    X = naive.with_outliers(70_000, 50, 40)
+    space = DenseSpace(X)
+    ball = ball_around(space.take(np.arange(100)), len(X))
+    distances = np.linalg.norm(X - ball.centre, axis=1)
+    far = distances[distances > ball.radius]
+    remote = find_remote(space, ball)
+    assert_array_equal(remote.rows, np.argsort(-distances)[:32])
+    assert remote.norm == pytest.approx(np.linalg.norm(far))
+    assert remote.excess == pytest.approx(np.linalg.norm(far - ball.radius))
+    _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, lambda _: None, ball)
+    assert excess == pytest.approx(remote.excess)

@@ -7,6 +7,7 @@ Axes are a plain dictionary, which a model keeps:
     directions  for dense Euclidean rows, each axis as a unit vector; else None
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from .._runtime.types import Array
 from .._spaces.base import Items, Space
 from .._spaces.dense import DenseSpace
 from .._spaces.vectors import EUCLIDEAN, refuse_overflow
+from .remote import Ball
 
 Axes: TypeAlias = dict[str, Any]
 
@@ -103,15 +105,18 @@ def axes_from_vectors(pivots: Array) -> Axes:
 
 
 @jit(strict=True)
-def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> bool:
+def _project(
+    X: Array, origin: Array, V: Array, offsets: Array, centre: Array, radius: float, out: Array
+) -> tuple[bool, float]:
     """Write (X - origin) Vᵀ + offsets, and say whether all of it is finite.
 
     Subtracting first keeps shifted data accurate. A NaN or an infinity in a row
-    reaches its coordinates, so this one pass also checks the input.
+    reaches its coordinates, so this one pass also checks the input. It also sums
+    the squared distances by which rows lie outside a ball.
     """
     width, k = X.shape[1], out.shape[1]
     whole = width - width % LANES
-    poison = np.float32(0)
+    poison, excess = np.float32(0), 0.0
     for i in range(len(X)):
         for c in range(0, len(V), 4):
             s0 = s1 = s2 = s3 = zeros(X)
@@ -129,37 +134,58 @@ def _project(X: Array, origin: Array, V: Array, offsets: Array, out: Array) -> b
                     value = sums[t] + offsets[c + t]
                     out[i, c + t] = value
                     poison += np.float32(value - value)
-    return poison == 0
+        if radius < np.inf:
+            s0 = zeros(X)
+            for f in range(0, width, LANES):
+                row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
+                x = row - load(centre, f)
+                s0 += x * x
+            square = total(s0)
+            if square > radius * radius:
+                excess += (np.sqrt(square) - radius) ** 2
+    return poison == 0, excess
 
 
-def _project_vectors(space: DenseSpace, axes: Axes, out: Array, tick: Tick) -> bool:
+def project_vectors(
+    space: DenseSpace, axes: Axes, n_components: int, tick: Tick, ball: Ball | None = None
+) -> tuple[Array, float]:
+    """Return `project` of Euclidean rows and, from the same pass, their `Remote.excess`.
+
+    That is infinite where the rows' float type cannot hold the squares.
+    """
     k, width = axes["directions"].shape
-    V = aligned_zeros((-(-out.shape[1] // 4) * 4, padded(width)), space.dtype)
-    origin, offsets = aligned_zeros(V.shape[1:], V.dtype), np.zeros(len(V), V.dtype)
+    out = np.zeros((space.n, n_components), space.dtype)
+    V = aligned_zeros((-(-n_components // 4) * 4, padded(width)), space.dtype)
+    origin, centre = aligned_zeros((2, padded(width)), V.dtype)
+    offsets, radius = np.zeros(len(V), V.dtype), np.inf
     V[:k, :width] = axes["directions"]
+    if ball is not None and 1e-15 < ball.radius < 1e15:
+        centre[:width], radius = ball.centre[0], ball.radius
     if k:
         origin[:width] = axes["items"][0]
         # The origin is the first pivot as far as this float type can hold it.
         shift = origin[:width] - axes["items"][0].astype(np.float64)
         offsets[:k] = axes["places"][0] + (axes["directions"] * shift).sum(axis=1)
 
-    def work(rows: slice) -> bool:
-        finite = _project(frozen(space.rows(rows)), origin, V, offsets, out[rows])
+    def work(rows: slice) -> tuple[bool, float]:
+        found = _project(frozen(space.rows(rows)), origin, V, offsets, centre, radius, out[rows])
         tick(rows.stop - rows.start)
-        return finite
+        return found
 
-    return all(map_chunks(work, spans(space.n, (2**21 if space.in_place else 2**18) // width)))
+    chunks = spans(space.n, (2**21 if space.in_place else 2**18) // width)
+    finite, excesses = zip(*map_chunks(work, chunks), strict=True)
+    if not all(finite):
+        space.check()
+        raise refuse_overflow()
+    return out, math.sqrt(sum(excesses)) if radius < np.inf else np.inf
 
 
 def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
     """Return every object's coordinates, refusing bad input; spare axes are zero."""
+    if isinstance(space, DenseSpace) and axes["directions"] is not None:
+        return project_vectors(space, axes, n_components, tick)[0]
     out = np.zeros((space.n, n_components), space.dtype)
     k = axes["places"].shape[1]
-    if isinstance(space, DenseSpace) and axes["directions"] is not None:
-        if not _project_vectors(space, axes, out, tick):
-            space.check()
-            raise refuse_overflow()
-        return out
     space.check()
     if k == 0:
         return out

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from .._runtime.lanes import (
     store,
     top,
     total,
-    where_positive,
     zeros,
 )
 from .._runtime.types import Array
@@ -26,10 +26,20 @@ _CANDIDATES = 32
 _FINALISTS = 4
 _SCREENED_PAIRS = 4096
 _MARGIN = 0.9999  # Keeps rounding from telling equally good axes apart.
+_TIE_BITS = 40
+
+
+def coarse(lengths: Any) -> Any:
+    """Round lengths so that close ones tie, and the lower row number can win.
+
+    So the choice of pivots does not hang on rounding, which varies with units and chunking.
+    """
+    mantissa, exponent = np.frexp(lengths)
+    return np.ldexp(np.round(mantissa * 2.0**_TIE_BITS), exponent - _TIE_BITS)
 
 
 def sample_rows(n: int, rng: np.random.Generator) -> Array:
-    """Draw a sample whose pairs number under 8n, the part of 11n that one axis can spare."""
+    """Draw a sample that costs under 8n distances, the part of 11n that one axis can spare."""
     return np.sort(rng.choice(n, min(n, _SAMPLE, math.isqrt(15 * n)), replace=False))
 
 
@@ -48,32 +58,35 @@ def farthest_pair(
 
 
 # The sample's tables: distances, squared distances on the axes so far, and the squared
-# distances that those leave. A float32 copy also has the last with centred columns.
+# distances that those leave. A float32 copy also has the last with centred columns and
+# rows scaled by the root of their object's weight.
 _D, _EMBEDDED, _LEFT, _CENTRED = range(4)
 
 
 @jit
-def _residuals(exact: Array, single: Array, means: Array) -> tuple[float, float]:
+def _residuals(exact: Array, single: Array, weights: Array, means: Array) -> tuple[float, float]:
     """Bring the tables up to date with the embedded distances.
 
     Return the largest squared residual, and the most by which one fell below zero.
     """
     m, longest, overshoot = exact.shape[1], zeros(exact), zeros(exact)
     for j in range(0, m, LANES):
-        sums = zeros(exact)
+        sums, mass = zeros(exact), 0.0
         for a in range(m):
             target = load(exact, (_D, a, j))
             left = target * target - load(exact, (_EMBEDDED, a, j))
             left, overshoot = maximum(left, 0), maximum(overshoot, 0 - left)
             store(exact, (_LEFT, a, j), left)
-            sums, longest = sums + left, maximum(longest, left)
-        store(means, j, sums / m)
+            sums, longest = sums + left * weights[a], maximum(longest, left)
+            mass += weights[a]
+        store(means, j, sums / mass)
     for a in range(m):
+        root = np.sqrt(weights[a])
         for j in range(m):
             single[_EMBEDDED, a, j] = exact[_EMBEDDED, a, j]
         for j in range(m):
             single[_LEFT, a, j] = exact[_LEFT, a, j]
-            single[_CENTRED, a, j] = exact[_LEFT, a, j] - means[j]
+            single[_CENTRED, a, j] = (exact[_LEFT, a, j] - means[j]) * root
     return top(longest), top(overshoot)
 
 
@@ -110,8 +123,8 @@ def _widest(T: Array, least: float, scratch: Array, partners: Array, costs: Arra
 
 
 @jit
-def _error(T: Array, a: int, b: int, n_rows: int, x: Array) -> float:
-    """Return Σ (D - d)² over some rows of the sample, with the axis a, b added."""
+def _error(T: Array, weights: Array, a: int, b: int, n_rows: int, x: Array) -> float:
+    """Return Σ w (D - d)² over some rows of the sample, with the axis a, b added."""
     m, scale, error = T.shape[1], 0.5 / np.sqrt(T[_LEFT, a, b]), zeros(T)
     for j in range(0, m, LANES):
         store(x, j, (load(T, (_LEFT, a, j)) - load(T, (_LEFT, b, j))) * scale)
@@ -120,7 +133,7 @@ def _error(T: Array, a: int, b: int, n_rows: int, x: Array) -> float:
         for j in range(0, m, LANES):
             gap, target = load(x, j) - spread(x, i), load(T, (_D, i, j))
             miss = sqrt(load(T, (_EMBEDDED, i, j)) + gap * gap) - target
-            error += where_positive(target, miss * miss)  # Padding has D = 0.
+            error += miss * miss * load(weights, j) * spread(weights, i)
     return total(error)
 
 
@@ -139,10 +152,15 @@ def _keep_best(costs: Array, count: int, order: Array) -> None:
 
 @jit
 def _search(
-    distances: Array, unit: float, least: float, tables: tuple[Array, Array], out: Array
+    distances: Array,
+    unit: float,
+    least: float,
+    n_ordinary: int,
+    tables: tuple[Array, Array, Array],
+    out: Array,
 ) -> int:
     """Write each axis's pair while the sample has something left; return how many."""
-    exact, single = tables
+    exact, single, weights = tables
     m, at = exact.shape[1], 0
     order, partners = np.empty(m, np.int64), np.empty(m, np.int64)
     costs, x = np.empty(m), np.empty(exact.shape[2])
@@ -154,8 +172,9 @@ def _search(
             single[_D, a, b] = single[_D, b, a] = distances[at] / unit
             at += 1
     axis, euclidean = 0, True
+    screened = _SCREENED_PAIRS // m if n_ordinary == m else m  # No row stands in for a remote one.
     while axis < len(out) or (axis == 1 and euclidean):
-        longest, overshoot = _residuals(exact, single, x)
+        longest, overshoot = _residuals(exact, single, weights, x)
         if euclidean and overshoot > max(1e-3 * longest, least):
             euclidean = False
             if axis == 1:  # The first axis served as the test, and is chosen again.
@@ -166,19 +185,25 @@ def _search(
                 continue
         if not longest > least or axis == len(out):
             break
+        ordinary = longest
+        if n_ordinary < m:
+            ordinary = 0.0
+            for i in range(n_ordinary):
+                for j in range(i):
+                    ordinary = max(ordinary, exact[_LEFT, i, j])
         # A short pair magnifies rounding a little, but non-Euclidean error so much that it
         # flings objects outside the sample far away.
-        shortest = longest * (0.0499 if euclidean else 0.4999)
+        shortest = ordinary * (0.0499 if euclidean else 0.4999)
         _widest(single, max(0.99 * least, shortest), scratch, partners, costs)
         a = b = 0  # The longest pair always stands: it overshoots the least.
         while exact[_LEFT, a, b] < _MARGIN * longest:
             a, b = (a, b + 1) if b + 1 < m else (a + 1, a + 1)
         partners[a], costs[a] = b, 0.0
-        for count, n_rows in ((min(_CANDIDATES, m), _SCREENED_PAIRS // m), (min(_FINALISTS, m), m)):
+        for count, n_rows in ((min(_CANDIDATES, m), screened), (min(_FINALISTS, m), m)):
             _keep_best(costs, count, order)
             for a in range(m):
                 if costs[a] < np.inf:
-                    error = _error(single, a, partners[a], min(n_rows, m), scratch)
+                    error = _error(single, weights, a, partners[a], min(n_rows, m), scratch)
                     costs[a] = error + 1e-3 * longest
         _keep_best(costs, min(1, m), order)
         a, b = out[axis, 0], out[axis, 1] = order[0], partners[order[0]]
@@ -191,13 +216,18 @@ def _search(
     return axis
 
 
-def pairs_by_stress(distances: Array, m: int, n_components: int, least: float) -> Array:
+def pairs_by_stress(
+    distances: Array, m: int, n_remote: int, weight: float, n_components: int, least: float
+) -> Array:
     """Return the pivots of up to ``n_components`` axes among the m objects of a sample.
 
     Each axis is, of those that spread the sample most, the one that leaves the least
     stress. The search ends early once no residual exceeds the fraction ``least`` of
-    the longest of the condensed ``distances``.
+    the longest of the condensed ``distances``. Each of the last ``n_remote`` objects
+    counts for ``weight``.
     """
-    tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32)
+    weights = np.zeros(padded(m), np.float32)
+    weights[: m - n_remote], weights[m - n_remote : m] = 1, weight
+    tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32), weights
     out, unit = (np.empty((n_components, 2), np.int64), float(distances.max(initial=0)) or 1.0)
-    return out[: _search(distances, unit, least**2, tables, out)]
+    return out[: _search(distances, unit, least**2, m - n_remote, tables, out)]
