@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +8,9 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 from sklearn.isotonic import IsotonicRegression
 
+from fastmap._solvers.measures import fitted_stress
+from fastmap._spaces.factory import fit_space, make_recipe
+from fastmap._spaces.table_checks import read_weights
 from fastmap.metrics import point_stress, sammon_stress, sstress, stress
 from tests import naive
 
@@ -91,3 +95,28 @@ def test_degenerate_and_bad_layouts():
         stress([[0], [1]], [[0]])
     with pytest.raises(ValueError, match="Y contains NaN or infinity in row 1"):
         stress([[0], [1]], [[0], [np.nan]])
+
+
+@pytest.mark.parametrize(
+    "measure", [stress, sammon_stress, sstress, point_stress, partial(stress, metric_mds=False)]
+)
+def test_no_known_pair_is_not_a_perfect_map(measure):
+    X, unknown = naive.cloud(60), np.full(1770, np.nan)
+    with pytest.raises(ValueError, match="Every pair is missing"):
+        measure(X, X[:, :2], weights=np.eye(60))
+    for table in unknown, squareform(unknown):
+        with pytest.raises(ValueError, match="Every pair is missing"):
+            measure(table, X[:, :2], metric="precomputed")
+
+
+def test_a_sample_that_misses_every_known_pair():
+    X, weights = naive.cloud(2000), np.zeros(1_999_000)
+    weights[0] = 1
+    with pytest.raises(ValueError, match="sampled pair.*Raise max_pairs"):
+        stress(X, X[:, :2], weights=weights, max_pairs=100, random_state=0)
+    exact = 1 - pdist(X[:2, :2])[0] / pdist(X[:2])[0]
+    assert stress(X, X[:, :2], weights=weights) == pytest.approx(exact)
+    costly = fit_space(X, make_recipe(naive.CountedBlocks(), None))
+    rng = np.random.default_rng(0)
+    found = fitted_stress(costly, X[:, :2], "stress", read_weights(weights, 2000), rng)
+    assert found == (pytest.approx(exact), False)

@@ -101,6 +101,8 @@ class Measure:
         self.errors = np.zeros(space.n)
         """Each object's part of the numerator."""
         self.norm = 0.0
+        self.saw_a_pair = space.n == 1 or (weights is None and not space.has_missing)
+        """False while every pair so far was missing or had weight zero."""
 
     def _add_columns(self, columns: slice, items: Items, places: Array, among: bool) -> None:
         space, weights, unit = self.space, self.weights, self.unit
@@ -119,6 +121,8 @@ class Measure:
             W = known_weights(D, None if weigh is None else weigh(rows), space.has_missing)
             ours = by_axis((self.Y[rows] - origin) / unit, np.float64)
             skip = rows.start + 1 - columns.start if on_diagonal else -len(D)
+            if W is not None and not self.saw_a_pair and np.triu(W, skip).any():
+                self.saw_a_pair = True
             by_row, by_column = self.errors[rows], np.zeros(places.shape[1])
             return by_column, _sum_block(D, W, ours, places, skip, *kind, by_row, by_column)
 
@@ -149,6 +153,7 @@ class Measure:
         for left, right in sample_pairs(self.space.n, max_pairs, rng):
             D, d, W = paired_lengths(self.space, self.Y, left, right, self.weights)
             D, d = D / self.unit, d / self.unit
+            self.saw_a_pair |= bool(W.any())
             if self.loss == "sstress":
                 D, d = D * D, d * d
             if self.loss == "sammon":
@@ -170,6 +175,14 @@ class Measure:
     def value(self) -> float:
         """Return the measure."""
         return from_ratio(float(self.shares().sum()), self.loss)
+
+
+def refuse_no_pairs(sampled: bool = False) -> ValueError:
+    """Return the error for a measure that has nothing to sum."""
+    return ValueError(
+        f"Every {'sampled ' * sampled}pair is missing or has weight zero, so there is no stress "
+        f"to measure. {'Raise max_pairs, or leave it out' if sampled else 'Give at least one'}."
+    )
 
 
 def from_ratio(ratio: float, loss: str) -> float:
@@ -216,4 +229,6 @@ def fitted_stress(
     else:
         budget = min(max(32 * n, 2**13), max(2 * n, 2**19))
     measure = Measure(space, Y, loss, weights).over_sample(budget, rng)
+    if not measure.saw_a_pair:
+        return measure.over_all_pairs().value(), False
     return measure.value(), budget < count_pairs(n)

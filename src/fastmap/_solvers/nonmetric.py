@@ -9,7 +9,7 @@ from .._runtime.progress import Tick
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .all_pairs import PairTable, Solution
-from .measures import known_weights
+from .measures import known_weights, refuse_no_pairs
 from .problem import Problem
 
 BYTES_A_PAIR = 96
@@ -99,6 +99,8 @@ def kruskal_stress(
     else:
         D, d = (space.to(np.arange(len(fitted))).ravel(), cdist(Y / unit, fitted / unit).ravel())
     W = known_weights(D, None if weights is None else weights.condensed(), space.has_missing)
+    if W is not None and pairs and not W.any():
+        raise refuse_no_pairs()
     _, miss, size = Ranking(D, W).fit(d)
     if size == 0:  # A layout in one place keeps no order, unless there is none to keep.
         return 1.0 if D.any() else 0.0

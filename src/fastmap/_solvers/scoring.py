@@ -12,7 +12,7 @@ from .._spaces.blocked import Blocks, is_dask
 from .._spaces.factory import fit_blocks, fit_space, make_recipe
 from .._spaces.table_checks import read_weights
 from .._spaces.vectors import coordinate_type, read_numbers
-from .measures import Measure
+from .measures import Measure, refuse_no_pairs
 
 _DASK_ROWS = 2**16
 _DASK_BYTES = 2**27
@@ -86,9 +86,8 @@ def read_comparison(
 def measure(given: Comparison, loss: str, by_object: bool = False) -> Measure:
     """Sum a measure over all pairs, or over as many as were asked for."""
     space, max_pairs = given.space, given.max_pairs
-    result = Measure(space, given.Y, loss, given.weights)
     if max_pairs is None:
-        return result.over_all_pairs()
+        max_pairs = count_pairs(space.n)
     if by_object and (space.n < given.n_given or max_pairs < min(space.n, count_pairs(space.n))):
         raise ValueError(
             f"A share for each of {given.n_given} objects needs X in memory, and max_pairs "
@@ -96,4 +95,7 @@ def measure(given: Comparison, loss: str, by_object: bool = False) -> Measure:
         )
     if by_object and max_pairs < count_pairs(space.n):
         max_pairs -= max_pairs % space.n  # Whole rounds give all objects as many pairs.
-    return result.over_sample(max_pairs, given.rng)
+    result = Measure(space, given.Y, loss, given.weights).over_sample(max_pairs, given.rng)
+    if not result.saw_a_pair:
+        raise refuse_no_pairs(sampled=max_pairs < count_pairs(space.n))
+    return result
