@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, squareform
 from sklearn.metrics import pairwise_distances
 
-from fastmap import FastMap, metrics
+from fastmap import FastMap, SimilarityIndex, metrics
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.factory import checked_space, fit_space, make_recipe
 from fastmap._spaces.precomputed import TableSpace
@@ -123,11 +123,30 @@ def test_parameters_from_the_data_are_fixed_at_fit(metric):
     assert_allclose(checked_space(recipe, new).to(items), cdist(new, X, metric, **fixed), rtol=1e-6)
 
 
-def test_an_undefined_distance_names_its_row():
+@pytest.mark.parametrize("kind", [FastMap, SimilarityIndex])
+@pytest.mark.parametrize("row", [0, 1, 123])
+def test_an_undefined_distance_names_its_row(kind, row):
     X = naive.cloud(300)
-    X[123] = 4
-    with pytest.raises(ValueError, match="correlation.*row 123"):
-        FastMap(metric="correlation").fit(X)
+    X[row] = 4
+    with pytest.raises(ValueError, match=f"correlation.*row {row},"):
+        kind(metric="correlation").fit(X)
+    with pytest.raises(ValueError, match="correlation.*row 4,"):
+        kind(metric="correlation").fit(np.roll(X, 4 - row, axis=0)[:9])
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "canberra", "haversine", "nan_euclidean"])
+def test_a_parameter_that_the_metric_lacks_is_named_at_fit(metric):
+    with pytest.raises(TypeError, match=f"{metric}.*metric_params: p"):
+        SimilarityIndex(metric=metric, metric_params={"p": 1}).fit(naive.cloud(9, 2))
+
+
+def test_nan_euclidean_survives_a_shift_and_takes_its_parameters():
+    X = naive.cloud(30)
+    X[4, 2] = X[7, :2] = np.nan
+    D = pairwise_distances(X, metric="nan_euclidean")
+    assert_allclose(space_of(X + 1e8, "nan_euclidean").to(X + 1e8), D, atol=1e-6)
+    marked, params = np.nan_to_num(X, nan=-9), {"missing_values": -9, "squared": True}
+    assert_allclose(space_of(marked, "nan_euclidean", params).to(marked), D**2, atol=1e-9)
 
 
 def test_unknown_names_and_parameters():

@@ -126,6 +126,8 @@ def fit_space(X: Any, recipe: Recipe, check: bool = True) -> Space:
         space.check()
         space.params = library.learn_params(space.metric, space.params, space.X)
         recipe["params"] = space.params
+        if check:  # A row on which the metric is undefined shows now, while it can be named.
+            space.to(space.items(slice(0, 1)))
     if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(space.X):
         warnings.warn(
             "X is square and symmetric with a zero diagonal, yet its rows are read as "

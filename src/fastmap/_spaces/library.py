@@ -1,17 +1,32 @@
 """Dense rows under the metrics that SciPy and scikit-learn compute for us."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.metrics import pairwise_distances
+from sklearn.metrics.pairwise import haversine_distances
 
 from .._runtime.threads import spans
 from .._runtime.types import Array, Rows
 from .base import BLOCK, Items, numbers
 from .vectors import VectorSpace
 
-_SKLEARN = ("haversine", "nan_euclidean")
+
+def _nan_euclidean(
+    A: Array, B: Array, squared: bool = False, missing_values: float = np.nan
+) -> Array:
+    """Return scikit-learn's distance by differences; its dot products fail on shifted data."""
+    A, B = (np.where(side == missing_values, np.nan, side) for side in (A, B))
+    sums = np.zeros((len(A), len(B)))
+    for a, b in zip(A.T, B.T, strict=True):
+        sums += np.fmax(np.subtract.outer(a, b) ** 2, 0)
+    present = np.isfinite(A).astype(np.float64) @ np.isfinite(B).T
+    sums *= A.shape[1] / present
+    return sums if squared else np.sqrt(sums)
+
+
+_SKLEARN: dict[str, Any] = {"haversine": haversine_distances, "nan_euclidean": _nan_euclidean}
 _BOOLEAN = (
     "dice",
     "jaccard",
@@ -87,11 +102,15 @@ class LibrarySpace(VectorSpace):
     def between(self, rows: Rows, items: Items) -> Array:
         kind = bool if self.metric in _BOOLEAN else np.float64
         A, B = self.rows(rows).astype(kind), items.astype(kind)
-        with np.errstate(all="ignore"):
-            if self.metric in _SKLEARN:
-                out = pairwise_distances(A, B, metric=self.metric, **self.params)
-            else:
-                out = cdist(A, B, self.metric, **self.params)
+        measure = _SKLEARN.get(self.metric, partial(cdist, metric=self.metric))
+        try:
+            with np.errstate(all="ignore"):
+                out = measure(A, B, **self.params)
+        except TypeError as error:
+            raise TypeError(
+                f"metric={self.metric!r} does not accept these metric_params: "
+                f"{', '.join(map(str, self.params))}. Check their names and types."
+            ) from error
         # Equal rows are in one place, though some formulas give 0/0 or more than 0.
         odd = ~np.isfinite(out)
         if self.metric == "russellrao":
@@ -101,9 +120,10 @@ class LibrarySpace(VectorSpace):
         out[left[same], right[same]] = 0
         if not np.isfinite(out).all():
             i, j = np.argwhere(~np.isfinite(out))[0]
-            # Blame the row that has no distance to anything, if it is one of ours.
+            # Blame the row that has no distance even to itself, if it is one of ours.
             twin = np.flatnonzero((self.X.astype(kind) == B[j]).all(axis=1))
-            worse = (~np.isfinite(out[:, j])).mean() > (~np.isfinite(out[i])).mean()
+            with np.errstate(all="ignore"):
+                worse = not np.isfinite(measure(B[[j]], B[[j]], **self.params)).all()
             row = twin[0] if worse and len(twin) else numbers(rows, self.n)[i]
             row = row if self._numbers is None else self._numbers[row]
             raise ValueError(
