@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from fastmap import FastMap, SammonNLM, StressMDS
 from fastmap.text import SurrogateCoder
 from tests import data
-from tests.contract.cases import WITH_METRIC, dense, over
+from tests.contract.cases import WITH_METRIC, Case, dense, over
 
 TEXTS = [
     "The red wine, the RED cheese",
@@ -43,6 +43,7 @@ def test_common_words_come_most_frequent_first():
         == coder.common_words(TEXTS[:2])
         == ["the", "red", "wine"]
     )
+    assert coder.common_words(coder.transform(TEXTS)[0]) == coder.common_words(TEXTS[:1])
     assert coder.common_words(TEXTS) == coder.common_words([]) == []
     assert SurrogateCoder(stop_words="english").fit(TEXTS).common_words(TEXTS[:2]) == [
         "red",
@@ -50,8 +51,17 @@ def test_common_words_come_most_frequent_first():
     ]
 
 
+@over([*WITH_METRIC, Case(SurrogateCoder)])
+def test_fit_transform_takes_a_generator(make):
+    options = {"metric": "levenshtein"} if "metric" in make().get_params() else {}
+    texts = [f"{text} {i}" for i in range(4) for text in TEXTS]
+    once, listed = (dense(make(**options).fit_transform(X)) for X in (iter(texts), texts))
+    assert_array_equal(once, listed)
+
+
 def test_texts_without_shared_words_and_bad_input():
-    assert not SurrogateCoder().fit_transform(["", "alone"]).any()
+    with pytest.warns(UserWarning, match="every code is empty"):
+        assert not SurrogateCoder().fit_transform(["", "alone"]).any()
     with pytest.raises(TypeError, match="one string"):
         SurrogateCoder().fit("a text")
     with pytest.raises(TypeError, match="object 1 is None"):

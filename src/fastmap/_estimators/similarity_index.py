@@ -1,5 +1,6 @@
 """The SimilarityIndex estimator."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -191,6 +192,11 @@ class SimilarityIndex(SpaceModel):
             self._engine = engine.Engine(space, self._plan)
             self.n_samples_fit_ = self._n_features_out = space.n
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and return ``transform`` of the same objects."""
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X).transform(X)
 
     def _queries(self, X: Any) -> Space | None:
         check_is_fitted(self)

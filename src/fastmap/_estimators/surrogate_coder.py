@@ -1,7 +1,9 @@
 """The SurrogateCoder transformer."""
 
 import copy
+import warnings
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -101,12 +103,24 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             rng = generator(self.random_state)
             counts = Counter(word for words in _words(X, self.stop_words) for word in words)
             shared = sorted((count, word) for word, count in counts.items() if count > 1)
+            if not shared:
+                warnings.warn(
+                    "No word occurs in more than one text, so every code is empty. "
+                    "Fit more or longer texts.",
+                    UserWarning,
+                    stacklevel=2,
+                )
             self.vocabulary_ = {word: row for row, (_, word) in enumerate(shared)}
             self.document_frequency_ = np.array([count for count, _ in shared], np.int64)
             bits = [rng.choice(self.n_bits, self.bits_per_word, replace=False) for _ in shared]
             self.word_bits_ = np.array(bits, np.int64).reshape(-1, self.bits_per_word)
             self._n_words, self._n_features_out = int(self.n_words), int(self.n_bits)
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and return ``transform`` of the same texts."""
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X).transform(X)
 
     def _encode(self, X: Any, first_row: int = 0) -> Array:
         texts, known = _words(X, None, first_row), self.vocabulary_
@@ -142,6 +156,8 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         check_is_fitted(self)
         if not isinstance(X, str) and len(X) == 0:
             return []
+        if isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
+            X = np.atleast_2d(X)
         codes = np.asarray(X) if np.ndim(X) == 2 else self._encode(X)
         if codes.shape[1] != self._n_features_out or not np.isin(codes, (0, 1)).all():
             raise ValueError(
