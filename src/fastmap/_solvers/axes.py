@@ -155,8 +155,8 @@ def project_vectors(
     """
     k, width = axes["directions"].shape
     out = np.zeros((space.n, n_components), space.dtype)
-    V = aligned_zeros((-(-n_components // 4) * 4, padded(width)), space.dtype)
-    origin, centre = aligned_zeros((2, padded(width)), V.dtype)
+    vectors = aligned_zeros((-(-n_components // 4) * 4 + 2, padded(width)), space.dtype)
+    origin, centre, V = vectors[0], vectors[1], vectors[2:]
     offsets, radius = np.zeros(len(V), V.dtype), np.inf
     V[:k, :width] = axes["directions"]
     if ball is not None and 1e-15 < ball.radius < 1e15:

@@ -24,7 +24,7 @@ from .._runtime.types import Array
 _SAMPLE = 256
 _CANDIDATES = 32
 _FINALISTS = 4
-_SCREENED_PAIRS = 4096
+_SCREENED_ROWS = 16
 _MARGIN = 0.9999  # Keeps rounding from telling equally good axes apart.
 _TIE_BITS = 40
 
@@ -172,7 +172,7 @@ def _search(
             single[_D, a, b] = single[_D, b, a] = distances[at] / unit
             at += 1
     axis, euclidean = 0, True
-    screened = _SCREENED_PAIRS // m if n_ordinary == m else m  # No row stands in for a remote one.
+    screened = _SCREENED_ROWS if n_ordinary == m else m  # No row stands in for a remote one.
     while axis < len(out) or (axis == 1 and euclidean):
         longest, overshoot = _residuals(exact, single, weights, x)
         if euclidean and overshoot > max(1e-3 * longest, least):

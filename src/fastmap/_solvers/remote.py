@@ -53,7 +53,7 @@ def ball_around(sample: Space, n: int) -> Ball:
     """Return twice the ball that holds nine tenths of a sample of ``n`` objects."""
     m = sample.n
     centre = sample.items(slice(m // 2, m // 2 + 1))
-    distances = sample.between(slice(0, m), centre)[:, 0]
+    distances = sample.paired(np.arange(m), np.full(m, m // 2))
     radius = 2 * float(np.sort(distances)[9 * m // 10])
     spread = math.hypot(*np.minimum(distances, radius).tolist())
     return Ball(centre, radius, spread * math.sqrt(_SHARE * n / (2 * m)), distances <= radius)
