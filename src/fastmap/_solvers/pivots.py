@@ -86,6 +86,7 @@ def _residuals(exact: Array, single: Array, weights: Array, means: Array) -> tup
             single[_EMBEDDED, a, j] = exact[_EMBEDDED, a, j]
         for j in range(m):
             single[_LEFT, a, j] = exact[_LEFT, a, j]
+        for j in range(m):
             single[_CENTRED, a, j] = (exact[_LEFT, a, j] - means[j]) * root
     return top(longest), top(overshoot)
 

@@ -74,6 +74,12 @@ def _square_lines(count: int, size: int) -> Array:
     return _lines(each, first, first + size, each * size)
 
 
+@lru_cache(4)
+def _condensed_lines(n: int) -> Array:
+    each = np.arange(n)
+    return _lines(each, each + 1, n, row_start(each, n))
+
+
 class DenseSpace(VectorSpace):
     """Dense rows under a `Norm`."""
 
@@ -155,8 +161,7 @@ class DenseSpace(VectorSpace):
         frame = _Frame(self.norm, points, unit, dtype)
         tiles = frame.pack(points)
         out = np.empty(count_pairs(n), dtype)
-        each = np.arange(n)
-        lines = _lines(each, each + 1, n, row_start(each, n))
+        lines = _condensed_lines(n)
         strips = spans(n, 64 * max(1, 2**18 // (n * self.n_features)))
         map_chunks(lambda rows: frame.cross(tiles, lines[rows], tiles, out), strips)
         return out
