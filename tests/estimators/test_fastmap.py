@@ -12,6 +12,7 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
 from fastmap import FastMap, datasets, metrics
+from fastmap._runtime.progress import silent
 from fastmap._solvers.axes import axes_from_vectors, project_vectors
 from fastmap._solvers.pivots import sample_rows
 from fastmap._solvers.remote import ball_around, find_remote
@@ -205,5 +206,5 @@ def test_both_searches_for_remote_objects_match_plain_distances():
     assert_array_equal(remote.rows, np.argsort(-distances)[:32])
     assert remote.norm == pytest.approx(np.linalg.norm(far))
     assert remote.excess == pytest.approx(np.linalg.norm(far - ball.radius))
-    _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, lambda _: None, ball)
+    _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, silent, ball)
     assert excess == pytest.approx(remote.excess)

@@ -37,9 +37,7 @@ def _rounding(sample: Space) -> float:
     return 4 * float(np.finfo(sample.dtype).eps) * math.hypot(*size.tolist())
 
 
-def _choose(
-    scanner: Scanner, drawn: Sample, starts: list[Any], by_stress: bool, max_iter: int
-) -> Fit:
+def _choose(scanner: Scanner, drawn: Sample, starts: Array, by_stress: bool, max_iter: int) -> Fit:
     rows, sample, n_remote, weight = drawn
     n_components = len(starts)
     noise, pairs, longest, n_iter = _rounding(sample), list[list[int]](), 0.0, 1
@@ -78,13 +76,13 @@ def _choose(
     return Fit(scanner.axes(), np.array(pairs + spare, np.intp), n_iter)
 
 
-def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, list[Any]]:
+def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return the sample's rows, and the row from which each axis's search starts."""
-    return sample_rows(n, rng), [rng.integers(n) for _ in range(n_components)]
+    return sample_rows(n, rng), rng.integers(n, size=n_components)
 
 
 def _fit_vectors(
-    space: DenseSpace, sample: Sample, starts: list[Any], by_stress: bool, max_iter: int, tick: Tick
+    space: DenseSpace, sample: Sample, starts: Array, by_stress: bool, max_iter: int, tick: Tick
 ) -> tuple[Fit, Array]:
     """Fit Euclidean rows, in one pass unless that shows remote ones."""
     checked = False

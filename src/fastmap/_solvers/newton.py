@@ -4,7 +4,9 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.progress import Tick
+from .._runtime.threads import spans
 from .._runtime.types import Array
+from .._spaces.base import row_start
 from .all_pairs import Solution
 from .problem import Problem
 
@@ -16,10 +18,13 @@ _PAIRS_A_CALL = 2**24  # Ctrl-C is only heard between compiled calls.
 def _add_rows(
     D: Array, mass: Array, floor: float, Y: Array, start: int, stop: int, out: tuple[Array, Array]
 ) -> float:
-    """Add to ``out`` the derivatives from some rows of the condensed D; return their error."""
+    """Add some rows' derivatives to ``out``, and return their error.
+
+    D holds the condensed distances from row ``start`` on.
+    """
     n, k = Y.shape
     first, second = out
-    error, at = 0.0, start * (2 * n - start - 1) // 2
+    error, at = 0.0, 0
     for i in range(start, stop):
         for j in range(i + 1, n):
             target, square = D[at], 0.0
@@ -42,10 +47,12 @@ def _add_rows(
 
 def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, Array, Array]:
     """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
-    n, step = len(Y), max(1, _PAIRS_A_CALL // Y.size)
+    n, error = len(Y), 0.0
     out = np.zeros(Y.shape), np.zeros(Y.shape)
-    errors = [_add_rows(D, mass, floor, Y, i, min(i + step, n), out) for i in range(0, n, step)]
-    return sum(errors), *out
+    for rows in spans(n, _PAIRS_A_CALL // Y.size):
+        pairs = D[row_start(rows.start, n) :]
+        error += _add_rows(pairs, mass, floor, Y, rows.start, rows.stop, out)
+    return error, *out
 
 
 def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
