@@ -86,7 +86,7 @@ def _orthonormalise(points: Array, directions: Array, places: Array) -> None:
             for f in range(width):
                 directions[c, f] -= along * directions[earlier, f]
         for f in range(width):
-            square += directions[c, f] ** 2
+            square += np.square(directions[c, f])
         for f in range(width):
             directions[c, f] /= np.sqrt(square)
         for i in range(len(places)):
@@ -142,7 +142,7 @@ def _project(
                 s0 += x * x
             square = total(s0)
             if square > radius * radius:
-                excess += (np.sqrt(square) - radius) ** 2
+                excess += np.square(np.sqrt(square) - radius)
     return poison == 0, excess
 
 

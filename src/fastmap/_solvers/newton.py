@@ -30,14 +30,14 @@ def _add_rows(
             target, square = D[at], 0.0
             at += 1
             for c in range(k):
-                square += (Y[i, c] - Y[j, c]) ** 2
+                square += np.square(Y[i, c] - Y[j, c])
             d = max(np.sqrt(square), 1e-30)
             w = mass[i] * mass[j] / (target if target > 0 else floor)
-            error += w * (target - d) ** 2
+            error += w * np.square(target - d)
             for c in range(k):
                 gap = Y[i, c] - Y[j, c]
                 slope = w * (1 - target / d)
-                bend = slope + w * target / d * (gap / d) ** 2
+                bend = slope + w * target / d * np.square(gap / d)
                 first[i, c] += slope * gap
                 first[j, c] -= slope * gap
                 second[i, c] += bend

@@ -212,7 +212,7 @@ def _search(
             x[j] = (exact[_LEFT, a, j] - exact[_LEFT, b, j]) / (2 * np.sqrt(exact[_LEFT, a, b]))
         for i in range(m):
             for j in range(m):
-                exact[_EMBEDDED, i, j] += (x[i] - x[j]) ** 2
+                exact[_EMBEDDED, i, j] += np.square(x[i] - x[j])
         axis += 1
     return axis
 

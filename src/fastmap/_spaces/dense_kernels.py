@@ -108,7 +108,7 @@ def pairs(A: Array, left: Array, B: Array, right: Array, p: float, root: bool, o
         total = 0.0
         if p == 2:
             for f in range(A.shape[1]):
-                total += (np.float64(A[i, f]) - np.float64(B[j, f])) ** 2
+                total += np.square(np.float64(A[i, f]) - np.float64(B[j, f]))
             if not root or 1e-280 < total < 1e280:
                 out[t] = np.sqrt(total) if root else total
                 continue
