@@ -4,6 +4,7 @@ import io
 import pickle
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 from sklearn.base import clone
@@ -26,7 +27,10 @@ def test_every_model_has_a_file_in_the_current_format():
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_saved_model_opens_whole(path):
     model, expected = (pickle.loads(p.read_bytes()) for p in (path, path.with_suffix(".expected")))
-    assert_allclose(dense(model.transform(expected.pop("X"))), expected.pop("transform"), atol=1e-4)
+    X = expected.pop("X")
+    if "feature_names_in_" in expected:
+        X = pd.DataFrame(X, columns=expected["feature_names_in_"])
+    assert_allclose(dense(model.transform(X)), expected.pop("transform"), atol=1e-4)
     assert_equal({name: attributes(model)[name] for name in expected}, expected)
     assert repr(clone(model)) == repr(model)
 

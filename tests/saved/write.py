@@ -1,4 +1,4 @@
-"""Write the current format's saved models: python -m tests.saved.write.
+"""Write the current format's missing saved models: python -m tests.saved.write.
 
 A released format's files stand for users' files, and are never written again.
 """
@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import fastmap as fm
@@ -24,7 +25,20 @@ def models():
         a + b + c for a in ("", "un", "re") for b in ("do", "tie", "map") for c in ("", "s", "é")
     ]
     texts = ["red wine list", "red wine glass", "old wine", "old red map", "a map", "a list"] * 2
+    many, large = naive.cloud(1110, 4), naive.cloud(10_060, 3).astype(np.float32)
+    wide = np.sin(many @ naive.cloud(24, 4).T / 4).astype(np.float32)
+    gaps = np.where(np.add.outer(range(33), range(33)) % 5 == 1, np.nan, D)
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    bits = naive.cloud(43, 70) > 0
     inputs = {
+        "many": (many[:300], many[297:303]),
+        "large": (large[:10_050], large[10_047:]),
+        "narrow": (many[:1100, :3], many[1097:, :3]),
+        "wide": (wide[:1100], wide[1097:]),
+        "gaps": (gaps[:30, :30], gaps[27:, :30]),
+        "frame": (frame[:30], frame[27:]),
+        "bits": (bits[:40], bits[37:]),
+        "counts": (np.abs(X[:30]), np.abs(X[27:])),
         "rows": (X[:30], X[27:]),
         "sparse": (sparse.csr_array(X[:30]), X[27:]),
         "table": (D[:30, :30], D[27:, :30]),
@@ -53,6 +67,29 @@ def models():
         ("index_groups", fm.SimilarityIndex(metric="l1", embedding=fm.RIVA()), "sparse"),
         ("index_words", fm.SimilarityIndex(metric="levenshtein"), "words"),
         ("coder", SurrogateCoder(n_bits=64), "texts"),
+        ("stress_mds_single", fm.StressMDS(), "many"),
+        ("stress_mds_sampled", fm.StressMDS(solver="sampled"), "many"),
+        ("stress_mds_large", fm.StressMDS(), "large"),
+        ("stress_mds_sstress", fm.StressMDS(loss="sstress"), "many"),
+        ("stress_mds_missing", fm.StressMDS(metric="precomputed"), "gaps"),
+        ("stress_mds_frame", fm.StressMDS(), "frame"),
+        ("stress_mds_jaccard", fm.StressMDS(metric="jaccard"), "bits"),
+        ("sammon_nlm_single", fm.SammonNLM(metric="cosine"), "many"),
+        ("fastmap_cosine", fm.FastMap(metric="cosine"), "rows"),
+        ("extended_nlm_refined", fm.ExtendedNLM(n_landmarks=70, refine=True), "many"),
+        ("extended_nlm_counts", fm.ExtendedNLM(n_landmarks=9, metric="braycurtis"), "counts"),
+        (
+            "kmeans_relative_mds_correlation",
+            fm.KMeansRelativeMDS(metric="correlation", n_basis=8),
+            "rows",
+        ),
+        ("index_narrow", fm.SimilarityIndex(), "narrow"),
+        ("index_wide", fm.SimilarityIndex(), "wide"),
+        ("index_wide_manhattan", fm.SimilarityIndex(metric="manhattan"), "wide"),
+        ("index_cosine", fm.SimilarityIndex(metric="cosine"), "wide"),
+        ("index_seuclidean", fm.SimilarityIndex(metric="seuclidean"), "rows"),
+        ("index_jaccard", fm.SimilarityIndex(metric="jaccard"), "bits"),
+        ("index_dtw", fm.SimilarityIndex(metric="dtw", metric_params={"window": 2}), "rows"),
     ]:
         seed = {"random_state": 0} if "random_state" in model.get_params() else {}
         yield name, model.set_params(**seed), *inputs[kind]
@@ -66,8 +103,10 @@ def attributes(model):
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format_{FORMAT}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, model, X, new in models():
+        if (folder / f"{name}.pickle").exists():
+            continue
         model.fit(X)
         # Pickled apart, so that a migration cannot change what is expected of it.
         expected = {
