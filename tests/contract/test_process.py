@@ -3,9 +3,7 @@
 import multiprocessing
 import os
 import pickle
-import subprocess
 import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -15,20 +13,9 @@ from threadpoolctl import threadpool_info
 
 from fastmap._runtime import threads
 from tests import naive
+from tests.process import run_python
 
 from .cases import ALL, dense, over
-
-
-def run_python(code, *args, **environment):
-    result = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code), *map(str, args)],
-        env={**os.environ, **environment},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout.strip()
 
 
 def test_importing_compiles_nothing_and_imports_no_extra():
@@ -60,9 +47,7 @@ def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp
         joblib.dump(outputs, sys.argv[1] + "/outputs")
         print(len(compiling.buffer))
     """
-    # Parallel test workers can overwrite each other's entries in the cache's index.
-    environment = {"PYTHONHASHSEED": "123", "OMP_NUM_THREADS": "1"}
-    assert any(run_python(code, tmp_path, **environment) == "0" for _ in range(3))
+    assert run_python(code, tmp_path, PYTHONHASHSEED="123", OMP_NUM_THREADS="1") == "0"
     for output, wanted in zip(joblib.load(tmp_path / "outputs"), 3 * expected, strict=True):
         assert_array_equal(dense(output), wanted)
 

@@ -9,8 +9,9 @@ from sklearn.exceptions import ConvergenceWarning
 from .._runtime.arguments import check_choice, check_count, check_real, generator
 from .._runtime.progress import progress
 from .._runtime.types import Array, Seed
-from .._solvers.layout import Layout, Settings, fit_layout
+from .._solvers.layout import Layout, fit_layout
 from .._solvers.placement import place
+from .._solvers.strategy import Settings
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
 from .._spaces.table_checks import read_weights

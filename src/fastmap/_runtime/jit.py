@@ -1,11 +1,13 @@
 """The one way kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numba
 
+from .cache import KernelCache
 from .types import Array
 
 # Everything in ``fastmath=True`` but the promises that NaN and infinity never
@@ -19,22 +21,21 @@ def jit(function: Any = None, *, strict: bool = False) -> Callable[..., Any]:
     ``strict`` keeps floating-point operations in their written order, which
     stops sums from vectorising.
 
-    The cache notices edits to a kernel's own file only, so a kernel and the
-    kernels it calls share a file. An argument that may be ``None`` selects a
-    variant at compile time, so testing it inside a loop costs nothing.
+    An argument that may be ``None`` selects a variant at compile time, so testing
+    it inside a loop costs nothing. A field of a named tuple does not: pass it on.
     """
     if function is None:
         return partial(jit, strict=strict)
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": False if strict else _RELAXED,
-        "no_cfunc_wrapper": True,
-    }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no writable cache folder.
-        return numba.njit(**options)(function)
+    kernel = numba.njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath=False if strict else _RELAXED,
+        no_cfunc_wrapper=True,
+    )
+    with suppress(OSError, RuntimeError):  # No source to hash, or no folder to write to.
+        kernel._cache = KernelCache(function)  # Numba has no public way to give it one.
+    return kernel
 
 
 def frozen(array: Array) -> Array:

@@ -7,8 +7,6 @@ with its like or with a scalar, which is cast to its own float type.
 
 An index is an integer or a tuple into a C-contiguous array, and names the first
 lane. It never wraps around, and ``NUMBA_BOUNDSCHECK=1`` checks it.
-
-Numba's disk cache does not notice edits here: delete the ``__pycache__`` folders.
 """
 
 import operator

@@ -1,0 +1,109 @@
+"""The kernel cache, on a small package that has a copy of our runtime."""
+
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from fastmap import _runtime
+from tests.process import run_python
+
+KERNEL = """
+from ._runtime.jit import jit
+from .callee import (
+    scaled,
+)
+from ._runtime.lanes import spread, total
+
+@jit
+def kernel(x):
+    return scaled(total(spread(x, 0)))
+"""
+CALLEE = """
+from . import constants
+from ._runtime.jit import jit
+
+@jit
+def scaled(x):
+    return x * constants.FACTOR
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = tmp_path / "toy"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(_runtime.__file__).parent, folder / "_runtime", ignore=ignore)
+    sources = {"__init__": "", "kernel": KERNEL, "callee": CALLEE, "constants": "FACTOR = 2"}
+    for name, source in sources.items():
+        (folder / f"{name}.py").write_text(source)
+    return folder
+
+
+def call(package, before="", dtype="float64"):
+    """Return the kernel's result in a new process, and whether it came from the cache."""
+    code = f"""
+        import numpy as np
+        from toy.kernel import kernel
+        {before}
+        print(kernel(np.ones(1, "{dtype}")), len(kernel.stats.cache_hits))
+    """
+    paths = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(package.parent / "cache")}
+    result, hits = run_python(code, PYTHONDONTWRITEBYTECODE="1", **paths).split()
+    return float(result), hits == "1"
+
+
+def files(package):
+    return sorted((package.parent / "cache").rglob("kernel.kernel*"))
+
+
+def test_an_edit_to_any_source_that_a_kernel_uses_compiles_it_again(package):
+    assert [call(package), call(package)] == [(32, False), (32, True)]
+    lanes = package / "_runtime/lanes.py"
+    lanes.write_text(lanes.read_text().replace("LANES = 16", "LANES = 8"))
+    assert call(package) == (16, False)
+    (package / "constants.py").write_text("FACTOR = 3")
+    assert call(package) == (24, False)
+    assert len(files(package)) == 1
+
+
+def test_a_process_that_outlives_an_upgrade_does_not_pass_its_kernels_on(package):
+    upgrade = f"open({str(package / 'constants.py')!r}, 'w').write('FACTOR = 3')"
+    assert [call(package, upgrade), call(package)] == [(32, False), (48, False)]
+
+
+def test_a_damaged_file_is_replaced(package):
+    call(package)
+    (file,) = files(package)
+    whole = file.read_bytes()
+    for damaged in b"", whole[:2000] + bytes(64) + whole[2064:]:
+        file.write_bytes(damaged)
+        assert call(package) == (32, False)
+    assert call(package) == (32, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
+def test_a_full_disk_leaves_no_file_and_no_error(package):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512))"
+    assert call(package, limit) == (32, False)
+    assert files(package) == []
+
+
+def test_processes_that_save_at_once_keep_each_others_variants(package):
+    meeting = package.parent / "meeting"
+    meeting.mkdir()
+    # Each has written a kernel's file, and waits for the other before it publishes it.
+    wait = f"""import os, time; publish = os.replace
+        def replace(draft, file):
+            name = os.path.basename(file).split("-")[0]
+            open(f"{meeting.as_posix()}/{{name}}{{os.getpid()}}", "w").close()
+            while sum(name in seen for seen in os.listdir("{meeting.as_posix()}")) < 2:
+                time.sleep(0.01)
+            publish(draft, file)
+        os.replace = replace"""
+    dtypes = "float32", "float64"
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(lambda dtype: call(package, wait, dtype), dtypes)) == [(32, False)] * 2
+    assert [call(package, dtype=dtype) for dtype in dtypes] == [(32, True)] * 2
