@@ -7,10 +7,10 @@ import pytest
 from sklearn.decomposition import PCA
 
 from fastmap import ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
-from fastmap._solvers.all_pairs import PairTable
-from fastmap._solvers.measures import by_axis
-from fastmap._solvers.problem import pose
-from fastmap._spaces.dense import DenseSpace
+from fastmap._losses.measures import by_axis
+from fastmap._mds.problem import pose
+from fastmap._mds.solvers.exact import PairTable
+from fastmap._spaces.rows.dense import DenseSpace
 from fastmap.metrics import sammon_stress, stress
 
 from .tools import (
@@ -167,7 +167,7 @@ def test_cost_of_a_pair(loss, report, tmp_path):
     # Cached code cannot be listed, so a new process compiles the kernel afresh.
     code = f"""
 import json, re, numpy as np, fastmap
-from fastmap._solvers.descent import all_pairs
+from fastmap._mds.solvers.kernels import all_pairs
 fastmap.{"SammonNLM" if loss == "sammon" else "StressMDS"}().fit(np.random.rand(300, 5))
 print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(all_pairs.inspect_llvm()))))
 """

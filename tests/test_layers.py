@@ -3,15 +3,18 @@ from pathlib import Path
 
 import fastmap
 
-LAYERS = ["_runtime", "_spaces", "_solvers", "_search", "_estimators"]
+LAYERS = "_runtime _spaces _losses _base _text _riva _fastmap _mds _landmarks _search".split()  # noqa: SIM905
+PACKAGE = Path(fastmap.__file__).parent
 
 
 def test_imports_point_one_way():
+    assert {path.name for path in PACKAGE.glob("_[a-z]*")} == set(LAYERS)
     checked = 0
     for depth, layer in enumerate(LAYERS):
-        for path in Path(fastmap.__file__).parent.glob(f"{layer}/*.py"):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            to_package = len(path.relative_to(PACKAGE).parts)
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                if isinstance(node, ast.ImportFrom) and node.level == to_package:
                     assert (node.module or "").partition(".")[0] in LAYERS[:depth], path
                     checked += 1
     assert checked > 100

@@ -1,13 +1,13 @@
 """Turn distances into coordinates."""
 
 from . import datasets, metrics, plot, text
-from ._estimators.extended_nlm import ExtendedNLM
-from ._estimators.fastmap import FastMap
-from ._estimators.kmeans_relative_mds import KMeansRelativeMDS
-from ._estimators.riva import RIVA
-from ._estimators.sammon_nlm import SammonNLM
-from ._estimators.similarity_index import SimilarityIndex
-from ._estimators.stress_mds import StressMDS
+from ._fastmap.estimator import FastMap
+from ._landmarks.extended_nlm import ExtendedNLM
+from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
+from ._mds.sammon_nlm import SammonNLM
+from ._mds.stress_mds import StressMDS
+from ._riva.estimator import RIVA
+from ._search.estimator import SimilarityIndex
 
 __version__ = "0.1.0"
 __all__ = [

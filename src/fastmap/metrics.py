@@ -6,11 +6,11 @@ layout. Each measure is zero for a perfect layout and does not depend on units.
 
 from typing import Any
 
+from ._losses.comparison import measure, read_comparison
+from ._losses.ranking import kruskal_stress
 from ._runtime.arguments import check_switch
 from ._runtime.threads import using_threads
 from ._runtime.types import Array, Seed
-from ._solvers.nonmetric import kruskal_stress
-from ._solvers.scoring import measure, read_comparison
 
 __all__ = ["point_stress", "sammon_stress", "sstress", "stress"]
 

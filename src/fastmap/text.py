@@ -1,6 +1,6 @@
 """Texts as bit codes (Carlotto 1994, section 7)."""
 
-from ._estimators.surrogate_coder import SurrogateCoder
+from ._text.coder import SurrogateCoder
 
 __all__ = ["SurrogateCoder"]
 

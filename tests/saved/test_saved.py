@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_equal
 from sklearn.base import clone
 
 from fastmap import FastMap
-from fastmap._estimators import base
+from fastmap._base import model as base
 from tests.contract.cases import dense
 
 from .write import attributes, models

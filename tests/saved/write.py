@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 import fastmap as fm
-from fastmap._estimators.base import FORMAT
+from fastmap._base.saved import FORMAT
 from fastmap.text import SurrogateCoder
 from tests import naive
 from tests.contract.cases import dense

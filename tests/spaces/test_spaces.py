@@ -11,7 +11,7 @@ from sklearn.metrics import pairwise_distances
 from fastmap import FastMap, SimilarityIndex, metrics
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.factory import checked_space, fit_space, make_recipe
-from fastmap._spaces.precomputed import TableSpace
+from fastmap._spaces.tables import TableSpace
 from tests import naive
 
 COMPILED = [

@@ -32,7 +32,8 @@ def _hash(content: bytes) -> bytes:
 @cache
 def _read_module(path: Path) -> tuple[bytes, list[Path]]:
     """Return the hash of a source file, and the package's files that it imports."""
-    source, imported = path.read_bytes(), []
+    source = path.read_bytes()
+    imported: list[Path] = []
     for dots, module, names in _RELATIVE_IMPORT.findall(source):
         target = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
         if target.is_dir():

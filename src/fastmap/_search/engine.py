@@ -12,17 +12,17 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
+from .._fastmap.fit import fit_fastmap
+from .._riva.refinement import cut_groups, order_dimensions
+from .._riva.summary import Vectors, group_means, summarise
 from .._runtime.memory import check_fits
+from .._runtime.sampling import draw
 from .._runtime.types import Array
-from .._solvers import columns, grouping
-from .._solvers.columns import Vectors
-from .._solvers.fastmap import fit_fastmap
-from .._solvers.subsets import draw
 from .._spaces.base import Space
-from .._spaces.dense import DenseSpace
-from .._spaces.precomputed import TableSpace
-from .._spaces.sparse import SparseSpace
-from .._spaces.vectors import Norm
+from .._spaces.rows.dense import DenseSpace
+from .._spaces.rows.norms import Norm
+from .._spaces.rows.sparse import SparseSpace
+from .._spaces.tables import TableSpace
 from .objects import BoundedSearch, scan_objects, scan_pairs
 from .results import Matches
 from .rows import ITSELF, RowIndex, Sketch, search_rows
@@ -98,8 +98,8 @@ def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator
         if norm.p == 2:
             plan = plan_directions(fit_fastmap(sample, k, True, 5, rng)[0].axes["directions"])
         elif space.n_features <= _MOST_COLUMNS:
-            summary = columns.summarise(sample, covariance=True)
-            groups = grouping.cut_groups(summary, grouping.order_dimensions(summary), k, True)
+            summary = summarise(sample, covariance=True)
+            groups = cut_groups(summary, order_dimensions(summary), k, True)
             plan = plan_groups(space, groups)
         else:
             plan = plan_groups(space, np.array_split(np.arange(space.n_features), k))
@@ -134,7 +134,7 @@ class Engine:
             return Z, 2e-6 * Z.max(axis=1)
         vectors, groups = cast(Vectors, queries), self._plan["groups"]
         sizes = np.array([len(group) for group in groups])
-        Z = columns.group_means(vectors, groups, np.float64) * sizes ** (1 / vectors.norm.p)
+        Z = group_means(vectors, groups, np.float64) * sizes ** (1 / vectors.norm.p)
         largest = max(float(vectors.X.max()), -float(vectors.X.min()))
         return Z, np.full(queries.n, 1e-13 * vectors.n_features * largest)
 

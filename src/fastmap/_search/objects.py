@@ -8,8 +8,8 @@ import numpy as np
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.dense import DenseSpace
-from .._spaces.vectors import Norm
+from .._spaces.rows.dense import DenseSpace
+from .._spaces.rows.norms import Norm
 from .results import Matches, join
 from .rows import RowIndex
 

@@ -13,15 +13,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._riva.summary import group_means
 from .._runtime.jit import flag, frozen
 from .._runtime.lanes import LANES
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .._solvers.columns import group_means
 from .._spaces.base import BLOCK
-from .._spaces.dense import DenseSpace, middle
-from .._spaces.dense_kernels import to_tiles
-from .._spaces.vectors import Norm
+from .._spaces.rows.dense import DenseSpace, middle
+from .._spaces.rows.dense_kernels import to_tiles
+from .._spaces.rows.norms import Norm
 from .results import Matches, join
 from .scan_kernel import LEAF, find_homes, scan
 

@@ -14,17 +14,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from . import library
 from .base import Space
 from .blocked import Blocks
-from .codes import CodeSpace
-from .dense import DenseSpace
-from .objects import read_objects, user_space
+from .containers import read_numbers, read_objects
+from .objects import user_space
+from .rows import library
+from .rows.codes import CodeSpace
+from .rows.dense import DenseSpace
+from .rows.norms import COMPILED, find_norm
+from .rows.sparse import SparseSpace
 from .series import SeriesSpace
-from .sparse import SparseSpace
 from .strings import StringSpace
 from .table_checks import looks_precomputed, read_distances, read_new_distances
-from .vectors import COMPILED, find_norm, read_numbers
 
 Recipe: TypeAlias = dict[str, Any]
 

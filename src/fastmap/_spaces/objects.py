@@ -2,7 +2,6 @@
 
 import copy
 import reprlib
-from collections.abc import Iterable, Mapping, Set
 from functools import partial
 from typing import Any, Self
 
@@ -11,30 +10,7 @@ from scipy import sparse
 
 from .._runtime.types import Array, Rows
 from .base import Items, Space, count_items, numbers
-from .vectors import coordinate_type
-
-
-def read_objects(X: Any) -> Any:
-    """Return X as a list, an array or CSR rows, with its objects untouched."""
-    if isinstance(X, str | bytes):
-        raise TypeError(
-            f"X is one string, {reprlib.repr(X)}, but a list of objects is needed. "
-            "For a single string pass [X]."
-        )
-    if sparse.issparse(X):
-        objects = X.tocsr()
-    elif isinstance(X, Set | Mapping) or not isinstance(X, Iterable):
-        raise TypeError(
-            f"X must be a sequence of objects in a fixed order, got {type(X).__name__}. "
-            "Pass a list."
-        )
-    elif len(getattr(X, "shape", ())) > 1:
-        objects = np.asarray(X)
-    else:
-        objects = X.to_list() if hasattr(X, "to_list") else list(X)
-    if count_items(objects) == 0:
-        raise ValueError("X holds 0 objects, but at least one is needed.")
-    return objects
+from .containers import coordinate_type, read_objects
 
 
 class ListedSpace(Space):

@@ -8,8 +8,9 @@ from .._runtime.arguments import check_count
 from .._runtime.extras import require
 from .._runtime.types import Array, Rows
 from .base import Items, numbers
-from .objects import ListedSpace, read_objects
-from .vectors import refuse_overflow
+from .containers import read_objects
+from .objects import ListedSpace
+from .rows.base import refuse_overflow
 
 _CELLS = 2**26  # Of warping tables in one call, which Ctrl-C cannot interrupt.
 

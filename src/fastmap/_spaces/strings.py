@@ -8,7 +8,8 @@ import numpy as np
 from .._runtime.extras import require
 from .._runtime.types import Array, Rows
 from .base import Items
-from .objects import ListedSpace, read_objects
+from .containers import read_objects
+from .objects import ListedSpace
 
 
 def read_strings(X: Any, reader: str, first_row: int = 0) -> list[str]:

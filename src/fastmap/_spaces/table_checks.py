@@ -8,8 +8,8 @@ from scipy import sparse
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .base import BLOCK
-from .precomputed import TableSpace, condensed_size
-from .vectors import read_numbers
+from .containers import read_numbers
+from .tables import TableSpace, condensed_size
 
 _SIDE = 256  # A tile and its mirror image fit in cache together.
 

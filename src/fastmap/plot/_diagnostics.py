@@ -7,12 +7,12 @@ import numpy as np
 from sklearn.base import clone
 
 from .. import metrics
-from .._estimators.base import Embedder
+from .._base.embedder import Embedder
+from .._losses.comparison import read_comparison
+from .._losses.measures import paired_lengths, sample_pairs
 from .._runtime.arguments import check_count
 from .._runtime.threads import using_threads
 from .._runtime.types import Seed
-from .._solvers.measures import paired_lengths, sample_pairs
-from .._solvers.scoring import read_comparison
 from .._spaces.base import count_pairs
 from ._common import axes, matplotlib
 

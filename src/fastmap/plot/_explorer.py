@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from sklearn.feature_extraction.text import CountVectorizer
 
-from .._estimators.surrogate_coder import SurrogateCoder
 from .._runtime.extras import require
-from .._solvers.scoring import read_layout
+from .._spaces.containers import read_layout
+from .._text.coder import SurrogateCoder
 from ._common import classes, one_each, palette
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.sampling import draw
 from .._runtime.types import Array
-from .._solvers.scoring import read_layout
-from .._solvers.subsets import draw
+from .._spaces.containers import read_layout
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, one_each, palette
 
 _MARKERS = 30_000  # Beyond which markers are slow, and hide one another.

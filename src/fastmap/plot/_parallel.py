@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.riva import RIVA
+from .._riva.estimator import RIVA
 from .._runtime.arguments import check_count
-from .._solvers.subsets import draw
+from .._runtime.sampling import draw
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, palette
 
 _NAMED_COLUMNS = 64

@@ -1,0 +1,138 @@
+"""What the estimators that turn distances into coordinates share."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._losses.measures import Measure
+from .._runtime.arguments import check_count
+from .._runtime.memory import check_fits
+from .._runtime.threads import using_threads
+from .._runtime.types import Array
+from .._spaces.base import Space
+from .._spaces.blocked import is_dask
+from .._spaces.factory import is_precomputed
+from .model import SpaceModel
+
+
+class Embedder(SpaceModel):
+    """A transformer from objects to coordinates that keep their distances."""
+
+    n_components: int
+    embedding_: Any
+    _loss = "stress"
+
+    def _fit(self, X: Any, **fit_params: Any) -> None:
+        raise NotImplementedError
+
+    def _place(self, space: Space) -> Array:
+        raise NotImplementedError
+
+    def _fit_space(self, X: Any, check: bool = True) -> Space:
+        space, k = super()._fit_space(X, check), self._n_features_out
+        request = f"A map of {space.n:,} objects in {k:,} dimensions"
+        check_fits(np.dtype(space.dtype).itemsize * space.n * k, request, "Lower n_components.")
+        return space
+
+    def _run_fit(self, X: Any, **fit_params: Any) -> Self:
+        with self._fitting(self.n_jobs):
+            check_count("n_components", self.n_components)
+            self._n_features_out = int(self.n_components)
+            self._fit(X, **fit_params)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_n_features_out" in self.__dict__
+
+    def _embed_blocks(self, X: Any) -> Any:
+        return self._apply("_place", X, self._n_features_out)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._run_fit(X)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn the map and return ``embedding_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates.
+        """
+        return self.fit(X).embedding_
+
+    def transform(self, X: Any) -> Any:
+        """Place objects on the fitted map, each independently of the others.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects. If ``metric="precomputed"``, their distances to the
+            training objects, of shape (n_objects, n_training).
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates; a lazy Dask array if X is one.
+        """
+        check_is_fitted(self)
+        return self._apply("_place", X, self._n_features_out)
+
+    def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
+        measure = Measure(space, Y, self._loss)
+        return (measure.over_all_pairs() if fitted is None else measure.against(fitted)).value()
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the model's own stress measure on ``transform(X)``.
+
+        It uses all pairs; `fastmap.metrics` can estimate it from a sample.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            As for ``transform``. If ``metric="precomputed"``, the pairs are those
+            that X holds: of a new and a training object.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Zero for a perfect map, and lower for a worse one.
+        """
+        check_is_fitted(self)
+        refuse_dask_score(X)
+        with using_threads(self.n_jobs):
+            space = self._new_space(X)
+            fitted = self.embedding_ if is_precomputed(self._recipe["metric"]) else None
+            return -self._measure(space, self._place(space), fitted)
+
+
+def refuse_dask_score(X: Any) -> None:
+    """Keep ``score`` from collecting a Dask array."""
+    if is_dask(X):
+        raise TypeError(
+            "score uses all pairs, which would collect this Dask array. "
+            "Use fastmap.metrics.stress with max_pairs."
+        )

@@ -1,0 +1,155 @@
+"""What all estimators share: reading input, all-or-nothing fits, and pickling."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._runtime.threads import using_threads
+from .._runtime.types import Array
+from .._spaces.base import Space
+from .._spaces.blocked import Blocks, is_dask
+from .._spaces.containers import coordinate_type, read_layout
+from .._spaces.factory import (
+    Recipe,
+    fit_space,
+    is_precomputed,
+    make_recipe,
+    open_space,
+    takes_objects,
+    takes_sparse,
+)
+from .._spaces.tables import TableSpace
+from .saved import FORMAT, from_plain, to_plain
+
+
+class Model(BaseEstimator):
+    """An estimator that is fitted whole or not at all, and pickles as plain data."""
+
+    @contextmanager
+    def _fitting(self, n_jobs: int | None, afresh: bool = True) -> Iterator[None]:
+        """Undo every change to the model if the block fails or is interrupted."""
+        before = dict(self.__dict__)
+        try:
+            for name in before if afresh else ():
+                if name.endswith("_") and not name.startswith("_"):
+                    del self.__dict__[name]
+            with using_threads(n_jobs):
+                yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A lazy result is a recipe over the user's data, and no part of the model.
+        state = {key: value for key, value in self.__dict__.items() if not is_dask(value)}
+        return {**to_plain(state), "_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = from_plain(state)
+        version = state.pop("_format")
+        if version > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version} by a newer "
+                f"release, and this one reads formats up to {FORMAT}. "
+                "Upgrade scikit-fastmap to open it."
+            )
+        self.__dict__.update(state)
+
+
+class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
+    """A transformer that reads its input as a space, in memory or block by block."""
+
+    metric: Any
+    metric_params: dict[str, Any] | None
+    n_jobs: int | None
+    _recipe: Recipe
+    _takes_missing = False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        precomputed = is_precomputed(self.metric)
+        tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
+        tags.input_tags.sparse = takes_sparse(self.metric)
+        tags.input_tags.allow_nan = self.metric == "nan_euclidean" or (
+            precomputed and self._takes_missing
+        )
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _new_recipe(self) -> Recipe:
+        self._recipe = make_recipe(self.metric, self.metric_params, self._takes_missing)
+        return self._recipe
+
+    def _match_features(self, X: Any, space: Space, reset: bool) -> None:
+        """Record, or compare with the record, the number and names of X's columns."""
+        metric = self._recipe["metric"]
+        if reset and type(X) is np.ndarray and X.ndim == 2 and not takes_objects(metric):
+            self.n_features_in_ = X.shape[1]  # It has no names, and looking for them is slow.
+        elif isinstance(space, TableSpace) and space.table.ndim == 1:
+            if reset:
+                self.n_features_in_ = space.n
+        elif not takes_objects(metric) or (
+            not isinstance(metric, str)
+            and len(getattr(X, "shape", ())) == 2
+            and (reset or hasattr(self, "n_features_in_"))
+        ):
+            sized = X if hasattr(X, "shape") else np.empty((0, space.n_features))
+            validate_data(self, sized, reset=reset, skip_check_array=True)
+
+    def _match_blocks(self, X: Any, reset: bool) -> None:
+        if takes_objects(self._recipe["metric"]):
+            return
+        if X.ndim != 2:
+            raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
+        validate_data(self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True)
+
+    def _fit_space(self, X: Any, check: bool = True) -> Space:
+        space = fit_space(X, self._new_recipe(), check)
+        self._match_features(X, space, reset=True)
+        return space
+
+    def _new_space(self, X: Any, first_row: int = 0) -> Space:
+        """Return the space of new objects. Its values await `Space.check`."""
+        space = open_space(X, self._recipe, first_row)
+        self._match_features(X, space, reset=False)
+        return space
+
+    def _apply_block(self, method: str, block: Any, first_row: int) -> Any:
+        return getattr(self, method)(self._new_space(block, first_row))
+
+    def _lazily(self, method: str, X: Any, empty: Any) -> Any:
+        """Return a Dask array of ``method(space)`` for each block of X."""
+        blocks = Blocks(X)
+        self._match_blocks(blocks.array, reset=False)
+        # The workers get the model as it is now, less what only describes the fit.
+        frozen = copy.copy(self)
+        for name in ("embedding_", "labels_", "feature_names_in_"):
+            frozen.__dict__.pop(name, None)
+        frozen.verbose = False
+        return blocks.map(partial(frozen._apply_block, method), empty)
+
+    def _apply(self, method: str, X: Any, *shape: int) -> Any:
+        """Return ``method(space of X)``, whose rows have ``shape``; lazily for Dask."""
+        check_is_fitted(self)
+        if is_dask(X):
+            return self._lazily(method, X, np.empty((0, *shape), coordinate_type(X.dtype)))
+        with using_threads(self.n_jobs):
+            return getattr(self, method)(self._new_space(X))
+
+    def _read_layout(self, Y: Any) -> Array:
+        """Return checked coordinates for ``inverse_transform``."""
+        check_is_fitted(self)
+        Y = read_layout(Y, "X")
+        if Y.shape[1] != self._n_features_out:
+            raise ValueError(
+                f"Expected {self._n_features_out} columns, as transform returns, "
+                f"got shape {Y.shape}."
+            )
+        return Y

@@ -1,1 +1,0 @@
-"""The scikit-learn estimators: parameters, checks and fitted attributes."""

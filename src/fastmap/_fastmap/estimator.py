@@ -1,0 +1,152 @@
+"""The FastMap estimator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.metaestimators import available_if
+
+from .._base.embedder import Embedder
+from .._runtime.arguments import check_choice, check_count, generator
+from .._runtime.memory import check_fits
+from .._runtime.progress import progress
+from .._runtime.threads import using_threads
+from .._runtime.types import Array, Seed
+from .._spaces.base import Space
+from .._spaces.blocked import Blocks, is_dask
+from .._spaces.rows.norms import EUCLIDEAN, find_norm
+from .axes import project, unproject
+from .fit import fit_fastmap, fit_fastmap_blocks
+
+
+def _is_euclidean(model: "FastMap") -> bool:
+    given = {"metric": model.metric, "params": model.metric_params or {}}
+    recipe = getattr(model, "_recipe", given)
+    if find_norm(recipe["metric"], recipe["params"]) != EUCLIDEAN:
+        raise AttributeError("inverse_transform needs vectors and metric='euclidean'.")
+    return True
+
+
+class FastMap(Embedder):
+    """Project objects on lines through pairs of pivot objects, in linear time.
+
+    A fit takes at most ``11 * n_components`` distance evaluations an object, and
+    ``transform`` at most ``2 * n_components``. The first axes do not depend on
+    ``n_components``.
+
+    Under the Euclidean metric the map is an orthogonal projection, so it never
+    lengthens a distance. Under others, the squared distance that the earlier axes
+    leave can be negative. It is then taken as zero: coordinates stay finite, but
+    a distance on the map may exceed the true one.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of axes. Those beyond the rank of the data are zero.
+    metric : str, callable or object, default="euclidean"
+        A name, ``"precomputed"``, a function of two objects, or an object with a
+        ``pairwise(A, B)`` method.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    pivots : {"stress", "farthest"}, default="stress"
+        ``"stress"`` picks each axis by the stress it leaves on a sample, and turns
+        to all the data once the sample is reproduced. ``"farthest"`` is the paper's
+        search for two distant objects.
+    max_iter : int, default=5
+        The most rounds of that search for one axis. More than five can exceed the
+        bound on distance evaluations.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores. It does not change the result.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sample and the search.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_objects, n_components)
+        The coordinates of the training objects.
+    pivot_indices_ : ndarray of shape (n_components, 2)
+        The training rows of each axis's pivots; -1 for an axis that is zero.
+    n_iter_ : int
+        The most rounds that one axis took.
+    n_features_in_ : int
+        The number of columns of X, if it is a table.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X has them.
+
+    References
+    ----------
+    Faloutsos and Lin, "FastMap", SIGMOD 1995.
+
+    Examples
+    --------
+    >>> from fastmap import FastMap
+    >>> words = ["cat", "cart", "dog", "dig", "catalogue"]
+    >>> model = FastMap(2, metric="levenshtein", random_state=0).fit(words)
+    >>> model.transform(["cot"]).shape
+    (1, 2)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        pivots: str = "stress",
+        max_iter: int = 5,
+        n_jobs: int | None = -1,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.metric = metric
+        self.metric_params = metric_params
+        self.pivots = pivots
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit(self, X: Any, **_: Any) -> None:
+        check_choice("pivots", self.pivots, ("stress", "farthest"))
+        check_count("max_iter", self.max_iter)
+        k = self._n_features_out
+        settings = (k, self.pivots == "stress", self.max_iter, generator(self.random_state))
+        if is_dask(X):
+            fit, sample = fit_fastmap_blocks(Blocks(X), self._new_recipe(), *settings)
+            self._match_features(X, sample, reset=True)
+            self._axes = fit.axes
+            self.embedding_ = self._embed_blocks(X)
+        else:
+            space = self._fit_space(X, check=False)
+            with progress(self.verbose, "FastMap", space.n, "object") as tick:
+                fit, self.embedding_ = fit_fastmap(space, *settings, tick)
+            self._axes = fit.axes
+        self.pivot_indices_, self.n_iter_ = fit.pivots, fit.n_iter
+
+    def _place(self, space: Space) -> Array:
+        return project(space, self._axes, self._n_features_out)
+
+    @available_if(_is_euclidean)
+    def inverse_transform(self, X: Any) -> Array:
+        """Return the vectors that have these coordinates and no residual.
+
+        They lie on the flat through the first pivot that the axes span. This needs
+        the Euclidean metric.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_objects, n_components)
+            Coordinates on the map.
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_features_in_)
+            The vectors, dense also for a model fitted on sparse rows.
+        """
+        Y = self._read_layout(X)
+        size = 8 * len(Y) * self.n_features_in_
+        check_fits(size, f"Returning {len(Y):,} dense rows", "Pass fewer at a time.")
+        with using_threads(self.n_jobs):
+            return np.asarray(unproject(Y, self._axes), Y.dtype)

@@ -1,0 +1,180 @@
+"""The KMeansRelativeMDS estimator."""
+
+from typing import Any
+
+import numpy as np
+
+from .._fastmap.axes import is_linear
+from .._losses.measures import fitted_stress
+from .._runtime.arguments import check_choice, check_count, generator
+from .._runtime.progress import progress
+from .._runtime.sampling import draw
+from .._runtime.types import Array, Seed
+from .._spaces.base import Space
+from .._spaces.blocked import Blocks, is_dask
+from .._spaces.rows.dense import DenseSpace
+from . import relative
+from .model import SubsetModel
+from .selection import centres, medoids
+
+# Objects for each basis object in the sample that is clustered, or fetched from Dask.
+_FOR_CENTRES, _FOR_MEDOIDS, _FROM_DASK = 25, 8, 50
+
+
+class KMeansRelativeMDS(SubsetModel):
+    """MDS of k-means centres, to which the objects are added in batches.
+
+    Each batch minimises the stress within itself and against the fixed basis, in
+    which a centre weighs as much as its cluster. The basis is k-means centres for
+    dense Euclidean rows, and medoids for anything else.
+
+    ``transform`` adds objects one by one, at ``n_basis`` distance evaluations each.
+    It knows a training object by those distances, and returns its fitted place.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of axes.
+    metric : str, callable or object, default="euclidean"
+        A name, ``"precomputed"``, a function of two objects, or an object with a
+        ``pairwise(A, B)`` method.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    n_basis : int, default=200
+        The most objects in the basis, and in a batch.
+    batching : {"inter_cluster", "intra_cluster", "single"}, default="inter_cluster"
+        Whether a batch is drawn across the clusters, from one cluster, or is one object.
+    loss : {"stress", "sstress"}, default="stress"
+        The paper's experiments use ``"sstress"``, which compares squared distances.
+    max_iter : int, default=1000
+        The most iterations for the map of the basis.
+    tol : float, default=1e-5
+        Stop that map once an iteration lowers its loss by less than about this fraction.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores. It does not change the result.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds every random choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_objects, n_components)
+        The coordinates of the training objects.
+    basis_embedding_ : ndarray of shape (n_basis, n_components)
+        The coordinates of the basis.
+    cluster_centers_ : ndarray of shape (n_basis, n_features_in_) or None
+        The basis, if it is k-means centres.
+    medoid_indices_ : ndarray of shape (n_basis,) or None
+        The training rows of the basis, if it is medoids.
+    labels_ : ndarray of shape (n_objects,)
+        Each training object's nearest basis object.
+    stress_ : float
+        `fastmap.metrics.stress` of ``embedding_``, or `sstress` for that loss.
+    stress_is_estimate_ : bool
+        Whether ``stress_`` comes from a sample of the pairs.
+    n_iter_ : int
+        The iterations that the map of the basis took.
+    n_features_in_ : int
+        The number of columns of X, if it is a table.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X has them.
+
+    References
+    ----------
+    Naud, "An accurate MDS-based algorithm for the visualization of large
+    multidimensional datasets".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from fastmap import KMeansRelativeMDS
+    >>> model = KMeansRelativeMDS(random_state=0).fit(load_digits().data)
+    >>> model.basis_embedding_.shape, round(model.stress_, 2)
+    ((200, 2), 0.33)
+    """
+
+    cluster_centers_: Array | None
+    medoid_indices_: Array | None
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        n_basis: int = 200,
+        batching: str = "inter_cluster",
+        loss: str = "stress",
+        max_iter: int = 1000,
+        tol: float = 1e-5,
+        n_jobs: int | None = -1,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.metric = metric
+        self.metric_params = metric_params
+        self.n_basis = n_basis
+        self.batching = batching
+        self.loss = loss
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit(self, X: Any, **_: Any) -> None:
+        check_count("n_basis", self.n_basis)
+        check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
+        check_choice("loss", self.loss, ("stress", "sstress"))
+        self._check_limits()
+        self._loss, rng = self.loss, generator(self.random_state)
+        if not is_dask(X):
+            self._fit_objects(self._fit_space(X), rng)
+            return
+        blocks = Blocks(X)
+        rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, 200), rng)
+        self._fit_objects(self._sample_blocks(X, blocks, rows), rng)
+        if self.medoid_indices_ is not None:
+            self.medoid_indices_ = rows[self.medoid_indices_]
+        self.embedding_ = self._embed_blocks(X)
+        self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
+        if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
+            others = self._new_space(blocks.gather(draw(blocks.n, len(rows), rng)))
+            self.stress_ = fitted_stress(others, self._place(others), self._loss, None, rng)[0]
+            self.stress_is_estimate_ = True
+
+    def _choose_basis(self, space: Space, rng: np.random.Generator) -> Space:
+        self._check_subset("n_basis", min(space.n, self.n_basis))
+        self.cluster_centers_ = self.medoid_indices_ = None
+        if isinstance(space, DenseSpace) and is_linear(space):
+            sample = space.take(draw(space.n, _FOR_CENTRES * max(self.n_basis, 200), rng))
+            self.cluster_centers_ = centres(sample, self.n_basis, rng)
+            return DenseSpace(self.cluster_centers_)
+        rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
+        self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
+        return space.take(self.medoid_indices_)
+
+    def _fit_objects(self, space: Space, rng: np.random.Generator) -> None:
+        basis = self._choose_basis(space, rng)
+        items = basis.items(slice(None))
+        assignment = relative.assign(space, items)
+        sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
+        layout = self._map_subset(basis, items, sizes, rng)[1]
+        with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as tick:
+            self.embedding_, self._record = relative.add_in_batches(
+                space, self._anchors, assignment, self.batching, rng, tick
+            )
+        self.basis_embedding_, self.labels_ = (layout.Y.astype(space.dtype), assignment.labels)
+        self.stress_, self.stress_is_estimate_ = fitted_stress(
+            space, self.embedding_, self._loss, None, rng
+        )
+
+    def _label(self, space: Space) -> Array:
+        space.check()
+        return relative.assign(space, self._anchors["items"]).labels
+
+    def _place(self, space: Space) -> Array:
+        space.check()
+        return relative.add_singly(space, self._anchors, self._record)

@@ -1,0 +1,54 @@
+"""What the estimators that map a subset first have in common."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.embedder import Embedder
+from .._mds.algorithm import Layout, fit_layout
+from .._mds.model import warn_unless_converged
+from .._mds.strategy import Settings
+from .._runtime.arguments import check_count, check_real
+from .._runtime.memory import check_fits
+from .._runtime.types import Array, Seed
+from .._spaces.base import Items, Space
+from .._spaces.blocked import Blocks
+from .._spaces.factory import fit_blocks
+from .._spaces.tables import TableSpace, tabulate
+
+
+class SubsetModel(Embedder):
+    """An estimator that maps a few objects exactly, and adds the rest to their map."""
+
+    max_iter: int
+    tol: float
+    random_state: Seed
+    verbose: bool
+
+    def _check_limits(self) -> None:
+        check_count("max_iter", self.max_iter)
+        check_real("tol", self.tol)
+
+    def _check_subset(self, name: str, size: int) -> None:
+        request = f"Mapping all pairs of {name}={size:,} objects"
+        check_fits(28 * size**2, request, f"Lower {name}; memory is linear in the rest.")
+
+    def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
+        sample = fit_blocks(blocks, self._new_recipe(), rows)
+        self._match_features(X, sample, reset=True)
+        return sample
+
+    def _map_subset(
+        self, subset: Space, items: Items, mass: Array | None, rng: np.random.Generator
+    ) -> tuple[TableSpace, Layout]:
+        """Lay out the subset, and keep all of it as the anchors."""
+        table = tabulate(subset)
+        settings = Settings(
+            self._n_features_out, self._loss, "exact", max_iter=self.max_iter, tol=float(self.tol)
+        )
+        layout = fit_layout(table, settings, rng, mass=mass)
+        mass = np.ones(table.n) if mass is None else mass
+        self._anchors = {**layout.anchors, "items": items, "places": layout.Y, "mass": mass}
+        self.n_iter_ = layout.n_iter
+        warn_unless_converged(self, layout)
+        return table, layout

@@ -1,0 +1,1 @@
+"""One definition a loss, and the measures that sum them."""

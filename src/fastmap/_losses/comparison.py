@@ -1,0 +1,89 @@
+"""Reading a user's objects and layout, to compare the two."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.arguments import check_count, generator
+from .._runtime.types import Array, Seed
+from .._spaces.base import Space, count_pairs
+from .._spaces.blocked import Blocks, is_dask
+from .._spaces.containers import read_layout
+from .._spaces.factory import fit_blocks, fit_space, make_recipe
+from .._spaces.table_checks import read_weights
+from .measures import Measure, refuse_no_pairs
+
+_DASK_ROWS = 2**16
+_DASK_BYTES = 2**27
+
+
+class Comparison(NamedTuple):
+    """Objects and their layout, checked."""
+
+    space: Space
+    Y: Array
+    weights: Space | None
+    max_pairs: int | None
+    rng: np.random.Generator
+    n_given: int
+    """The objects in the user's X, of which ``space`` may be a sample."""
+
+
+def _check_rows(n_objects: int, n_places: int) -> None:
+    if n_objects != n_places:
+        raise ValueError(
+            f"X has {n_objects} objects but Y has {n_places} rows. "
+            "Y must be the layout of the same objects."
+        )
+
+
+def read_comparison(
+    X: Any,
+    Y: Any,
+    metric: Any,
+    metric_params: Any,
+    weights: Any,
+    max_pairs: int | None,
+    random_state: Seed,
+) -> Comparison:
+    """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
+    recipe, rng = (make_recipe(metric, metric_params, allow_missing=True), generator(random_state))
+    if max_pairs is not None:
+        check_count("max_pairs", max_pairs)
+    if not is_dask(X):
+        space, Y = fit_space(X, recipe), read_layout(Y)
+        _check_rows(space.n, len(Y))
+        weights = None if weights is None else read_weights(weights, space.n)
+        return Comparison(space, Y, weights, max_pairs, rng, space.n)
+    if max_pairs is None or weights is not None:
+        raise ValueError(
+            "All pairs of a Dask array would collect it in one process. "
+            "Pass max_pairs, and no weights, for an estimate."
+        )
+    objects = Blocks(X)
+    places = Blocks(Y) if is_dask(Y) else read_layout(Y)
+    _check_rows(objects.n, places.n if isinstance(places, Blocks) else len(places))
+    affordable = _DASK_BYTES * objects.n // int(objects.array.nbytes)
+    size = min(objects.n, max(2, min(max_pairs, _DASK_ROWS, affordable)))
+    rows = np.arange(size) if size == objects.n else rng.choice(objects.n, size, replace=False)
+    space = fit_blocks(objects, recipe, rows)
+    Y = read_layout(places.gather(rows)) if isinstance(places, Blocks) else places[rows]
+    return Comparison(space, Y, None, max_pairs, rng, objects.n)
+
+
+def measure(given: Comparison, loss: str, by_object: bool = False) -> Measure:
+    """Sum a measure over all pairs, or over as many as were asked for."""
+    space, max_pairs = given.space, given.max_pairs
+    if max_pairs is None:
+        max_pairs = count_pairs(space.n)
+    if by_object and (space.n < given.n_given or max_pairs < min(space.n, count_pairs(space.n))):
+        raise ValueError(
+            f"A share for each of {given.n_given} objects needs X in memory, and max_pairs "
+            "of at least that number."
+        )
+    if by_object and max_pairs < count_pairs(space.n):
+        max_pairs -= max_pairs % space.n  # Whole rounds give all objects as many pairs.
+    result = Measure(space, given.Y, loss, given.weights).over_sample(max_pairs, given.rng)
+    if not result.saw_a_pair:
+        raise refuse_no_pairs(sampled=max_pairs < count_pairs(space.n))
+    return result

@@ -1,0 +1,1 @@
+"""Multidimensional scaling by least stress. Start reading at algorithm.py."""

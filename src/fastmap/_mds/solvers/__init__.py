@@ -1,0 +1,1 @@
+"""Ways to descend from a layout to a minimum of its loss."""

@@ -1,0 +1,79 @@
+"""Layouts to start from."""
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.distance import squareform
+
+from .._fastmap.axes import is_linear
+from .._fastmap.fit import fit_fastmap
+from .._runtime.sampling import importance_sample
+from .._runtime.types import Array
+from .._spaces.base import Space
+from .._spaces.rows.dense import DenseSpace, middle
+from .missing import CompletedSpace
+from .problem import Problem
+
+_ALL_OBJECTS = 256
+_LANDMARKS = 128
+_FEATURES = 256
+
+
+def _leading(matrix: Array, k: int) -> tuple[Array, Array]:
+    """Return up to k leading eigenpairs of a symmetric matrix, those clearly positive."""
+    m = len(matrix)
+    values, vectors = eigh(matrix, subset_by_index=[max(0, m - k), m - 1], check_finite=False)
+    if len(values) < min(k, m):  # LAPACK can lose a cluster of equal eigenvalues.
+        values, vectors = (part[..., -k:] for part in np.linalg.eigh(matrix))
+    keep = np.flatnonzero(values > 1e-14 * m * max(values[-1], 0))[::-1]
+    return values[keep], vectors[:, keep]
+
+
+def _karhunen_loeve(space: DenseSpace, mass: Array, unit: float, k: int) -> Array:
+    X = space.rows(slice(None))
+    X = (X - middle(X)) / unit
+    X -= mass @ X / mass.sum()
+    scaled = X * np.sqrt(mass)[:, None]
+    return X @ _leading(scaled.T @ scaled, k)[1]
+
+
+def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int) -> Array:
+    """Scale the landmarks classically, and triangulate every object from them."""
+    if len(landmarks) == space.n and not isinstance(space, CompletedSpace):
+        squares = squareform(space.condensed(unit)) ** 2
+    else:
+        squares = (space.to(space.items(landmarks)) / unit) ** 2
+    share = mass / mass.sum()
+    squares -= share @ squares[landmarks]
+    squares -= (squares @ share)[:, None]
+    root = np.sqrt(share)
+    values, vectors = _leading(-0.5 * root[:, None] * squares[landmarks] * root, k)
+    return squares @ (vectors * root[:, None] / (-2 * np.sqrt(values)))
+
+
+def starting_layout(
+    problem: Problem, space: Space, init: str, k: int, rng: np.random.Generator
+) -> Array:
+    """Return k axes and a spare one, in the problem's unit.
+
+    ``space`` holds the problem's distances with none missing.
+    """
+    k += 1
+    n, unit = space.n, problem.unit
+    if init == "random":
+        return rng.normal(size=(n, k)) * problem.remoteness.mean() / unit / np.sqrt(k)
+    if init == "fastmap":
+        by_stress = not isinstance(space, CompletedSpace)  # A sample's paths cost more.
+        return fit_fastmap(space, k, by_stress, 5, rng)[1].astype(np.float64) / unit
+    if isinstance(space, DenseSpace) and is_linear(space) and space.n_features <= _FEATURES:
+        Y = _karhunen_loeve(space, problem.mass, unit, k)
+    else:
+        size = n if n <= _ALL_OBJECTS else max(_LANDMARKS, 4 * k)
+        landmarks, chance = importance_sample(problem.importance(), size, rng)
+        Y = _classical(space, landmarks, problem.mass[landmarks] / chance, unit, k)
+        if Y.shape[1] < k - 1 and len(landmarks) < n:
+            # Descent never leaves a flat start, and FastMap finds every direction.
+            return starting_layout(problem, space, "fastmap", k - 1, rng)
+    # An eigenvector's sign is arbitrary, so fix it by the first object off centre.
+    off_centre = np.abs(Y) > 0.0137 * np.abs(Y).max(axis=0, initial=0)
+    Y = Y * np.sign(Y[off_centre.argmax(axis=0), np.arange(Y.shape[1])])
+    return np.hstack([Y, np.zeros((n, k - Y.shape[1]))])

@@ -1,0 +1,158 @@
+"""The StressMDS estimator."""
+
+from typing import Any, Self
+
+from .._losses.ranking import kruskal_stress
+from .._runtime.arguments import check_choice, check_switch
+from .._runtime.types import Array, Seed
+from .._spaces.base import Space
+from .model import StressModel
+
+
+class StressMDS(StressModel):
+    """Least-squares multidimensional scaling: minimise Σ w (D - d)² over pairs.
+
+    ``transform`` places each new object by minimising its own stress against at
+    most 10,000 fitted objects, all its pairs weighing the same.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of axes.
+    metric : str, callable or object, default="euclidean"
+        A name, ``"precomputed"``, a function of two objects, or an object with a
+        ``pairwise(A, B)`` method.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    loss : {"stress", "sstress"}, default="stress"
+        ``"sstress"`` compares squared distances, which favours the long ones.
+    metric_mds : bool, default=True
+        False keeps only the order of the distances (Kruskal's non-metric scaling,
+        with ties free to differ). It needs all pairs and ``loss="stress"``.
+    solver : {"auto", "exact", "sampled"}, default="auto"
+        ``"exact"`` holds all pairs. ``"sampled"`` takes linear time and memory.
+        ``"auto"`` is exact up to 10,000 objects and 500 MB.
+    init : {"classical", "fastmap", "random"} or array, default="classical"
+        The first layout. ``"classical"`` is the Karhunen-Loève transform of
+        Euclidean vectors, and classical scaling otherwise. An array has shape
+        (n_objects, n_components).
+    n_init : int, default=1
+        The number of starts, of which the best is kept. All but the first are random.
+    max_iter : int, default=1000
+        The most iterations from one start: steps over all pairs, or sampled epochs.
+    tol : float, default=1e-5
+        Stop once an iteration lowers the loss by less than about this fraction.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores. It does not change the result.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds every random choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_objects, n_components)
+        The coordinates of the training objects.
+    stress_ : float
+        `fastmap.metrics.stress` of ``embedding_``, or `sstress` for that loss.
+    stress_is_estimate_ : bool
+        Whether ``stress_`` comes from a sample of the pairs.
+    n_iter_ : int
+        The iterations that the kept start took.
+    n_features_in_ : int
+        The number of columns of X, if it is a table.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X has them.
+
+    References
+    ----------
+    Kruskal, "Multidimensional scaling by optimizing goodness of fit to a nonmetric
+    hypothesis", Psychometrika 1964.
+
+    Naud, "An accurate MDS-based algorithm for the visualization of large
+    multidimensional datasets".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from fastmap import StressMDS
+    >>> model = StressMDS(random_state=0).fit(load_iris().data)
+    >>> round(model.stress_, 3)
+    0.033
+    """
+
+    _takes_missing = True
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        metric: Any = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        loss: str = "stress",
+        metric_mds: bool = True,
+        solver: str = "auto",
+        init: Any = "classical",
+        n_init: int = 1,
+        max_iter: int = 1000,
+        tol: float = 1e-5,
+        n_jobs: int | None = -1,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.metric = metric
+        self.metric_params = metric_params
+        self.loss = loss
+        self.metric_mds = metric_mds
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``. There, NaN
+            on either side of the diagonal marks a missing pair.
+        y : None
+            Ignored.
+        weights : array-like, default=None
+            A weight of zero or more for each pair, as a square matrix or a condensed
+            vector. A pair of weight zero influences nothing.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._run_fit(X, weights=weights)
+
+    def fit_transform(self, X: Any, y: Any = None, weights: Any = None) -> Any:
+        """Learn the map as ``fit`` does, and return ``embedding_``."""
+        return self.fit(X, weights=weights).embedding_
+
+    def _fit(self, X: Any, weights: Any = None, **_: Any) -> None:
+        check_choice("loss", self.loss, ("stress", "sstress"))
+        check_choice("solver", self.solver, ("auto", "exact", "sampled"))
+        check_switch("metric_mds", self.metric_mds)
+        if not self.metric_mds and self.loss == "sstress":
+            raise ValueError("metric_mds=False works with loss='stress', not loss='sstress'.")
+        if not self.metric_mds and self.solver == "sampled":
+            raise ValueError(
+                "metric_mds=False ranks all pairs, so it cannot use solver='sampled'. "
+                "Use solver='exact'."
+            )
+        self._fit_stress(X, self.loss, self.metric_mds, weights)
+
+    def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
+        if self._anchors["curve"] is None:
+            return super()._measure(space, Y, fitted)
+        return kruskal_stress(space, Y, None, fitted)

@@ -1,0 +1,1 @@
+"""RIVA (Vlachos, Papadimitriou, Vagena and Yu). Start reading at algorithm.py."""

@@ -1,1 +1,0 @@
-"""Numerical methods, written against spaces and arrays."""

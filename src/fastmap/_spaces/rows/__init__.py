@@ -1,0 +1,1 @@
+"""Spaces whose objects are rows of numbers."""

@@ -1,0 +1,109 @@
+"""Distances that are looked up: a matrix, or SciPy's condensed vector."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from .._runtime.jit import frozen, jit
+from .._runtime.types import Array, Rows
+from .base import Items, Ruler, Space, count_pairs
+from .containers import coordinate_type
+
+
+@jit
+def _look_up(
+    flat: Array, width: int, square: bool, i: Array, j: Array, scale: float, out: Array
+) -> None:
+    """Write out[s, t] = scale * D[i[s], j[s or 0, t]], with negative rounding as 0."""
+    for s in range(out.shape[0]):
+        columns = s if len(j) > 1 else 0
+        for t in range(out.shape[1]):
+            a, b = i[s], j[columns, t]
+            if square:
+                value = flat[a * width + b]
+            elif a == b:
+                value = 0.0
+            else:
+                low, high = min(a, b), max(a, b)
+                value = flat[low * (2 * width - low - 3) // 2 + high - 1]
+            out[s, t] = 0.0 if value < 0 else value * scale
+
+
+def condensed_size(length: int) -> int | None:
+    """Return the n for which a condensed vector has this length, if any."""
+    n = (1 + math.isqrt(1 + 8 * length)) // 2
+    return n if count_pairs(n) == length else None
+
+
+class TableSpace(Space):
+    """Objects known by their row in a table; an item is a column number.
+
+    The table is square or condensed at ``fit``, and new x training afterwards.
+    """
+
+    cheap = True
+
+    def __init__(self, table: Array) -> None:
+        self.dtype = coordinate_type(table.dtype)
+        self.table = frozen(np.ascontiguousarray(table, self.dtype))
+        self.noise = float(np.finfo(self.dtype).eps)
+        if table.ndim == 2:
+            self.n, self.n_features = table.shape
+        else:
+            self.n = self.n_features = condensed_size(len(table)) or 0
+        self._ids = np.arange(self.n)
+
+    def items(self, rows: Rows) -> Array:
+        return self._ids[rows].copy()
+
+    def as_input(self) -> Array:
+        return self.table.copy()
+
+    def take(self, rows: Array) -> "TableSpace":
+        part = copy.copy(self)
+        part._ids, part.n = self._ids[rows], len(rows)
+        return part
+
+    def _read(self, i: Array, j: Array, unit: float, dtype: Any) -> Array:
+        out = np.empty((len(i), j.shape[1]), dtype)
+        i, j = (frozen(np.ascontiguousarray(side, np.int64)) for side in (i, j))
+        square = self.table.ndim == 2
+        _look_up(self.table.ravel(), self.n_features, square, i, j, 1 / unit, out)
+        return out
+
+    def between(self, rows: Rows, items: Items) -> Array:
+        return self.ruler(items)(rows)
+
+    def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+        return lambda rows: self._read(self._ids[rows], items[None], unit, dtype)
+
+    def paired(self, left: Array, right: Array) -> Array:
+        i, j = self._ids[left], self._ids[right, None]
+        return self._read(i, j, 1.0, np.float64)[:, 0]
+
+    def squares(self, members: Array, unit: float, dtype: Any) -> Array:
+        ids = self._ids[members]
+        size = ids.shape[1]
+        out = self._read(ids.ravel(), np.repeat(ids, size, axis=0), unit, dtype)
+        return out.reshape(-1, size, size)
+
+    def pair_at(self, position: int) -> tuple[int, int]:
+        """Return the row and column of a position in the flattened table."""
+        if self.table.ndim == 2:
+            return divmod(position, self.n_features)
+        from_end = len(self.table) - 1 - position
+        i = self.n - 2 - (math.isqrt(8 * from_end + 1) - 1) // 2
+        return i, position - i * (2 * self.n - i - 3) // 2 + 1
+
+
+def tabulate(space: Space, distances: Array | None = None) -> TableSpace:
+    """Return a space that looks up the distances of another, each computed once.
+
+    Given ``distances``, condensed, it holds those instead.
+    """
+    table = TableSpace(space.condensed() if distances is None else distances)
+    table.true_metric, table.resolution = space.true_metric, space.resolution
+    table.noise = max(table.noise, space.noise)
+    return table

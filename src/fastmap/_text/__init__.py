@@ -1,0 +1,1 @@
+"""Surrogate codes for texts (Carlotto 1994, section 7)."""

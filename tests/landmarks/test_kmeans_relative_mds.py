@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
+
+from fastmap import KMeansRelativeMDS, StressMDS, metrics
+from fastmap._landmarks.relative import make_batches
+from tests import data, naive
+
+
+def stress_of(X, **params):
+    return metrics.stress(X, KMeansRelativeMDS(random_state=0, **params).fit_transform(X))
+
+
+@pytest.mark.parametrize("name", ["satimage", "abalone"])
+def test_inter_cluster_batches_beat_one_by_one(name):
+    X = data.table(name)
+    assert stress_of(X) < stress_of(X, batching="single")
+
+
+@pytest.mark.parametrize(("name", "limit"), [("satimage", 8.5e-3), ("abalone", 1.04e-4)])
+def test_nauds_sstress(name, limit):
+    X = data.table(name)
+    assert (
+        metrics.sstress(X, KMeansRelativeMDS(loss="sstress", random_state=0).fit_transform(X))
+        <= limit
+    )
+
+
+@pytest.mark.parametrize("name", ["digits", "satimage", "abalone"])
+def test_within_three_percent_of_full_mds(name):
+    X = data.table(name)
+    assert stress_of(X) <= 1.03 * StressMDS(random_state=0).fit(X).stress_
+
+
+def test_the_basis_is_centres_for_euclidean_rows_and_medoids_otherwise():
+    X = naive.cloud(90) + 50 * np.eye(3, 5)[np.arange(90) % 3]
+    model = KMeansRelativeMDS(n_basis=3, random_state=0).fit(X)
+    assert model.medoid_indices_ is None
+    assert_array_equal(model.labels_, cdist(X, model.cluster_centers_).argmin(axis=1))
+    assert_allclose(model.cluster_centers_, [X[model.labels_ == c].mean(axis=0) for c in range(3)])
+    model = KMeansRelativeMDS(n_basis=12, metric="cityblock", random_state=0).fit(X)
+    assert model.cluster_centers_ is None
+    assert_array_equal(
+        model.labels_, cdist(X, X[model.medoid_indices_], "cityblock").argmin(axis=1)
+    )
+    assert_array_equal(model.embedding_[model.medoid_indices_], model.basis_embedding_)
+
+
+def test_batches_cover_every_object_across_or_within_clusters(rng):
+    labels = np.repeat([0, 1, 2], [60, 30, 10])
+    across, within = (
+        make_batches(labels, 10, how, rng) for how in ("inter_cluster", "intra_cluster")
+    )
+    for batches in across, within:
+        assert_array_equal(np.sort(np.concatenate(batches)), np.arange(100))
+    assert {tuple(np.bincount(labels[batch])) for batch in across} == {(6, 3, 1)}
+    assert {(len(batch), len(set(labels[batch]))) for batch in within} == {(10, 1)}
+
+
+def test_costly_distances_grow_linearly():
+    metric = naive.Counted()
+    model = KMeansRelativeMDS(metric=metric, n_basis=20, random_state=0).fit(naive.cloud(1000))
+    assert metric.calls < 1000 * (20 + 10 + 32) + 20 * 20 * 10
+    assert model.stress_is_estimate_
+    metric.calls = 0
+    model.transform(naive.cloud(7, seed=1))
+    assert metric.calls == 7 * 20

@@ -1,0 +1,148 @@
+"""The compiled stress engine against its formulas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from fastmap._losses.measures import by_axis
+from fastmap._mds.duplicates import find_twins
+from fastmap._mds.missing import CompletedSpace, KnownPairs
+from fastmap._mds.placement import Placer
+from fastmap._mds.problem import pose
+from fastmap._mds.solvers import kernels
+from fastmap._mds.solvers.exact import PairTable
+from fastmap._runtime.lanes import LANES, padded
+from fastmap._runtime.progress import silent
+from fastmap._runtime.sampling import importance_sample
+from fastmap._spaces.base import count_pairs, row_start
+from fastmap._spaces.rows.dense import DenseSpace
+from fastmap._spaces.table_checks import read_distances
+from fastmap._spaces.tables import TableSpace
+from tests import naive
+
+LOSSES = ["stress", "sammon", "sstress"]
+
+
+def terms(D, d, loss):
+    return (
+        (D**2 - d**2) ** 2 if loss == "sstress" else (D - d) ** 2 / (D if loss == "sammon" else 1)
+    )
+
+
+def finite_differences(function, Y):
+    steps = 1e-6 * np.eye(Y.size).reshape(-1, *Y.shape)
+    return np.reshape([function(Y + h) - function(Y - h) for h in steps], Y.shape) / 2e-6
+
+
+@pytest.mark.parametrize(
+    ("loss", "k", "dtype", "weighted"),
+    [(loss, k, np.float64, False) for loss in LOSSES for k in (1, 2, 3, 4, 7)]
+    + [(loss, 2, np.float32, False) for loss in LOSSES]
+    + [("stress", 2, np.float64, True), ("sstress", 2, np.float64, True)],
+)
+def test_loss_and_gradient(loss, k, dtype, weighted, rng):
+    X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
+    w = rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8) if weighted else 1.0
+    problem = pose(DenseSpace(X), loss, TableSpace(w) if weighted else None, rng)[0]
+    problem = replace(problem, mass=mass, unit=1.0, floor=1e-9, weight_unit=1.0)
+    w = w * squareform(np.outer(mass, mass), checks=False) / mass.mean() ** 2
+
+    def twin(Y):
+        return w @ terms(pdist(X), pdist(Y), loss)
+
+    table = PairTable(problem, k, dtype)
+    value, half = table.evaluate(by_axis(Y, float).ravel())
+    expected = finite_differences(twin, Y)
+    assert value == pytest.approx(twin(Y), rel=100 * float(np.finfo(dtype).eps))
+    assert table.norm == pytest.approx(twin(0 * Y), rel=100 * float(np.finfo(dtype).eps))
+    assert_allclose(2 * half.reshape(k, -1)[:, :37].T, expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
+    X, Y = naive.cloud(1500), rng.normal(size=(1500, 6))
+    table = PairTable(replace(pose(DenseSpace(X), "stress", None, rng)[0], unit=1.0), 6, np.float64)
+    value, half = table.evaluate(by_axis(Y, float).ravel())
+    force = squareform(1 - pdist(X) / pdist(Y))
+    assert value == pytest.approx(((pdist(X) - pdist(Y)) ** 2).sum())
+    assert_allclose(
+        half.reshape(6, -1)[:, :1500].T, force.sum(axis=1)[:, None] * Y - force @ Y, atol=1e-8
+    )
+
+
+def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
+    n, i = 100_000, 99_990
+    D = np.memmap(tmp_path / "holes", np.float32, "w+", shape=count_pairs(n))
+    D[row_start(i, n) :] = 3
+    Y, G = np.zeros((2, 2, padded(n)), np.float32)
+    Y[0, i], mass = 1, np.ones(padded(n), np.float32)
+    pull = np.zeros((2 + kernels.PANEL, LANES), np.float32)
+    loss = kernels.all_pairs(
+        np.asarray(D), None, n, i, i + 1, mass, Y, G, pull, *kernels.variant("stress", 0, 2)
+    )
+    assert loss == pytest.approx(9 * 4, rel=1e-5)
+
+
+@pytest.mark.parametrize("k", [2, 5])
+def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
+    D, Y = naive.distance_matrix(naive.cloud(32)), rng.normal(size=(32, k))
+    state, members = np.c_[Y, np.ones(32), np.full(32, 32.0)], np.arange(32)[None]
+    work, variant = np.zeros((2 * k + 3, 32)), kernels.variant("stress", 0, k)
+    loss = kernels.step_blocks(D[None], None, members, state, 1.0, 0.5, work, *variant)
+    B = squareform(squareform(D) / pdist(Y))
+    assert loss == pytest.approx(((D - cdist(Y, Y)) ** 2).sum())
+    assert_allclose(state[:, :k], (B.sum(axis=1)[:, None] * Y - B @ Y) / 32 + Y.mean(axis=0))
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_lbfgs_reaches_scipys_minimum(loss, rng):
+    X = naive.cloud(30)
+    problem = replace(pose(DenseSpace(X), loss, None, rng)[0], unit=1.0, floor=1e-9)
+    ours = PairTable(problem, 2, np.float64).minimise(X[:, :2], 1000, 1e-13, silent)
+
+    def twin(y):
+        return terms(pdist(X), pdist(y.reshape(-1, 2)), loss).sum()
+
+    assert ours.converged
+    assert twin(ours.Y) < 0.8 * twin(X[:, :2])
+    assert twin(ours.Y) == pytest.approx(minimize(twin, ours.Y.ravel()).fun, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("loss", "together"), [*((loss, False) for loss in LOSSES), ("stress", True), ("sstress", True)]
+)
+def test_placement_minimises_nauds_equation_3(loss, together, rng):
+    X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
+    anchors = {"places": X[:, :2], "mass": mass, "loss": loss, "unit": 1.0, "floor": 1e-9}
+    placer = Placer({**anchors, "snap": 0.0, "false_twins": False, "curve": None}, np.float64)
+    Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
+
+    def twin(y):
+        y = y.reshape(-1, 2)
+        inside = terms(pdist(new), pdist(y), loss).sum() * together
+        return inside + (terms(cdist(new, X), cdist(y, X[:, :2]), loss) @ mass).sum()
+
+    assert twin(Y) == pytest.approx(minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7)
+
+
+def test_twins_are_those_of_brute_force(rng):
+    for X in (rng.integers(3, size=(400, 4)) * 1.0, np.eye(40)[rng.integers(40, size=200)]):
+        assert_array_equal(find_twins(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1))
+
+
+def test_an_importance_sample_stands_for_all(rng):
+    importance = rng.pareto(1.2, 20_000) + 0.5
+    rows, chance = importance_sample(importance, 500, rng)
+    assert abs(len(rows) - 500) <= 5
+    assert importance.argmax() in rows
+    assert (importance[rows] / chance).sum() == pytest.approx(importance.sum(), rel=0.01)
+
+
+def test_missing_distances_are_filled_by_shortest_paths(rng):
+    D = naive.distance_matrix(rng.random((80, 2)))
+    space = CompletedSpace(KnownPairs(read_distances(np.where(D < 0.3, D, np.nan), True), None))
+    assert_allclose(space.to(np.arange(80)), shortest_path(D * (D < 0.3)), rtol=5e-3)
