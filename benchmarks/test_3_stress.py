@@ -7,6 +7,7 @@ import pytest
 from sklearn.decomposition import PCA
 
 from fastmap import ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
+from fastmap._losses import LOSSES
 from fastmap._losses.measures import by_axis
 from fastmap._mds.problem import pose
 from fastmap._mds.solvers.exact import PairTable
@@ -155,7 +156,7 @@ def test_shuttle(kind, headline, report):
 @pytest.mark.parametrize("loss", ["stress", "sammon"])
 def test_cost_of_a_pair(loss, report, tmp_path):
     X, rng = dataset("satimage"), np.random.default_rng(0)
-    problem = pose(DenseSpace(X), loss, None, rng)[0]
+    problem = pose(DenseSpace(X), LOSSES[loss](), None, rng)[0]
     tables = {k: PairTable(problem, k, np.float32) for k in (2, 3, 10)}
     layouts = {k: by_axis(rng.random((len(X), k)), float).ravel() for k in tables}
     seconds = {k: [] for k in tables}
@@ -163,13 +164,13 @@ def test_cost_of_a_pair(loss, report, tmp_path):
         start = time.perf_counter()
         tables[k].evaluate(layouts[k])
         seconds[k].append(time.perf_counter() - start)
-    cost = {k: statistics.median(seconds[k]) * 1e9 / len(tables[k].D) for k in tables}
+    cost = {k: statistics.median(seconds[k]) * 1e9 / len(tables[k].pairs.distances) for k in tables}
     # Cached code cannot be listed, so a new process compiles the kernel afresh.
     code = f"""
 import json, re, numpy as np, fastmap
-from fastmap._mds.solvers.kernels import all_pairs
+from fastmap._mds.solvers.exact import _strip_loss
 fastmap.{"SammonNLM" if loss == "sammon" else "StressMDS"}().fit(np.random.rand(300, 5))
-print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(all_pairs.inspect_llvm()))))
+print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(_strip_loss.inspect_llvm()))))
 """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)), "The inner loop is not vectorised."
     row = {f"k = {k}": f"{ns:.2f} ns ({ns / cost[2]:.2f}x)" for k, ns in cost.items()}

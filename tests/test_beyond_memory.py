@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastmap import RIVA, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS, metrics
 from fastmap._spaces.blocked import Blocks
-from fastmap.text import SurrogateCoder
+from fastmap._text.coder import SurrogateCoder
 from tests import naive
 from tests.contract.cases import ALL, Case, dense, over
 

@@ -1,6 +1,7 @@
 """Turn distances into coordinates."""
 
 from . import datasets, metrics, plot, text
+from ._base.naming import export as _export
 from ._fastmap.estimator import FastMap
 from ._landmarks.extended_nlm import ExtendedNLM
 from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
@@ -24,7 +25,4 @@ __all__ = [
     "text",
 ]
 
-# Pickles name a class by its module, and only this one is promised to stay.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+_export(__name__)

@@ -8,6 +8,9 @@ from typing import Any
 
 from ._losses.comparison import measure, read_comparison
 from ._losses.ranking import kruskal_stress
+from ._losses.sammon import Sammon
+from ._losses.sstress import SStress
+from ._losses.stress import Stress
 from ._runtime.arguments import check_switch
 from ._runtime.threads import using_threads
 from ._runtime.types import Array, Seed
@@ -69,7 +72,7 @@ def stress(
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         if metric_mds:
-            return measure(given, "stress").value()
+            return measure(given, Stress()).value()
         return kruskal_stress(given.space, given.Y, given.weights)
 
 
@@ -96,7 +99,7 @@ def sammon_stress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, "sammon").value()
+        return measure(given, Sammon()).value()
 
 
 def sstress(
@@ -122,7 +125,7 @@ def sstress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, "sstress").value()
+        return measure(given, SStress()).value()
 
 
 def point_stress(
@@ -149,4 +152,4 @@ def point_stress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, "stress", by_object=True).shares()
+        return measure(given, Stress(), by_object=True).shares()

@@ -1,7 +1,8 @@
 """Texts as bit codes (Carlotto 1994, section 7)."""
 
+from ._base.naming import export as _export
 from ._text.coder import SurrogateCoder
 
 __all__ = ["SurrogateCoder"]
 
-SurrogateCoder.__module__ = __name__  # The name that pickles use.
+_export(__name__)

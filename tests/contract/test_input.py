@@ -128,7 +128,7 @@ def test_rounding_in_a_matrix_is_accepted(make, dtype):
 
 @over(EMBEDDERS)
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed", "cosine"])
-def test_twins_land_on_one_spot(make, metric):
+def test_duplicates_land_on_one_spot(make, metric):
     X = make.data()
     X = np.vstack([X, X[:10], np.tile(X[0], (30, 1))])
     Y = make(metric=metric).fit_transform(

@@ -59,7 +59,7 @@ def test_it_works_with_nowhere_to_cache():
             raise PermissionError
         tempfile.TemporaryFile = refuse
         from fastmap import FastMap
-        from fastmap._fastmap.axes import _project
+        from fastmap._fastmap.euclidean import _project
         print(FastMap(1, pivots="farthest").fit_transform([[0, 0], [3, 4]]).max().round(9))
         print(_project.stats.cache_path)
     """
@@ -108,14 +108,14 @@ def test_ctrl_c_stops_a_fit_that_would_not_end():
     code = """
         import os, signal, sys, numpy as np
         from fastmap import StressMDS
-        from fastmap._mds.solvers import kernels
-        steps, real = [], kernels.lbfgs
+        from fastmap._mds.solvers import lbfgs
+        steps, real = [], lbfgs.advance
         def step(*args):
             steps.append(1)
             if len(steps) == 5:
                 os.kill(os.getpid(), signal.SIGINT)
             return real(*args)
-        kernels.lbfgs = step
+        lbfgs.advance = step
         signal.signal(signal.SIGINT, signal.default_int_handler)
         model = StressMDS(n_init=10**6)
         try:

@@ -12,8 +12,8 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
 from fastmap import FastMap, datasets, metrics
-from fastmap._fastmap.axes import axes_from_vectors, project_vectors
-from fastmap._fastmap.outliers import ball_around, find_remote
+from fastmap._fastmap.euclidean import axes_from_vectors, project_vectors
+from fastmap._fastmap.outliers import ball_around, find_outliers
 from fastmap._fastmap.stress_pivots import sample_rows
 from fastmap._runtime.progress import silent
 from fastmap._spaces.rows.dense import DenseSpace
@@ -170,7 +170,7 @@ def test_short_pivot_pairs_do_not_fling_long_words_away():
     ("n", "count", "reach"),
     [(40, 1, 100), (2000, 1, 1e4), (2000, 2, 1e4), (2000, 1, 1e8), (3000, 12, 12), (3000, 100, 20)],
 )
-def test_remote_objects_get_their_due(n, count, reach):
+def test_outliers_get_their_due(n, count, reach):
     X = naive.with_outliers(n, count, reach)
     best = metrics.stress(X, PCA(2).fit_transform(X))
     for seed in range(5):
@@ -178,7 +178,7 @@ def test_remote_objects_get_their_due(n, count, reach):
 
 
 @pytest.mark.parametrize("k", [1, 3])
-def test_remote_objects_give_the_same_pivots_in_every_space_within_the_budget(k):
+def test_outliers_give_the_same_pivots_in_every_space_within_the_budget(k):
     X, counted = naive.with_outliers(1100, 3, 300), naive.CountedBlocks()
     expected = FastMap(4, random_state=0).fit(X).pivot_indices_[:k]
     assert np.linalg.norm(X[expected[0]], axis=1).max() > 200
@@ -196,15 +196,15 @@ def test_remote_objects_give_the_same_pivots_in_every_space_within_the_budget(k)
     assert counted.calls <= 11 * k * len(X)
 
 
-def test_both_searches_for_remote_objects_match_plain_distances():
+def test_both_searches_for_outliers_match_plain_distances():
     X = naive.with_outliers(70_000, 50, 40)
     space = DenseSpace(X)
     ball = ball_around(space.take(np.arange(100)), len(X))
     distances = np.linalg.norm(X - ball.centre, axis=1)
     far = distances[distances > ball.radius]
-    remote = find_remote(space, ball)
-    assert_array_equal(remote.rows, np.argsort(-distances)[:32])
-    assert remote.norm == pytest.approx(np.linalg.norm(far))
-    assert remote.excess == pytest.approx(np.linalg.norm(far - ball.radius))
+    outliers = find_outliers(space, ball)
+    assert_array_equal(outliers.rows, np.argsort(-distances)[:32])
+    assert outliers.norm == pytest.approx(np.linalg.norm(far))
+    assert outliers.excess == pytest.approx(np.linalg.norm(far - ball.radius))
     _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, silent, ball)
-    assert excess == pytest.approx(remote.excess)
+    assert excess == pytest.approx(outliers.excess)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from fastmap import KMeansRelativeMDS, StressMDS, metrics
-from fastmap._landmarks.relative import make_batches
+from fastmap._landmarks.batches import make_batches
 from tests import data, naive
 
 

@@ -9,7 +9,8 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.isotonic import IsotonicRegression
 
 from fastmap._losses.measures import fitted_stress
-from fastmap._spaces.factory import fit_space, make_recipe
+from fastmap._losses.stress import Stress
+from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.table_checks import read_weights
 from fastmap.metrics import point_stress, sammon_stress, sstress, stress
 from tests import naive
@@ -116,7 +117,7 @@ def test_a_sample_that_misses_every_known_pair():
         stress(X, X[:, :2], weights=weights, max_pairs=100, random_state=0)
     exact = 1 - pdist(X[:2, :2])[0] / pdist(X[:2])[0]
     assert stress(X, X[:, :2], weights=weights) == pytest.approx(exact)
-    costly = fit_space(X, make_recipe(naive.CountedBlocks(), None))
+    costly = fit_space(X, make_spec(naive.CountedBlocks(), None))
     rng = np.random.default_rng(0)
-    found = fitted_stress(costly, X[:, :2], "stress", read_weights(weights, 2000), rng)
+    found = fitted_stress(costly, X[:, :2], Stress(), read_weights(weights, 2000), rng)
     assert found == (pytest.approx(exact), False)

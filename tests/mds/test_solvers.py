@@ -9,13 +9,16 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist, squareform
 
+from fastmap import _losses
 from fastmap._losses.measures import by_axis
-from fastmap._mds.duplicates import find_twins
+from fastmap._losses.stress import Stress
+from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
 from fastmap._mds.placement import Placer
 from fastmap._mds.problem import pose
-from fastmap._mds.solvers import kernels
-from fastmap._mds.solvers.exact import PairTable
+from fastmap._mds.solvers import exact, sampled
+from fastmap._mds.solvers.exact import PairTable, Strip
+from fastmap._mds.solvers.kernels import PANEL, Objective, Pairs, Points
 from fastmap._runtime.lanes import LANES, padded
 from fastmap._runtime.progress import silent
 from fastmap._runtime.sampling import importance_sample
@@ -48,8 +51,12 @@ def finite_differences(function, Y):
 def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
     w = rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8) if weighted else 1.0
-    problem = pose(DenseSpace(X), loss, TableSpace(w) if weighted else None, rng)[0]
-    problem = replace(problem, mass=mass, unit=1.0, floor=1e-9, weight_unit=1.0)
+    problem = pose(DenseSpace(X), _losses.LOSSES[loss](), TableSpace(w) if weighted else None, rng)[
+        0
+    ]
+    problem = replace(
+        problem, mass=mass, unit=1.0, loss=_losses.LOSSES[loss](1e-9), weight_unit=1.0
+    )
     w = w * squareform(np.outer(mass, mass), checks=False) / mass.mean() ** 2
 
     def twin(Y):
@@ -65,7 +72,7 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
 
 def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
     X, Y = naive.cloud(1500), rng.normal(size=(1500, 6))
-    table = PairTable(replace(pose(DenseSpace(X), "stress", None, rng)[0], unit=1.0), 6, np.float64)
+    table = PairTable(replace(pose(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), 6, np.float64)
     value, half = table.evaluate(by_axis(Y, float).ravel())
     force = squareform(1 - pdist(X) / pdist(Y))
     assert value == pytest.approx(((pdist(X) - pdist(Y)) ** 2).sum())
@@ -80,9 +87,14 @@ def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
     D[row_start(i, n) :] = 3
     Y, G = np.zeros((2, 2, padded(n)), np.float32)
     Y[0, i], mass = 1, np.ones(padded(n), np.float32)
-    pull = np.zeros((2 + kernels.PANEL, LANES), np.float32)
-    loss = kernels.all_pairs(
-        np.asarray(D), None, n, i, i + 1, mass, Y, G, pull, *kernels.variant("stress", 0, 2)
+    pull = np.zeros((2 + PANEL, LANES), np.float32)
+    loss = exact._strip_loss(
+        Objective.of(Stress(), 2),
+        Pairs(np.asarray(D)),
+        Strip(i, i + 1, n),
+        Points(Y, mass),
+        pull,
+        G,
     )
     assert loss == pytest.approx(9 * 4, rel=1e-5)
 
@@ -91,8 +103,10 @@ def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
 def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
     D, Y = naive.distance_matrix(naive.cloud(32)), rng.normal(size=(32, k))
     state, members = np.c_[Y, np.ones(32), np.full(32, 32.0)], np.arange(32)[None]
-    work, variant = np.zeros((2 * k + 3, 32)), kernels.variant("stress", 0, k)
-    loss = kernels.step_blocks(D[None], None, members, state, 1.0, 0.5, work, *variant)
+    work, objective = np.zeros((2 * k + 3, 32)), Objective.of(Stress(), k)
+    loss = sampled._step_blocks(
+        objective, Pairs(D[None]), members, state, sampled._Pace(1.0, 0.5), work
+    )
     B = squareform(squareform(D) / pdist(Y))
     assert loss == pytest.approx(((D - cdist(Y, Y)) ** 2).sum())
     assert_allclose(state[:, :k], (B.sum(axis=1)[:, None] * Y - B @ Y) / 32 + Y.mean(axis=0))
@@ -101,7 +115,11 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
 @pytest.mark.parametrize("loss", LOSSES)
 def test_lbfgs_reaches_scipys_minimum(loss, rng):
     X = naive.cloud(30)
-    problem = replace(pose(DenseSpace(X), loss, None, rng)[0], unit=1.0, floor=1e-9)
+    problem = replace(
+        pose(DenseSpace(X), _losses.LOSSES[loss](), None, rng)[0],
+        unit=1.0,
+        loss=_losses.LOSSES[loss](1e-9),
+    )
     ours = PairTable(problem, 2, np.float64).minimise(X[:, :2], 1000, 1e-13, silent)
 
     def twin(y):
@@ -118,7 +136,9 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
 def test_placement_minimises_nauds_equation_3(loss, together, rng):
     X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
     anchors = {"places": X[:, :2], "mass": mass, "loss": loss, "unit": 1.0, "floor": 1e-9}
-    placer = Placer({**anchors, "snap": 0.0, "false_twins": False, "curve": None}, np.float64)
+    placer = Placer(
+        {**anchors, "duplicate_radius": 0.0, "zeros_may_differ": False, "curve": None}, np.float64
+    )
     Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
 
     def twin(y):
@@ -129,9 +149,9 @@ def test_placement_minimises_nauds_equation_3(loss, together, rng):
     assert twin(Y) == pytest.approx(minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7)
 
 
-def test_twins_are_those_of_brute_force(rng):
+def test_duplicates_are_those_of_brute_force(rng):
     for X in (rng.integers(3, size=(400, 4)) * 1.0, np.eye(40)[rng.integers(40, size=200)]):
-        assert_array_equal(find_twins(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1))
+        assert_array_equal(find_duplicates(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1))
 
 
 def test_an_importance_sample_stands_for_all(rng):

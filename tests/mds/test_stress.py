@@ -12,6 +12,7 @@ from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
 from fastmap import SammonNLM, StressMDS, metrics
+from fastmap._losses.stress import Stress
 from fastmap._mds.algorithm import choose_solver
 from fastmap._mds.strategy import Settings
 from fastmap._spaces.rows.dense import DenseSpace
@@ -60,11 +61,16 @@ def test_carlottos_cube():
     )
 
 
-@pytest.mark.parametrize(("name", "published"), [("satimage", 8.15e-3), ("abalone", 6.9e-5)])
-def test_nauds_sstress(name, published):
+@pytest.mark.parametrize(
+    ("name", "published", "pinned"), [("satimage", 8.15e-3, 8.15e-3), ("abalone", 1.04e-4, 6.9e-5)]
+)
+def test_nauds_sstress(name, published, pinned):
+    """Naud's abalone map is a local minimum; the lower limit only pins today's result."""
     X = data.table(name)
-    found = metrics.sstress(X, StressMDS(loss="sstress", random_state=0).fit_transform(X))
-    assert float(f"{found:.2e}") <= published
+    Y = StressMDS(loss="sstress", random_state=0).fit_transform(X)
+    found = float(f"{naive.stress(pdist(X), Y, 'sstress'):.2e}")
+    assert found <= published
+    assert found <= pinned
 
 
 def planar(n):
@@ -169,6 +175,7 @@ def test_sampled_is_within_half_a_percent_of_exact(name, kind, measure):
 
 
 def test_heavy_tails_converge():
+    """The limit only pins today's result."""
     X = data.table("shuttle")
     model = StressMDS(random_state=0).fit(X)
     found = metrics.stress(X, model.embedding_)
@@ -186,6 +193,7 @@ def test_held_out_rows_are_placed_as_well_as_fitted_ones(name, kind, measure):
 
 
 def test_a_large_fit_without_structure_is_not_dragged_by_its_anchors(rng):
+    """The limit only pins today's result."""
     X = rng.normal(size=(13_000, 30))
     for seed in range(3):
         assert metrics.stress(X, StressMDS(random_state=seed).fit_transform(X)) < 0.389
@@ -269,7 +277,7 @@ def test_exact_pays_for_each_costly_distance_once():
 
 def test_auto_holds_at_most_500_mb():
     def solver(space, weighted=False):
-        return choose_solver(space, Settings(2, "stress"), weighted)
+        return choose_solver(space, Settings(2, Stress()), weighted)
 
     assert solver(DenseSpace(np.zeros((10_000, 1)))) == "exact"
     assert solver(DenseSpace(np.zeros((10_001, 1)))) == "sampled"

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fastmap import plot
-from fastmap.text import SurrogateCoder
+from fastmap._text.coder import SurrogateCoder
 
 MARKUP = '</script><script>window.ran = 1</script><img src=x onerror="window.ran = 1">'
 TEXTS = ["red wine and cheese", "old red wine", MARKUP, "<b>bold</b> &amp; <!-- $data %{x} 日本"]

@@ -1,7 +1,9 @@
 """Models saved by any release open whole."""
 
+import inspect
 import io
 import pickle
+from abc import ABC
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +12,7 @@ from numpy.testing import assert_allclose, assert_equal
 from sklearn.base import clone
 
 from fastmap import FastMap
-from fastmap._base import model as base
+from fastmap._base import saved
 from tests.contract.cases import dense
 
 from .write import attributes, models
@@ -20,7 +22,7 @@ FILES = sorted(HERE.glob("format_*/*.pickle"))
 
 
 def test_every_model_has_a_file_in_the_current_format():
-    names = {path.stem for path in FILES if path.parent.name == f"format_{base.FORMAT}"}
+    names = {path.stem for path in FILES if path.parent.name == f"format_{saved.FORMAT}"}
     assert names == {name for name, *_ in models()}
 
 
@@ -50,13 +52,27 @@ def test_a_new_pickle_names_only_public_classes_and_holds_the_formats_fields(nam
         return {key: fields(v) if type(v) is dict else None for key, v in state.items()}
 
     new = PublicOnly(io.BytesIO(pickle.dumps(model.fit(X)))).load()
-    old = pickle.loads((HERE / f"format_{base.FORMAT}" / f"{name}.pickle").read_bytes())
+    old = pickle.loads((HERE / f"format_{saved.FORMAT}" / f"{name}.pickle").read_bytes())
     assert fields(new.__getstate__()) == fields(old.__getstate__()), "This needs a new format."
 
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(base, "FORMAT", base.FORMAT + 1)
-        saved = pickle.dumps(FastMap().fit([[0], [1]]))
+        later.setattr(saved, "FORMAT", saved.FORMAT + 1)
+        pickled = pickle.dumps(FastMap().fit([[0], [1]]))
     with pytest.raises(ValueError, match="newer release.*Upgrade"):
-        pickle.loads(saved)
+        pickle.loads(pickled)
+
+
+@pytest.mark.parametrize("kind", dict.fromkeys(type(model) for _, model, *_ in models()))
+def test_a_class_shows_its_source_and_pickles_by_its_public_name(kind):
+    assert inspect.getsource(kind).startswith(f"class {kind.__name__}(")
+    assert kind.__module__ in ("fastmap", "fastmap.text")
+    assert pickle.dumps(kind, 0).startswith(f"c{kind.__module__}\n{kind.__name__}\n".encode())
+
+
+def test_a_users_subclass_keeps_its_own_module():
+    class Own(FastMap, ABC):
+        pass
+
+    assert Own.__module__ == __name__

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import fastmap as fm
 from fastmap._base.saved import FORMAT
-from fastmap.text import SurrogateCoder
+from fastmap._text.coder import SurrogateCoder
 from tests import naive
 from tests.contract.cases import dense
 

@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances
 
 from fastmap import FastMap, SimilarityIndex, metrics
 from fastmap._spaces.base import count_pairs, row_start
-from fastmap._spaces.factory import checked_space, fit_space, make_recipe
+from fastmap._spaces.factory import checked_space, fit_space, make_spec
 from fastmap._spaces.tables import TableSpace
 from tests import naive
 
@@ -25,7 +25,7 @@ COMPILED = [
 
 
 def space_of(X, metric, params=None):
-    return fit_space(X, make_recipe(metric, params))
+    return fit_space(X, make_spec(metric, params))
 
 
 def check(space, D, atol=1e-12):
@@ -40,7 +40,7 @@ def check(space, D, atol=1e-12):
     rough, unit = {"rtol": 1e-4, "atol": 1e-6}, D.max()
     assert_allclose(space.condensed(unit, np.float32), squareform(D, checks=False) / unit, **rough)
     assert_allclose(
-        space.ruler(space.items(j), unit, np.float32)(i), D[np.ix_(i, j)] / unit, **rough
+        space.distances_to(space.items(j), unit, np.float32)(i), D[np.ix_(i, j)] / unit, **rough
     )
     for members in i.reshape(2, 16), i[None, :7], i[:10].reshape(2, 5):
         expected = [D[np.ix_(rows, rows)] / unit for rows in members]
@@ -113,14 +113,14 @@ def test_scipys_parameters_pass_through(rng):
 @pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis"])
 def test_parameters_from_the_data_are_fixed_at_fit(metric):
     X, new = naive.cloud() * [1e-6, 1, 1, 1, 1e6], naive.cloud(4, seed=1)
-    recipe = make_recipe(metric, None)
-    items = fit_space(X, recipe).items(slice(None))
+    spec = make_spec(metric, None)
+    items = fit_space(X, spec).items(slice(None))
     fixed = (
         {"V": X.var(axis=0, ddof=1)}
         if metric == "seuclidean"
         else {"VI": np.linalg.inv(np.cov(X.T))}
     )
-    assert_allclose(checked_space(recipe, new).to(items), cdist(new, X, metric, **fixed), rtol=1e-6)
+    assert_allclose(checked_space(spec, new).to(items), cdist(new, X, metric, **fixed), rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", [FastMap, SimilarityIndex])

@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 from sklearn.pipeline import make_pipeline
 
 from fastmap import FastMap, SammonNLM, StressMDS
-from fastmap.text import SurrogateCoder
+from fastmap._text.coder import SurrogateCoder
 from tests import data
 from tests.contract.cases import WITH_METRIC, Case, dense, over
 

@@ -5,7 +5,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._losses import LOSSES
 from .._losses.measures import Measure
+from .._losses.stress import Stress
 from .._runtime.arguments import check_count
 from .._runtime.memory import check_fits
 from .._runtime.threads import using_threads
@@ -21,7 +23,7 @@ class Embedder(SpaceModel):
 
     n_components: int
     embedding_: Any
-    _loss = "stress"
+    _loss = Stress.name
 
     def _fit(self, X: Any, **fit_params: Any) -> None:
         raise NotImplementedError
@@ -100,7 +102,7 @@ class Embedder(SpaceModel):
         return self._apply("_place", X, self._n_features_out)
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
-        measure = Measure(space, Y, self._loss)
+        measure = Measure(space, Y, LOSSES[self._loss]())
         return (measure.over_all_pairs() if fitted is None else measure.against(fitted)).value()
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -125,7 +127,7 @@ class Embedder(SpaceModel):
         refuse_dask_score(X)
         with using_threads(self.n_jobs):
             space = self._new_space(X)
-            fitted = self.embedding_ if is_precomputed(self._recipe["metric"]) else None
+            fitted = self.embedding_ if is_precomputed(self._spec["metric"]) else None
             return -self._measure(space, self._place(space), fitted)
 
 

@@ -17,19 +17,19 @@ from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type, read_layout
 from .._spaces.factory import (
-    Recipe,
+    MetricSpec,
     fit_space,
     is_precomputed,
-    make_recipe,
+    make_spec,
     open_space,
     takes_objects,
     takes_sparse,
 )
-from .._spaces.tables import TableSpace
-from .saved import FORMAT, from_plain, to_plain
+from .naming import PubliclyNamed
+from .saved import State, pack, unpack
 
 
-class Model(BaseEstimator):
+class Model(BaseEstimator, metaclass=PubliclyNamed):
     """An estimator that is fitted whole or not at all, and pickles as plain data."""
 
     @contextmanager
@@ -46,21 +46,12 @@ class Model(BaseEstimator):
             self.__dict__ = before
             raise
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A lazy result is a recipe over the user's data, and no part of the model.
-        state = {key: value for key, value in self.__dict__.items() if not is_dask(value)}
-        return {**to_plain(state), "_format": FORMAT}
+    def __getstate__(self) -> State:
+        # A lazy result is a computation over the user's data, and no part of the model.
+        return pack({key: value for key, value in self.__dict__.items() if not is_dask(value)})
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = from_plain(state)
-        version = state.pop("_format")
-        if version > FORMAT:
-            raise ValueError(
-                f"This {type(self).__name__} was saved in format {version} by a newer "
-                f"release, and this one reads formats up to {FORMAT}. "
-                "Upgrade scikit-fastmap to open it."
-            )
-        self.__dict__.update(state)
+    def __setstate__(self, state: State) -> None:
+        self.__dict__.update(unpack(state, type(self).__name__))
 
 
 class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
@@ -69,7 +60,7 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     metric: Any
     metric_params: dict[str, Any] | None
     n_jobs: int | None
-    _recipe: Recipe
+    _spec: MetricSpec
     _takes_missing = False
 
     def __sklearn_tags__(self) -> Tags:
@@ -83,16 +74,16 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _new_recipe(self) -> Recipe:
-        self._recipe = make_recipe(self.metric, self.metric_params, self._takes_missing)
-        return self._recipe
+    def _new_spec(self) -> MetricSpec:
+        self._spec = make_spec(self.metric, self.metric_params, self._takes_missing)
+        return self._spec
 
     def _match_features(self, X: Any, space: Space, reset: bool) -> None:
         """Record, or compare with the record, the number and names of X's columns."""
-        metric = self._recipe["metric"]
+        metric = self._spec["metric"]
         if reset and type(X) is np.ndarray and X.ndim == 2 and not takes_objects(metric):
             self.n_features_in_ = X.shape[1]  # It has no names, and looking for them is slow.
-        elif isinstance(space, TableSpace) and space.table.ndim == 1:
+        elif space.table is not None and space.table.ndim == 1:
             if reset:
                 self.n_features_in_ = space.n
         elif not takes_objects(metric) or (
@@ -104,20 +95,20 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             validate_data(self, sized, reset=reset, skip_check_array=True)
 
     def _match_blocks(self, X: Any, reset: bool) -> None:
-        if takes_objects(self._recipe["metric"]):
+        if takes_objects(self._spec["metric"]):
             return
         if X.ndim != 2:
             raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")
         validate_data(self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True)
 
     def _fit_space(self, X: Any, check: bool = True) -> Space:
-        space = fit_space(X, self._new_recipe(), check)
+        space = fit_space(X, self._new_spec(), check)
         self._match_features(X, space, reset=True)
         return space
 
     def _new_space(self, X: Any, first_row: int = 0) -> Space:
         """Return the space of new objects. Its values await `Space.check`."""
-        space = open_space(X, self._recipe, first_row)
+        space = open_space(X, self._spec, first_row)
         self._match_features(X, space, reset=False)
         return space
 

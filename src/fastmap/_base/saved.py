@@ -1,29 +1,74 @@
-"""What a pickled model holds, and how older files are brought up to date."""
+"""What a pickled model holds, and how older files are brought up to date.
 
-from typing import Any
+A state is the model's attributes as plain data. Its dictionaries are typed where
+they are made: `MetricSpec`, `Axes`, `Anchors`, `Record`, `Summary` and `Plan`.
+"""
+
+from typing import Any, TypeAlias
 
 from scipy import sparse
 
-FORMAT = 1
-"""The version of the saved state. Raise it, with a migration, when that changes."""
+State: TypeAlias = dict[str, Any]
 
+FORMAT = 2
+"""The version of the saved state. Raise it, with a migration, when that changes."""
 
 _SPARSE = "fastmap.csr"
 
 
-def to_plain(value: Any) -> Any:
+def _to_plain(value: Any) -> Any:
     """Spell out our sparse rows, whose own pickles name SciPy's private modules."""
     if isinstance(value, sparse.csr_array):
         return {_SPARSE: ((value.data, value.indices, value.indptr), value.shape)}
     if type(value) is dict:
-        return {key: to_plain(entry) for key, entry in value.items()}
+        return {key: _to_plain(entry) for key, entry in value.items()}
     return value
 
 
-def from_plain(value: Any) -> Any:
+def _from_plain(value: Any) -> Any:
     if type(value) is not dict:
         return value
     if _SPARSE in value:
         arrays, shape = value[_SPARSE]
         return sparse.csr_array(arrays, shape=shape)
-    return {key: from_plain(entry) for key, entry in value.items()}
+    return {key: _from_plain(entry) for key, entry in value.items()}
+
+
+def _renamed(fields: State, **names: str) -> State:
+    return {names.get(key, key): value for key, value in fields.items()}
+
+
+def _from_format_1(state: State) -> State:
+    state = _renamed(state, _recipe="_spec")
+    if "_anchors" in state:
+        state["_anchors"] = _renamed(
+            state["_anchors"],
+            snap="duplicate_radius",
+            false_twins="zeros_may_differ",
+            single="float32_suffices",
+        )
+    return state
+
+
+_MIGRATIONS = {1: _from_format_1}
+"""From each format to the next."""
+
+
+def pack(attributes: State) -> State:
+    """Return the state to pickle."""
+    return {**_to_plain(attributes), "_format": FORMAT}
+
+
+def unpack(state: State, model_name: str) -> State:
+    """Return today's attributes from a state of any format so far."""
+    state = _from_plain(state)
+    version = state.pop("_format")
+    if version > FORMAT:
+        raise ValueError(
+            f"This {model_name} was saved in format {version} by a newer "
+            f"release, and this one reads formats up to {FORMAT}. "
+            "Upgrade scikit-fastmap to open it."
+        )
+    for older in range(version, FORMAT):
+        state = _MIGRATIONS[older](state)
+    return state

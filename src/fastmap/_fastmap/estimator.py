@@ -13,15 +13,15 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.rows.norms import EUCLIDEAN, find_norm
-from .axes import project, unproject
-from .fit import fit_fastmap, fit_fastmap_blocks
+from .._spaces.norms import EUCLIDEAN, find_norm
+from .fit import PivotSearch, fit_fastmap, fit_fastmap_blocks
+from .projection import project, unproject
 
 
 def _is_euclidean(model: "FastMap") -> bool:
     given = {"metric": model.metric, "params": model.metric_params or {}}
-    recipe = getattr(model, "_recipe", given)
-    if find_norm(recipe["metric"], recipe["params"]) != EUCLIDEAN:
+    spec = getattr(model, "_spec", given)
+    if find_norm(spec["metric"], spec["params"]) != EUCLIDEAN:
         raise AttributeError("inverse_transform needs vectors and metric='euclidean'.")
     return True
 
@@ -111,17 +111,17 @@ class FastMap(Embedder):
     def _fit(self, X: Any, **_: Any) -> None:
         check_choice("pivots", self.pivots, ("stress", "farthest"))
         check_count("max_iter", self.max_iter)
-        k = self._n_features_out
-        settings = (k, self.pivots == "stress", self.max_iter, generator(self.random_state))
+        search = PivotSearch(self._n_features_out, self.pivots == "stress", self.max_iter)
+        rng = generator(self.random_state)
         if is_dask(X):
-            fit, sample = fit_fastmap_blocks(Blocks(X), self._new_recipe(), *settings)
+            fit, sample = fit_fastmap_blocks(Blocks(X), self._new_spec(), search, rng)
             self._match_features(X, sample, reset=True)
             self._axes = fit.axes
             self.embedding_ = self._embed_blocks(X)
         else:
             space = self._fit_space(X, check=False)
             with progress(self.verbose, "FastMap", space.n, "object") as tick:
-                fit, self.embedding_ = fit_fastmap(space, *settings, tick)
+                fit, self.embedding_ = fit_fastmap(space, search, rng, tick)
             self._axes = fit.axes
         self.pivot_indices_, self.n_iter_ = fit.pivots, fit.n_iter
 

@@ -1,8 +1,7 @@
-"""FastMap (Faloutsos and Lin 1995): choose two pivots, project on their line, repeat."""
+"""Fitting FastMap: which pivots to use, and how to reach the objects."""
 
-import math
-from functools import partial
-from typing import Any, NamedTuple, cast
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import squareform
@@ -11,13 +10,25 @@ from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
-from .._spaces.factory import Recipe, fit_blocks, open_space
-from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.dense import DenseSpace, middle
-from .axes import Axes, axes_from_distances, axes_from_vectors, is_linear, project, project_vectors
-from .outliers import Ball, Remote, Sample, ball_around, find_remote, merge_remote, with_remote
-from .streaming import Remembering, Scanner, Streaming, farthest_of, scan_block, scan_space
-from .stress_pivots import farthest_pair, pairs_by_stress, sample_rows
+from .._spaces.factory import MetricSpec, fit_blocks, open_space
+from .algorithm import ROUNDS, Objects, Projection, fastmap
+from .axes import Axes
+from .euclidean import axes_from_vectors, project_vectors
+from .outliers import (
+    Ball,
+    Outliers,
+    Sample,
+    ball_around,
+    find_outliers,
+    merge_outliers,
+    with_outliers,
+)
+from .projection import axes_from_distances, project
+from .resolution import Resolution
+from .streaming import Query, Streaming, farthest_of, scan_block, scan_space
+from .stress_pivots import pairs_by_stress, sample_rows
+
+_ROUGH_EXCESS = 0.9  # The projecting pass rounds more than the search, so it errs towards one.
 
 
 class Fit(NamedTuple):
@@ -29,51 +40,35 @@ class Fit(NamedTuple):
     n_iter: int
 
 
-def _rounding(sample: Space) -> float:
-    """Return a distance that rounding the features alone could explain."""
-    if not (isinstance(sample, DenseSpace) and is_linear(sample)):
-        return 0.0
-    size = middle(np.abs(sample.rows(slice(None, None, 8))))
-    return 4 * float(np.finfo(sample.dtype).eps) * math.hypot(*size.tolist())
+class PivotSearch(NamedTuple):
+    """How to look for pivots."""
+
+    n_components: int
+    by_stress: bool = True
+    max_iter: int = ROUNDS
 
 
-def _choose(scanner: Scanner, drawn: Sample, starts: Array, by_stress: bool, max_iter: int) -> Fit:
-    rows, sample, n_remote, weight = drawn
-    n_components = len(starts)
-    noise, pairs, longest, n_iter = _rounding(sample), list[list[int]](), 0.0, 1
-    # A difference of squares resolves only the square root of the rounding.
-    resolution = 1e-13 if is_linear(sample) else 8 * max(sample.noise, 1e-15) ** 0.5
-    if by_stress:
-        distances = sample.condensed()
-        longest = float(distances.max(initial=0))
-        if not longest < np.inf:
-            raise refuse_overflow()
-        least = max(1e-4, resolution, 8 * noise / (longest or 1.0))
-        ids = pairs_by_stress(distances, sample.n, n_remote, weight, n_components, least).ravel()
-        if len(ids) == 2 * n_components:  # The axes are known before the data is read.
-            if is_linear(sample):
-                axes = axes_from_vectors(sample.items(ids))
+def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch) -> Fit:
+    """Take the axes that the sample offers, and find the rest as the paper does."""
+    resolution, max_iter = Resolution(sample.space), search.max_iter
+    if search.by_stress:
+        distances = sample.space.condensed()
+        chosen = pairs_by_stress(distances, sample, len(starts), resolution.in_sample(distances))
+        if len(chosen) == len(starts):  # The axes are known before the data is read.
+            ids = chosen.ravel()
+            items = sample.space.items(ids)
+            if sample.space.is_euclidean:
+                axes = axes_from_vectors(items)
             else:
-                axes = axes_from_distances(
-                    sample.items(ids), squareform(distances)[np.ix_(ids, ids)]
-                )
-            return Fit(axes, rows[ids].reshape(-1, 2), n_iter)
-        pairs = rows[ids].reshape(-1, 2).tolist()
-
-    for pair in pairs:
-        scanner.add(*pair)
-    while len(pairs) < n_components:
-        # After a sample, the budget leaves one round: enough to find what it missed.
-        rounds = 1 if by_stress else max_iter
-        a, b, length, rounds = farthest_pair(scanner.farthest_from, int(starts[len(pairs)]), rounds)
-        longest, n_iter = max(longest, length), max(n_iter, rounds)
-        nothing = max(min(2 * noise, 1e-5 * longest), resolution * longest)
-        if length <= nothing or a == b:
-            break
-        scanner.add(a, b)
-        pairs.append([a, b])
-    spare = [[-1, -1]] * (n_components - len(pairs))
-    return Fit(scanner.axes(), np.array(pairs + spare, np.intp), n_iter)
+                axes = axes_from_distances(items, squareform(distances)[np.ix_(ids, ids)])
+            return Fit(axes, sample.rows[chosen], 1)
+        for a, b in sample.rows[chosen].tolist():
+            objects.add_axis(a, b)
+        max_iter = 1  # What the budget leaves, and enough to find what the sample missed.
+    n_iter = fastmap(objects, starts[len(objects.pivots) // 2 :], max_iter, resolution.is_zero)
+    pivots = np.full(2 * len(starts), -1, np.intp)
+    pivots[: len(objects.pivots)] = objects.pivots
+    return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter)
 
 
 def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -82,81 +77,68 @@ def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, A
 
 
 def _fit_vectors(
-    space: DenseSpace, sample: Sample, starts: Array, by_stress: bool, max_iter: int, tick: Tick
+    space: Space, sample: Sample, starts: Array, search: PivotSearch, tick: Tick
 ) -> tuple[Fit, Array]:
-    """Fit Euclidean rows, in one pass unless that shows remote ones."""
-    checked = False
+    """Fit Euclidean rows, in one pass unless that shows outliers."""
+    check_once = cache(space.check)
 
-    def scan(*query: Any) -> tuple[int, float]:
-        nonlocal checked
-        if not checked:
-            space.check()
-            checked = True
-        return scan_space(space, *query)
+    def scan(query: Query) -> tuple[int, float]:
+        check_once()
+        return scan_space(space, query)
 
     if not np.isfinite(sample.space.items(slice(None))).all():
         space.check()
-    fit = _choose(Streaming(space.take, scan), sample, starts, by_stress, max_iter)
-    ball = ball_around(sample.space, space.n) if by_stress else None
+    fit = _choose(Streaming(space.take, scan), sample, starts, search)
+    ball = ball_around(sample.space, space.n) if search.by_stress else None
     Y, excess = project_vectors(space, fit.axes, len(starts), tick, ball)
-    if ball is not None and excess > 0.9 * ball.slack:  # The pass rounds more than the search.
-        sample = with_remote(sample, ball, find_remote(space, ball), space.n, space.take)
-        if sample.n_remote:
+    if ball is not None and excess > _ROUGH_EXCESS * ball.slack:
+        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
+        if sample.n_outliers:
             del Y
-            fit = _choose(Streaming(space.take, scan), sample, starts, by_stress, max_iter)
+            fit = _choose(Streaming(space.take, scan), sample, starts, search)
             Y = project(space, fit.axes, len(starts))
     return fit, Y
 
 
 def fit_fastmap(
-    space: Space,
-    n_components: int,
-    by_stress: bool,
-    max_iter: int,
-    rng: np.random.Generator,
-    tick: Tick = silent,
+    space: Space, search: PivotSearch, rng: np.random.Generator, tick: Tick = silent
 ) -> tuple[Fit, Array]:
     """Return the axes of objects in memory, and their coordinates. Checks the input."""
-    rows, starts = _draw(space.n, n_components, rng)
+    rows, starts = _draw(space.n, search.n_components, rng)
     sample = Sample(rows, space.take(rows))
-    if is_linear(space):
-        return _fit_vectors(cast(DenseSpace, space), sample, starts, by_stress, max_iter, tick)
+    if space.is_euclidean:
+        return _fit_vectors(space, sample, starts, search, tick)
     space.check()
-    if by_stress:
+    if search.by_stress:
         ball = ball_around(sample.space, space.n)
-        sample = with_remote(sample, ball, find_remote(space, ball), space.n, space.take)
-    scanner = Remembering(space, n_components)
-    fit = _choose(scanner, sample, starts, by_stress, max_iter)
-    if scanner.pivots:
+        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
+    projection = Projection(space, search.n_components)
+    fit = _choose(projection, sample, starts, search)
+    if projection.pivots:
         tick(space.n)
-        return fit, np.ascontiguousarray(scanner.Y, space.dtype)
-    return fit, project(space, fit.axes, n_components, tick)
+        return fit, np.ascontiguousarray(projection.Y, space.dtype)
+    return fit, project(space, fit.axes, search.n_components, tick)
 
 
-def _remote_in_block(recipe: Recipe, ball: Ball, block: Any, first_row: int) -> Remote:
-    return find_remote(open_space(block, recipe, first_row), ball, first_row)
+def _outliers_in_block(spec: MetricSpec, ball: Ball, block: Any, first_row: int) -> Outliers:
+    return find_outliers(open_space(block, spec, first_row), ball, first_row)
 
 
 def fit_fastmap_blocks(
-    blocks: Blocks,
-    recipe: Recipe,
-    n_components: int,
-    by_stress: bool,
-    max_iter: int,
-    rng: np.random.Generator,
+    blocks: Blocks, spec: MetricSpec, search: PivotSearch, rng: np.random.Generator
 ) -> tuple[Fit, Space]:
     """Return the axes of a Dask array, found by reductions, and the sample used."""
 
     def take(rows: Array) -> Space:
-        return open_space(blocks.gather(rows), recipe)
+        return open_space(blocks.gather(rows), spec)
 
-    rows, starts = _draw(blocks.n, n_components, rng)
-    sample = Sample(rows, fit_blocks(blocks, recipe, rows))
-    if by_stress:
+    def scan(query: Query) -> tuple[int, float]:
+        return blocks.reduce(partial(scan_block, spec, query), farthest_of)
+
+    rows, starts = _draw(blocks.n, search.n_components, rng)
+    sample = Sample(rows, fit_blocks(blocks, spec, rows))
+    if search.by_stress:
         ball = ball_around(sample.space, blocks.n)
-        remote = blocks.reduce(partial(_remote_in_block, recipe, ball), merge_remote)
-        sample = with_remote(sample, ball, remote, blocks.n, take)
-    scanner = Streaming(
-        take, lambda *query: blocks.reduce(partial(scan_block, recipe, query), farthest_of)
-    )
-    return _choose(scanner, sample, starts, by_stress, max_iter), sample.space
+        outliers = blocks.reduce(partial(_outliers_in_block, spec, ball), merge_outliers)
+        sample = with_outliers(sample, ball, outliers, blocks.n, take)
+    return _choose(Streaming(take, scan), sample, starts, search), sample.space

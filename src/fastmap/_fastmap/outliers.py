@@ -1,4 +1,4 @@
-"""Remote objects: too few for a uniform sample to hold, too far for stress to ignore."""
+"""Outliers objects: too few for a uniform sample to hold, too far for stress to ignore."""
 
 import math
 from collections.abc import Callable
@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.rounding import coarse
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
-from .stress_pivots import coarse
 
-_KEPT = 32
+_KEPT = 32  # The farthest outliers, which stand for all. More would crowd the sample.
+_PLACES = 8  # One in so many of the sample's places may go to an outlier.
+_BULK, _REACH = 0.9, 2  # An outlier is this many times as far out as this share of the sample.
+_CHUNK_WIDTH = 4  # A scan holds about this many numbers for each object.
 _SHARE = 0.05  # Of the other objects' variance. Less than this is not worth an axis.
 
 
@@ -20,12 +23,12 @@ class Ball(NamedTuple):
     centre: Items
     radius: float
     slack: float
-    """The `Remote.excess` that does not matter."""
+    """The `Outliers.excess` that does not matter."""
     inside: Array
     """Which of the sample it holds."""
 
 
-class Remote(NamedTuple):
+class Outliers(NamedTuple):
     """The objects outside a ball."""
 
     rows: Array
@@ -43,18 +46,18 @@ class Sample(NamedTuple):
 
     rows: Array
     space: Space
-    n_remote: int = 0
-    """How many of them, at the end, are remote."""
+    n_outliers: int = 0
+    """How many of them, at the end, are outliers."""
     weight: float = 1.0
-    """What a remote one counts for beside an ordinary one."""
+    """What an outlier counts for beside an ordinary one."""
 
 
 def ball_around(sample: Space, n: int) -> Ball:
-    """Return twice the ball that holds nine tenths of a sample of ``n`` objects."""
+    """Return the ball outside which one of ``n`` objects is an outlier."""
     m = sample.n
     centre = sample.items(slice(m // 2, m // 2 + 1))
     distances = sample.paired(np.arange(m), np.full(m, m // 2))
-    radius = 2 * float(np.sort(distances)[9 * m // 10])
+    radius = _REACH * float(np.sort(distances)[int(_BULK * m)])
     spread = math.hypot(*np.minimum(distances, radius).tolist())
     return Ball(centre, radius, spread * math.sqrt(_SHARE * n / (2 * m)), distances <= radius)
 
@@ -64,41 +67,41 @@ def _farthest_few(rows: Array, distances: Array) -> tuple[Array, Array]:
     return rows[kept], distances[kept]
 
 
-def merge_remote(parts: list[Remote]) -> Remote:
+def merge_outliers(parts: list[Outliers]) -> Outliers:
     """Return what one search of all the parts would find."""
     rows, distances, norms, excesses = zip(*parts, strict=True)
     few = _farthest_few(np.concatenate(rows), np.concatenate(distances))
-    return Remote(*few, math.hypot(*norms), math.hypot(*excesses))
+    return Outliers(*few, math.hypot(*norms), math.hypot(*excesses))
 
 
-def find_remote(space: Space, ball: Ball, first_row: int = 0) -> Remote:
+def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
     """Measure every object against a ball, at one distance each."""
-    ruler = space.ruler(ball.centre)
+    distances_of = space.distances_to(ball.centre)
 
-    def work(rows: slice) -> Remote:
-        distances = ruler(rows)[:, 0]
+    def work(rows: slice) -> Outliers:
+        distances = distances_of(rows)[:, 0]
         outside = np.flatnonzero(distances > ball.radius)
         far = distances[outside]
         with np.errstate(over="ignore"):
             norms = np.hypot.reduce([far, far - ball.radius], axis=1, initial=0).tolist()
-        return Remote(*_farthest_few(first_row + rows.start + outside, far), *norms)
+        return Outliers(*_farthest_few(first_row + rows.start + outside, far), *norms)
 
-    return merge_remote(space.map(work, 4))
+    return merge_outliers(space.map(work, _CHUNK_WIDTH))
 
 
-def with_remote(
-    sample: Sample, ball: Ball, remote: Remote, n: int, take: Callable[[Array], Space]
+def with_outliers(
+    sample: Sample, ball: Ball, outliers: Outliers, n: int, take: Callable[[Array], Space]
 ) -> Sample:
-    """Give up to an eighth of a sample's places to remote objects, if they matter.
+    """Give some of a sample's places to outliers, if they matter.
 
     They are weighted to make up the squared distances of all those outside the ball.
     """
     m = len(sample.rows)
-    if m == n or not ball.slack < remote.excess <= remote.norm < np.inf:
+    if m == n or not ball.slack < outliers.excess <= outliers.norm < np.inf:
         return sample
-    far = remote.rows[: max(1, m // 8)]
+    far = outliers.rows[: max(1, m // _PLACES)]
     near = np.setdiff1d(sample.rows[ball.inside], far)
     room = min(len(near), m - len(far))
     rows = np.concatenate([near[np.arange(room) * len(near) // room], far])
-    weight = (remote.norm / math.hypot(*remote.distances[: len(far)])) ** 2 * room / n
+    weight = (outliers.norm / math.hypot(*outliers.distances[: len(far)])) ** 2 * room / n
     return Sample(rows, take(rows), len(far), weight)

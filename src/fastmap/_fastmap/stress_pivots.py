@@ -1,8 +1,6 @@
-"""Choosing FastMap's pivots: by the stress left on a sample, or by distance."""
+"""Choosing FastMap's pivots by the stress that they leave on a sample."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -20,41 +18,25 @@ from .._runtime.lanes import (
     zeros,
 )
 from .._runtime.types import Array
+from .outliers import Sample
 
-_SAMPLE = 256
-_CANDIDATES = 32
-_FINALISTS = 4
-_SCREENED_ROWS = 16
+_SAMPLE = 256  # The search is cubic in it, and a larger one finds no better axes.
+_SAMPLE_BUDGET = 15  # A sample of sqrt(15 n) has under 8n pairs: what one axis can spare of 11n.
+_CANDIDATES = 32  # Pairs that spread the sample most, whose stress is then measured.
+_FINALISTS, _SCREENED_ROWS = 4, 16  # It is measured on these rows, and in full for the best.
 _MARGIN = 0.9999  # Keeps rounding from telling equally good axes apart.
-_TIE_BITS = 40
-
-
-def coarse(lengths: Any) -> Any:
-    """Round lengths so that close ones tie, and the lower row number can win.
-
-    So the choice of pivots does not hang on rounding, which varies with units and chunking.
-    """
-    mantissa, exponent = np.frexp(lengths)
-    return np.ldexp(np.round(mantissa * 2.0**_TIE_BITS), exponent - _TIE_BITS)
+_TIED = 1e-3  # Of the longest squared residual: added to errors, so that tiny ones tie.
+_NOT_EUCLIDEAN = 1e-3  # Of the same: a negative residual that rounding does not explain.
+# The shortest squared pivot distance, over the longest. A short pair magnifies rounding a
+# little, but non-Euclidean error so much that it flings objects outside the sample far
+# away. Just under round numbers, on which whole-number distances would tie.
+_SHORTEST_EUCLIDEAN, _SHORTEST_OTHER = 0.0499, 0.4999
+_SINGLE_ROUNDING = 0.99  # The float32 tables must not lose a pair that float64 allows.
 
 
 def sample_rows(n: int, rng: np.random.Generator) -> Array:
-    """Draw a sample that costs under 8n distances, the part of 11n that one axis can spare."""
-    return np.sort(rng.choice(n, min(n, _SAMPLE, math.isqrt(15 * n)), replace=False))
-
-
-def farthest_pair(
-    farthest_from: Callable[[int], tuple[int, float]], start: int, max_iter: int
-) -> tuple[int, int, float, int]:
-    """Run the paper's choose-distant-objects; return a, b, their distance and the rounds."""
-    b, rounds = start, 0
-    while rounds < max_iter:
-        rounds += 1
-        a, _ = farthest_from(b)
-        before, (b, length) = b, farthest_from(a)
-        if b == before:
-            break
-    return a, b, length, rounds
+    """Draw the sample, within the bound on distance evaluations."""
+    return np.sort(rng.choice(n, min(n, _SAMPLE, math.isqrt(_SAMPLE_BUDGET * n)), replace=False))
 
 
 # The sample's tables: distances, squared distances on the axes so far, and the squared
@@ -151,7 +133,7 @@ def _keep_best(costs: Array, count: int, order: Array) -> None:
         costs[order[place]] = np.inf
 
 
-@jit
+@jit(allocates=True)
 def _search(
     distances: Array,
     unit: float,
@@ -173,10 +155,10 @@ def _search(
             single[_D, a, b] = single[_D, b, a] = distances[at] / unit
             at += 1
     axis, euclidean = 0, True
-    screened = _SCREENED_ROWS if n_ordinary == m else m  # No row stands in for a remote one.
+    screened = _SCREENED_ROWS if n_ordinary == m else m  # No row stands in for an outlier.
     while axis < len(out) or (axis == 1 and euclidean):
         longest, overshoot = _residuals(exact, single, weights, x)
-        if euclidean and overshoot > max(1e-3 * longest, least):
+        if euclidean and overshoot > max(_NOT_EUCLIDEAN * longest, least):
             euclidean = False
             if axis == 1:  # The first axis served as the test, and is chosen again.
                 for i in range(m):
@@ -192,10 +174,8 @@ def _search(
             for i in range(n_ordinary):
                 for j in range(i):
                     ordinary = max(ordinary, exact[_LEFT, i, j])
-        # A short pair magnifies rounding a little, but non-Euclidean error so much that it
-        # flings objects outside the sample far away.
-        shortest = ordinary * (0.0499 if euclidean else 0.4999)
-        _widest(single, max(0.99 * least, shortest), scratch, partners, costs)
+        shortest = ordinary * (_SHORTEST_EUCLIDEAN if euclidean else _SHORTEST_OTHER)
+        _widest(single, max(_SINGLE_ROUNDING * least, shortest), scratch, partners, costs)
         a = b = 0  # The longest pair always stands: it overshoots the least.
         while exact[_LEFT, a, b] < _MARGIN * longest:
             a, b = (a, b + 1) if b + 1 < m else (a + 1, a + 1)
@@ -205,7 +185,7 @@ def _search(
             for a in range(m):
                 if costs[a] < np.inf:
                     error = _error(single, weights, a, partners[a], min(n_rows, m), scratch)
-                    costs[a] = error + 1e-3 * longest
+                    costs[a] = error + _TIED * longest
         _keep_best(costs, min(1, m), order)
         a, b = out[axis, 0], out[axis, 1] = order[0], partners[order[0]]
         for j in range(m):
@@ -217,18 +197,19 @@ def _search(
     return axis
 
 
-def pairs_by_stress(
-    distances: Array, m: int, n_remote: int, weight: float, n_components: int, least: float
-) -> Array:
-    """Return the pivots of up to ``n_components`` axes among the m objects of a sample.
+def pairs_by_stress(distances: Array, sample: Sample, n_components: int, least: float) -> Array:
+    """Return the pivots of up to ``n_components`` axes among the objects of a sample.
 
     Each axis is, of those that spread the sample most, the one that leaves the least
     stress. The search ends early once no residual exceeds the fraction ``least`` of
-    the longest of the condensed ``distances``. Each of the last ``n_remote`` objects
-    counts for ``weight``.
+    the longest of the condensed ``distances``.
     """
+    m = sample.space.n
+    n_ordinary = m - sample.n_outliers
     weights = np.zeros(padded(m), np.float32)
-    weights[: m - n_remote], weights[m - n_remote : m] = 1, weight
+    weights[:n_ordinary] = 1
+    weights[n_ordinary:m] = sample.weight
     tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32), weights
-    out, unit = (np.empty((n_components, 2), np.int64), float(distances.max(initial=0)) or 1.0)
-    return out[: _search(distances, unit, least**2, m - n_remote, tables, out)]
+    out = np.empty((n_components, 2), np.int64)
+    unit = float(distances.max(initial=0)) or 1.0
+    return out[: _search(distances, unit, least**2, n_ordinary, tables, out)]

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 from sklearn.utils.metaestimators import available_if
 
+from .._losses.sammon import Sammon
 from .._runtime.arguments import check_choice, check_count, check_positive, check_switch, generator
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
@@ -15,13 +16,18 @@ from .._runtime.threads import spans, using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import BLOCK, Space
 from .._spaces.blocked import Blocks, is_dask
-from . import interpolation
+from .carlotto import back_weights, extend, mix
+from .correlation import correlations
 from .model import SubsetModel
 from .selection import Landmarks, spread_landmarks
+from .width import leave_one_out_sigma
+
+# Candidates for each landmark: the most that this many distances allow, within these.
+_POOL_PAIRS, _POOL = 2**24, (2, 8)
 
 
 def _has_vectors(model: "ExtendedNLM") -> bool:
-    metric = getattr(model, "_recipe", {"metric": model.metric})["metric"]
+    metric = getattr(model, "_spec", {"metric": model.metric})["metric"]
     items = getattr(model, "_anchors", {"items": np.empty((0, 0))})["items"]
     numeric = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
     if not numeric or metric in ("precomputed", "levenshtein", "dtw", "surrogate"):
@@ -96,7 +102,7 @@ class ExtendedNLM(SubsetModel):
     array([ 1., -1.])
     """
 
-    _loss = "sammon"
+    _loss = Sammon.name
 
     def __init__(
         self,
@@ -132,7 +138,11 @@ class ExtendedNLM(SubsetModel):
         if isinstance(self.landmarks, str):
             check_choice("landmarks", self.landmarks, ("random", "k-means++"))
             self._check_subset("n_landmarks", min(n, self.n_landmarks))
-            pool = 1 if self.landmarks == "random" else np.clip(2**24 // self.n_landmarks**2, 2, 8)
+            pool = (
+                1
+                if self.landmarks == "random"
+                else np.clip(_POOL_PAIRS // self.n_landmarks**2, *_POOL)
+            )
             return draw(n, int(self.n_landmarks * pool), rng)
         rows = np.array(self.landmarks)
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
@@ -173,8 +183,8 @@ class ExtendedNLM(SubsetModel):
         self.landmark_indices_ = rows[chosen.rows]
         self.landmark_embedding_ = layout.Y.astype(pool.dtype)
         if isinstance(self.sigma, str):
-            D, snap = squareform(table.table), self._anchors["snap"]
-            self.sigma_ = interpolation.leave_one_out_sigma(D, layout.Y, snap)
+            D, duplicate_radius = squareform(table.table), self._anchors["duplicate_radius"]
+            self.sigma_ = leave_one_out_sigma(D, layout.Y, duplicate_radius)
         else:
             self.sigma_ = float(self.sigma)
         self._refine = bool(self.refine)
@@ -183,16 +193,16 @@ class ExtendedNLM(SubsetModel):
             return
         known = squareform(table.table) if chosen.mass is None and not pool.cheap else chosen.known
         with progress(self.verbose, "ExtendedNLM", space.n, "object") as tick:
-            self.embedding_ = interpolation.extend(
+            self.embedding_ = extend(
                 space, self._anchors, self.sigma_, self._refine, (rows, known), tick
             )
 
     def _place(self, space: Space) -> Array:
         space.check()
-        return interpolation.extend(space, self._anchors, self.sigma_, self._refine)
+        return extend(space, self._anchors, self.sigma_, self._refine)
 
     def _back_weights(self, Y: Array) -> Array:
-        return interpolation.back_weights(Y, self._anchors["places"], self.sigma_)
+        return back_weights(Y, self._anchors["places"], self.sigma_)
 
     @available_if(_has_vectors)
     def inverse_transform(self, X: Any) -> Array:
@@ -214,7 +224,7 @@ class ExtendedNLM(SubsetModel):
         out = np.empty((len(Y), vectors.shape[1]), Y.dtype)
         with using_threads(self.n_jobs):
             for rows in spans(len(Y), BLOCK // vectors.shape[0]):
-                out[rows] = interpolation.mix(self._back_weights(Y[rows]), vectors)
+                out[rows] = mix(self._back_weights(Y[rows]), vectors)
         return out
 
     def _correlate(self, space: Space) -> Array:
@@ -223,7 +233,7 @@ class ExtendedNLM(SubsetModel):
         widest = vectors.shape[0] if sparse.issparse(vectors) else max(vectors.shape)
         for rows in spans(space.n, 4 * BLOCK // widest):
             weights = self._back_weights(Y[rows])
-            out[rows] = interpolation.correlations(space.items(rows), weights, vectors)
+            out[rows] = correlations(space.items(rows), weights, vectors)
         return out
 
     @available_if(_has_vectors)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fastmap.axes import is_linear
+from .._losses import LOSSES
 from .._losses.measures import fitted_stress
 from .._runtime.arguments import check_choice, check_count, generator
 from .._runtime.progress import progress
@@ -13,12 +13,14 @@ from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.rows.dense import DenseSpace
-from . import relative
+from .batches import assign
 from .model import SubsetModel
+from .naud import add_in_batches, add_singly
 from .selection import centres, medoids
 
 # Objects for each basis object in the sample that is clustered, or fetched from Dask.
 _FOR_CENTRES, _FOR_MEDOIDS, _FROM_DASK = 25, 8, 50
+_FEWEST_COUNTED = 200  # A smaller basis gets as large a sample, which must hold the outliers.
 
 
 class KMeansRelativeMDS(SubsetModel):
@@ -134,7 +136,7 @@ class KMeansRelativeMDS(SubsetModel):
             self._fit_objects(self._fit_space(X), rng)
             return
         blocks = Blocks(X)
-        rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, 200), rng)
+        rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, _FEWEST_COUNTED), rng)
         self._fit_objects(self._sample_blocks(X, blocks, rows), rng)
         if self.medoid_indices_ is not None:
             self.medoid_indices_ = rows[self.medoid_indices_]
@@ -142,14 +144,18 @@ class KMeansRelativeMDS(SubsetModel):
         self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
         if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
             others = self._new_space(blocks.gather(draw(blocks.n, len(rows), rng)))
-            self.stress_ = fitted_stress(others, self._place(others), self._loss, None, rng)[0]
+            self.stress_ = fitted_stress(
+                others, self._place(others), LOSSES[self._loss](), None, rng
+            )[0]
             self.stress_is_estimate_ = True
 
     def _choose_basis(self, space: Space, rng: np.random.Generator) -> Space:
         self._check_subset("n_basis", min(space.n, self.n_basis))
         self.cluster_centers_ = self.medoid_indices_ = None
-        if isinstance(space, DenseSpace) and is_linear(space):
-            sample = space.take(draw(space.n, _FOR_CENTRES * max(self.n_basis, 200), rng))
+        if space.is_euclidean:
+            sample = space.take(
+                draw(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
+            )
             self.cluster_centers_ = centres(sample, self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
         rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
@@ -159,22 +165,23 @@ class KMeansRelativeMDS(SubsetModel):
     def _fit_objects(self, space: Space, rng: np.random.Generator) -> None:
         basis = self._choose_basis(space, rng)
         items = basis.items(slice(None))
-        assignment = relative.assign(space, items)
+        assignment = assign(space, items)
         sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
         layout = self._map_subset(basis, items, sizes, rng)[1]
         with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as tick:
-            self.embedding_, self._record = relative.add_in_batches(
+            self.embedding_, self._record = add_in_batches(
                 space, self._anchors, assignment, self.batching, rng, tick
             )
-        self.basis_embedding_, self.labels_ = (layout.Y.astype(space.dtype), assignment.labels)
+        self.basis_embedding_ = layout.Y.astype(space.dtype)
+        self.labels_ = assignment.labels
         self.stress_, self.stress_is_estimate_ = fitted_stress(
-            space, self.embedding_, self._loss, None, rng
+            space, self.embedding_, LOSSES[self._loss](), None, rng
         )
 
     def _label(self, space: Space) -> Array:
         space.check()
-        return relative.assign(space, self._anchors["items"]).labels
+        return assign(space, self._anchors["items"]).labels
 
     def _place(self, space: Space) -> Array:
         space.check()
-        return relative.add_singly(space, self._anchors, self._record)
+        return add_singly(space, self._anchors, self._record)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._base.embedder import Embedder
+from .._losses import LOSSES
 from .._mds.algorithm import Layout, fit_layout
 from .._mds.model import warn_unless_converged
+from .._mds.placement import Anchors
 from .._mds.strategy import Settings
 from .._runtime.arguments import check_count, check_real
 from .._runtime.memory import check_fits
@@ -15,6 +17,8 @@ from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
 from .._spaces.factory import fit_blocks
 from .._spaces.tables import TableSpace, tabulate
+
+_BYTES_A_CELL = 28  # Of the subset's square: its tables, and the distances from its pool.
 
 
 class SubsetModel(Embedder):
@@ -31,10 +35,10 @@ class SubsetModel(Embedder):
 
     def _check_subset(self, name: str, size: int) -> None:
         request = f"Mapping all pairs of {name}={size:,} objects"
-        check_fits(28 * size**2, request, f"Lower {name}; memory is linear in the rest.")
+        check_fits(_BYTES_A_CELL * size**2, request, f"Lower {name}; memory is linear in the rest.")
 
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
-        sample = fit_blocks(blocks, self._new_recipe(), rows)
+        sample = fit_blocks(blocks, self._new_spec(), rows)
         self._match_features(X, sample, reset=True)
         return sample
 
@@ -44,11 +48,20 @@ class SubsetModel(Embedder):
         """Lay out the subset, and keep all of it as the anchors."""
         table = tabulate(subset)
         settings = Settings(
-            self._n_features_out, self._loss, "exact", max_iter=self.max_iter, tol=float(self.tol)
+            self._n_features_out,
+            LOSSES[self._loss](),
+            "exact",
+            max_iter=self.max_iter,
+            tol=float(self.tol),
         )
         layout = fit_layout(table, settings, rng, mass=mass)
         mass = np.ones(table.n) if mass is None else mass
-        self._anchors = {**layout.anchors, "items": items, "places": layout.Y, "mass": mass}
+        self._anchors: Anchors = {
+            **layout.anchors,
+            "items": items,
+            "places": layout.Y,
+            "mass": mass,
+        }
         self.n_iter_ = layout.n_iter
         warn_unless_converged(self, layout)
         return table, layout

@@ -6,14 +6,16 @@ import numpy as np
 from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans
 
+from .._runtime.rounding import TIE, first_lowest
 from .._runtime.sampling import draw
 from .._runtime.threads import native_pools
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.dense import DenseSpace, middle
+from .._spaces.rows.dense import middle
 from .._spaces.tables import tabulate
 
-_LLOYD_ROUNDS = 20
+_LLOYD_ROUNDS = 20  # The basis need only cover the data; later rounds barely move it.
+_MEDOID_CANDIDATES = 32  # Of a cluster: enough to find a central one.
 
 
 def spread_out(
@@ -31,7 +33,7 @@ def spread_out(
         distances[chosen[-1]] = 0
         if kept is not None:
             kept[:, len(chosen) - 1] = distances
-        closer = distances < gaps * (1 - 1e-9)
+        closer = distances < gaps * (1 - TIE)
         nearest[closer], gaps[closer] = len(chosen) - 1, distances[closer]
         if len(chosen) == count or gaps.max() <= space.resolution:
             return np.array(chosen), nearest
@@ -44,16 +46,16 @@ def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
     chosen, nearest = spread_out(space, count, rng)
     for cluster in np.flatnonzero(np.bincount(nearest) > 2):
         members = np.flatnonzero(nearest == cluster)
-        members = members[draw(len(members), 32, rng)]
+        members = members[draw(len(members), _MEDOID_CANDIDATES, rng)]
         D = space.squares(members[None], 1.0, np.float64)[0]
         sums = ((D / (D.max() or 1.0)) ** 2).sum(axis=1)
-        chosen[cluster] = members[np.round(sums, 6).argmin()]
+        chosen[cluster] = members[first_lowest(sums)]
     return np.sort(chosen)
 
 
-def centres(space: DenseSpace, count: int, rng: np.random.Generator) -> Array:
+def centres(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return at most ``count`` k-means centres of Euclidean rows."""
-    X = space.rows(slice(None))
+    X = space.points(slice(None))
     origin = middle(X)
     offsets = X - origin
     # Scaled and rounded, the rows are the same in any units, and so are the clusters.

@@ -1,1 +1,23 @@
-"""One definition a loss, and the measures that sum them."""
+"""One definition a loss, and the measures that sum them.
+
+Kernels import the losses from here, so that their cache depends on every one.
+"""
+
+from .base import Loss, Separation, pair_stiffness, pair_term
+from .sammon import Sammon
+from .sstress import SStress
+from .stress import Stress
+
+__all__ = [
+    "LOSSES",
+    "Loss",
+    "SStress",
+    "Sammon",
+    "Separation",
+    "Stress",
+    "pair_stiffness",
+    "pair_term",
+]
+
+LOSSES: dict[str, type[Loss]] = {kind.name: kind for kind in (Stress, SStress, Sammon)}
+"""The losses by the names that parameters and saved models use."""

@@ -9,12 +9,13 @@ from .._runtime.types import Array, Seed
 from .._spaces.base import Space, count_pairs
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import read_layout
-from .._spaces.factory import fit_blocks, fit_space, make_recipe
+from .._spaces.factory import fit_blocks, fit_space, make_spec
 from .._spaces.table_checks import read_weights
+from .base import Loss
 from .measures import Measure, refuse_no_pairs
 
-_DASK_ROWS = 2**16
-_DASK_BYTES = 2**27
+# The most to fetch of a Dask array: rows enough for a steady estimate, in little memory.
+_DASK_ROWS, _DASK_BYTES = 2**16, 2**27
 
 
 class Comparison(NamedTuple):
@@ -47,11 +48,11 @@ def read_comparison(
     random_state: Seed,
 ) -> Comparison:
     """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
-    recipe, rng = (make_recipe(metric, metric_params, allow_missing=True), generator(random_state))
+    spec, rng = (make_spec(metric, metric_params, allow_missing=True), generator(random_state))
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
     if not is_dask(X):
-        space, Y = fit_space(X, recipe), read_layout(Y)
+        space, Y = fit_space(X, spec), read_layout(Y)
         _check_rows(space.n, len(Y))
         weights = None if weights is None else read_weights(weights, space.n)
         return Comparison(space, Y, weights, max_pairs, rng, space.n)
@@ -66,12 +67,12 @@ def read_comparison(
     affordable = _DASK_BYTES * objects.n // int(objects.array.nbytes)
     size = min(objects.n, max(2, min(max_pairs, _DASK_ROWS, affordable)))
     rows = np.arange(size) if size == objects.n else rng.choice(objects.n, size, replace=False)
-    space = fit_blocks(objects, recipe, rows)
+    space = fit_blocks(objects, spec, rows)
     Y = read_layout(places.gather(rows)) if isinstance(places, Blocks) else places[rows]
     return Comparison(space, Y, None, max_pairs, rng, objects.n)
 
 
-def measure(given: Comparison, loss: str, by_object: bool = False) -> Measure:
+def measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
     """Sum a measure over all pairs, or over as many as were asked for."""
     space, max_pairs = given.space, given.max_pairs
     if max_pairs is None:

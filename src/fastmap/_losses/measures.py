@@ -1,7 +1,7 @@
 """The stress measures, summed over blocks of pairs in bounded memory."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from .._runtime.lanes import (
     aligned_zeros,
     load,
     load_part,
-    maximum,
     padded,
     spread,
     sqrt,
@@ -21,56 +20,73 @@ from .._runtime.lanes import (
     zeros,
 )
 from .._runtime.threads import map_chunks, spans
-from .._runtime.types import Array
+from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space, count_pairs, numbers, rescale
 from .._spaces.rows.base import refuse_overflow
 from .._spaces.rows.dense import DenseSpace
+from . import Loss, Separation, pair_stiffness, pair_term
 
-_EXACT_OBJECTS = 5000
+_EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
+# An estimate takes two rounds of pairs, and this many at least: about 0.2% of error.
+_SAMPLED_PAIRS = 2**19
+# Where distances are costly, fewer: about 1% of error.
+_COSTLY_PAIRS_AN_OBJECT, _FEWEST_COSTLY_PAIRS = 32, 2**13
+_STRIP_ROWS = 512  # Even a narrow table gives every thread some strips.
+_STRIPS_AT_ONCE = 256  # Each returns a row of sums, which must not pile up.
+_PAIRS_A_CHUNK = 2**15  # Scattered pairs cost several times as much as those of a block.
 
 
-@jit
+class _Block(NamedTuple):
+    """Some pairs: row i with the columns from i + skip on. Coordinates come one axis a row."""
+
+    distances: Array
+    rows: Array
+    columns: Array
+    skip: int
+
+
+@jit(allocates=True)
 def _sum_block(
-    D: Array,
-    W: Any,
-    rows: Array,
-    columns: Array,
-    skip: int,
-    sammon: bool,
-    squared: bool,
-    by_row: Array,
-    by_column: Array,
+    block: _Block, W: Array | None, loss: Loss, skip_zeros: bool, errors: tuple[Array, Array]
 ) -> float:
-    """Add each pair's error to its row and column, and return the normaliser.
-
-    Row i takes the columns from i + skip on. Coordinates come one axis a row.
-    """
-    norm, width = zeros(D), D.shape[1]
+    """Add each pair's loss to the errors of its row and column, and return the normaliser."""
+    D, rows, columns, skip = block
+    by_row, by_column = errors
+    width = D.shape[1]
+    norm = zeros(D)
     ones = np.ones(LANES)
     for i in range(D.shape[0]):
-        first, error = max(0, i + skip), zeros(D)
+        first = max(0, i + skip)
+        error = zeros(D)
         for j in range(first - first % LANES, width if first < width else 0, LANES):
             low, high = first - j, width - j
             target = load_part(D, (i, j), low, high)
             weight = load_part(ones, 0, low, high)
             if W is not None:
                 weight = load_part(W, (i, j), low, high)
-            found = zeros(D)
+            if skip_zeros:
+                weight = where_positive(target, weight)
+            square = zeros(D)
             for c in range(len(rows)):
                 gap = load(columns, (c, j)) - spread(rows, (c, i))
-                found += gap * gap
-            if squared:
-                target = target * target
-            else:
-                found = sqrt(found)
-            if sammon:
-                weight = where_positive(target, weight / maximum(target, 1e-300))
-            term = weight * (target - found) * (target - found)
+                square += gap * gap
+            length = sqrt(square)
+            term = pair_term(loss, target, Separation(length, square, 1 / length), weight)[0]
             error += term
-            norm += weight * target * target
+            norm += pair_stiffness(loss, target, weight) * target * target
             store(by_column, j, load(by_column, j) + term)
         by_row[i] += total(error)
     return total(norm)
+
+
+def _sum_pairs(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, float]:
+    """Return each pair's loss, and the normaliser."""
+    # To the kernel, one object at the origin of a line and the others at d.
+    block = _Block(D[None], np.zeros((1, 1)), by_axis(d[:, None], np.float64), 0)
+    terms = np.zeros(padded(len(D)))
+    W = None if W is None else W[None]
+    norm = _sum_block(block, W, loss, loss.favours_near, (np.zeros(1), terms))
+    return terms[: len(D)], norm
 
 
 def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
@@ -83,7 +99,7 @@ def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
     return W
 
 
-def by_axis(Y: Array, dtype: Any) -> Array:
+def by_axis(Y: Array, dtype: DType) -> Array:
     """Return coordinates one axis a row, padded with zeros to whole lanes."""
     out = aligned_zeros((Y.shape[1], padded(len(Y))), dtype)
     out[:, : len(Y)] = Y.T
@@ -93,7 +109,7 @@ def by_axis(Y: Array, dtype: Any) -> Array:
 class Measure:
     """One stress measure of a layout Y, as a ratio of two sums over pairs."""
 
-    def __init__(self, space: Space, Y: Array, loss: str, weights: Space | None = None) -> None:
+    def __init__(self, space: Space, Y: Array, loss: Loss, weights: Space | None = None) -> None:
         self.space, self.loss, self.weights = space, loss, weights
         self.Y = Y
         # In this unit even fourth powers of distances stay in range.
@@ -108,26 +124,28 @@ class Measure:
         space, weights, unit = self.space, self.weights, self.unit
         width, origin = len(places), places[0].astype(np.float64)
         places = by_axis((places - origin) / unit, np.float64)
-        ruler = space.ruler(items, unit)
-        weigh = None if weights is None else weights.ruler(weights.items(columns))
-        kind = self.loss == "sammon", self.loss == "sstress"
+        distances_of = space.distances_to(items, unit)
+        weigh = None if weights is None else weights.distances_to(weights.items(columns))
 
         def work(rows: slice) -> tuple[Array, float]:
             on_diagonal = among and rows.stop > columns.start
             if on_diagonal and not space.threaded:
                 D = rescale(space.upper(rows, columns), unit, np.float64)
             else:
-                D = ruler(rows)
+                D = distances_of(rows)
             W = known_weights(D, None if weigh is None else weigh(rows), space.has_missing)
             ours = by_axis((self.Y[rows] - origin) / unit, np.float64)
             skip = rows.start + 1 - columns.start if on_diagonal else -len(D)
             if W is not None and not self.saw_a_pair and np.triu(W, skip).any():
                 self.saw_a_pair = True
-            by_row, by_column = self.errors[rows], np.zeros(places.shape[1])
-            return by_column, _sum_block(D, W, ours, places, skip, *kind, by_row, by_column)
+            by_column = np.zeros(places.shape[1])
+            block, errors = _Block(D, ours, places, skip), (self.errors[rows], by_column)
+            return by_column, _sum_block(block, W, self.loss, self.loss.favours_near, errors)
 
-        strips = spans(columns.stop if among else space.n, min(space.block // 2 // width, 512))
-        for group in spans(len(strips), 256):
+        strips = spans(
+            columns.stop if among else space.n, min(space.block // 2 // width, _STRIP_ROWS)
+        )
+        for group in spans(len(strips), _STRIPS_AT_ONCE):
             for by_column, norm in map_chunks(work, strips[group], space.threaded):
                 self.norm += norm * (1 + among)
                 if among:
@@ -152,16 +170,11 @@ class Measure:
             return self.over_all_pairs()
         for left, right in sample_pairs(self.space.n, max_pairs, rng):
             D, d, W = paired_lengths(self.space, self.Y, left, right, self.weights)
-            D, d = D / self.unit, d / self.unit
-            self.saw_a_pair |= bool(W.any())
-            if self.loss == "sstress":
-                D, d = D * D, d * d
-            if self.loss == "sammon":
-                W = np.divide(W, D, out=np.zeros_like(D), where=D > 0)
-            terms = W * (D - d) ** 2
+            self.saw_a_pair |= W is None or bool(W.any())
+            terms, norm = _sum_pairs(D / self.unit, d / self.unit, W, self.loss)
             self.errors[left] += terms  # No object is twice on one side of a round.
             self.errors[right] += terms
-            self.norm += 2 * float((W * D * D).sum())
+            self.norm += 2 * norm
         return self
 
     def shares(self) -> Array:
@@ -174,7 +187,7 @@ class Measure:
 
     def value(self) -> float:
         """Return the measure."""
-        return from_ratio(float(self.shares().sum()), self.loss)
+        return self.loss.measure(float(self.shares().sum()))
 
 
 def refuse_no_pairs(sampled: bool = False) -> ValueError:
@@ -183,11 +196,6 @@ def refuse_no_pairs(sampled: bool = False) -> ValueError:
         f"Every {'sampled ' * sampled}pair is missing or has weight zero, so there is no stress "
         f"to measure. {'Raise max_pairs, or leave it out' if sampled else 'Give at least one'}."
     )
-
-
-def from_ratio(ratio: float, loss: str) -> float:
-    """Return the measure for a ratio of sums: only stress takes its root."""
-    return float(np.sqrt(ratio)) if loss == "stress" else float(ratio)
 
 
 def sample_pairs(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
@@ -205,29 +213,29 @@ def sample_pairs(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[t
 
 def paired_lengths(
     space: Space, Y: Array, left: Array, right: Array, weights: Space | None
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array | None]:
     """Return the input distances, embedded distances and weights of some pairs."""
     layout = DenseSpace(Y)
 
     def work(part: slice) -> tuple[Array, Array]:
         return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
 
-    parts = map_chunks(work, spans(len(left), min(space.block, 2**15)), space.threaded)
+    parts = map_chunks(work, spans(len(left), min(space.block, _PAIRS_A_CHUNK)), space.threaded)
     D, d = map(np.concatenate, zip(*parts, strict=True))
     W = None if weights is None else weights.paired(left, right)
-    W = known_weights(D, W, space.has_missing)
-    return D, d, np.ones(len(D)) if W is None else W
+    return D, d, known_weights(D, W, space.has_missing)
 
 
 def fitted_stress(
-    space: Space, Y: Array, loss: str, weights: Space | None, rng: np.random.Generator
+    space: Space, Y: Array, loss: Loss, weights: Space | None, rng: np.random.Generator
 ) -> tuple[float, bool]:
     """Return a measure at a cost linear in the objects, and whether it is an estimate."""
     n = space.n
-    if space.cheap:
-        budget = count_pairs(n) if n <= _EXACT_OBJECTS else max(2 * n, 2**19)
-    else:
-        budget = min(max(32 * n, 2**13), max(2 * n, 2**19))
+    budget = max(2 * n, _SAMPLED_PAIRS)
+    if not space.cheap:
+        budget = min(budget, max(_COSTLY_PAIRS_AN_OBJECT * n, _FEWEST_COSTLY_PAIRS))
+    elif n <= _EXACT_OBJECTS:
+        budget = count_pairs(n)
     measure = Measure(space, Y, loss, weights).over_sample(budget, rng)
     if not measure.saw_a_pair:
         return measure.over_all_pairs().value(), False

@@ -10,6 +10,8 @@ from .._spaces.base import Space, count_pairs
 from .measures import known_weights, refuse_no_pairs
 
 BYTES_A_PAIR = 96
+"""A dozen float64 arrays live at once while pairs are ranked and fitted."""
+_TIED = 1e-12  # Distances that differ by rounding alone are tied, in any units.
 
 
 class Ranking:
@@ -19,8 +21,7 @@ class Ranking:
         known = np.arange(len(D)) if weights is None else np.flatnonzero(weights)
         self.order = known[np.argsort(D[known], kind="stable")]
         self.targets, self._weights = D[self.order], weights
-        # Distances that differ by rounding alone are tied, in any units.
-        rises = np.diff(self.targets, prepend=-np.inf) > 1e-12 * self.targets
+        rises = np.diff(self.targets, prepend=-np.inf) > _TIED * self.targets
         rank = np.cumsum(rises)
         self._tied = np.flatnonzero(np.bincount(rank)[rank] > 1)
         self._rank = rank[self._tied].astype(np.float64)

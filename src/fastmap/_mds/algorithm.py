@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._losses.measures import Measure, fitted_stress, from_ratio
+from .._losses.measures import Measure, fitted_stress
 from .._losses.ranking import BYTES_A_PAIR, kruskal_stress
 from .._runtime.memory import check_fits
 from .._runtime.progress import Tick, silent
@@ -13,16 +13,18 @@ from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.tables import TableSpace, tabulate
-from .duplicates import find_twins
+from .duplicates import find_duplicates
 from .placement import Anchors, finite_coordinates, place
 from .problem import Problem, pose
 from .solvers.exact import ExactSolver, Solution
-from .strategy import Outcome, Settings, solve
+from .strategy import RESOLVED, Outcome, Settings, solve
 
 CORE = 10_000
 """The most objects that "auto" solves exactly, and that a model keeps."""
-_ANCHORS = 2048
-_AUTO_BYTES = 500e6
+_ANCHORS = 2048  # Kept of a sample: placing against more gains under 0.1% of stress.
+_SETTLE_ANCHORS = 100, 1e-5  # Their max_iter and tol; they start close to their minimum.
+_DOUBLE_ANCHORS = 64  # Up to here, placing in float64 costs no more.
+_AUTO_BYTES = 500e6  # What any machine can spare without being asked.
 _FEW = 256  # Up to here, an epoch's blocks would hold a good part of all pairs.
 
 
@@ -59,7 +61,7 @@ def choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
 
 
 class _Core(NamedTuple):
-    """The objects that a solver moves: all or a sample, with twins as one."""
+    """The objects that a solver moves: all or a sample, with duplicates as one."""
 
     problem: Problem
     rows: Array
@@ -77,7 +79,7 @@ def _reduce(whole: Problem, near: float, sample: bool, rng: np.random.Generator)
     if sample:
         rows, chance = importance_sample(whole.importance(), CORE, rng)
         problem = whole.take(rows, whole.mass[rows] / chance)
-    leaders = find_twins(problem.space, near)
+    leaders = find_duplicates(problem.space, near)
     distinct, slots = np.unique(leaders, return_inverse=True)
     lossless = not sample
     if len(distinct) < len(rows):
@@ -99,7 +101,7 @@ def _choose_anchors(
     if core.slots is None and len(rows) > 1:
         # All other objects are placed against these, so any net pull among them
         # would drag the whole map. Settling them by themselves removes it.
-        settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], 100, 1e-5, silent)
+        settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], *_SETTLE_ANCHORS, silent)
         places = settle.solve(places).Y
     return core.rows[rows], places, mass
 
@@ -125,7 +127,7 @@ def fit_layout(
     core = _reduce(whole, near, solver == "sampled" and n > CORE, rng)
 
     m = len(core.rows)
-    if m == 1 or (whole.weighted and not whole.remoteness.any()):
+    if m == 1 or (whole.weighted and not whole.eccentricity.any()):
         outcome = Outcome(Solution(np.zeros((m, settings.n_components)), 0.0, 1, True))
     else:
         chosen = replace(
@@ -139,16 +141,16 @@ def fit_layout(
     centred = best.Y - np.average(best.Y, axis=0, weights=core.problem.mass)
 
     rows, places, anchor_mass = _choose_anchors(whole, core, centred, rng)
-    anchors = {
+    anchors: Anchors = {
         "items": given.items(rows),
         "places": places * whole.unit,
         "mass": anchor_mass,
-        "loss": loss,
+        "loss": loss.name,
         "unit": whole.unit,
-        "floor": whole.floor,
-        "snap": near,
-        "false_twins": isinstance(space, TableSpace) and not space.true_metric,
-        "single": n > 64 and best.ratio > 1e-6,
+        "floor": whole.loss.floor,
+        "duplicate_radius": near,
+        "zeros_may_differ": space.table is not None and not space.true_metric,
+        "float32_suffices": n > _DOUBLE_ANCHORS and best.ratio > RESOLVED,
         "curve": outcome.curve,
     }
     if core.slots is None:
@@ -160,7 +162,7 @@ def fit_layout(
     if mass is not None:
         stress = np.nan
     elif outcome.is_exact and core.lossless:
-        stress = from_ratio(best.ratio, loss)
+        stress = loss.measure(best.ratio)
     elif not settings.metric_mds:
         stress = kruskal_stress(space, Y, weights)
     elif solver == "sampled":

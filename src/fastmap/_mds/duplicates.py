@@ -5,11 +5,17 @@ import numpy as np
 from .._runtime.types import Array
 from .._spaces.base import Space
 
+_CELL = 64  # In tolerances: so wide that an edge seldom parts two duplicates.
+_CELL_OFFSET = 0.382  # Keeps round distances off the cells' edges.
+_CHEAP_PROBES, _COSTLY_PROBES = 2048, 16  # Objects on whose distances duplicates must agree.
+_ROUNDING, _LEEWAY = 1e-5, 4  # By how much they may differ: relatively, and in tolerances.
+_ROWS_AT_ONCE = 64  # With the probes, about one block of distances.
+
 
 def _group(space: Space, tolerance: float) -> Array:
     """Compare each group with its first object, and split the rest by that distance.
 
-    Twins are equally far from everything, so they stay together until one leads.
+    Duplicates are equally far from everything, so they stay together until one leads.
     """
     leaders = np.arange(space.n)
     active, group = leaders.copy(), np.zeros(space.n, np.intp)
@@ -23,15 +29,15 @@ def _group(space: Space, tolerance: float) -> Array:
         apart = distances > tolerance
         leaders[active[~apart]] = heads[~apart]
         cell = distances[apart]
-        if tolerance > 0:  # The offset keeps round distances off the cells' edges.
-            cell = np.floor(cell / (64 * tolerance) + 0.382)
+        if tolerance > 0:
+            cell = np.floor(cell / (_CELL * tolerance) + _CELL_OFFSET)
         order = np.lexsort((cell, group[apart]))
         active, group, cell = active[apart][order], group[apart][order], cell[order]
         group = np.cumsum((np.diff(group, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0))
     return leaders
 
 
-def find_twins(space: Space, tolerance: float) -> Array:
+def find_duplicates(space: Space, tolerance: float) -> Array:
     """Return, for each object, the first one within ``tolerance`` of it.
 
     Without the triangle inequality a zero distance does not make two objects
@@ -40,11 +46,13 @@ def find_twins(space: Space, tolerance: float) -> Array:
     leaders = _group(space, tolerance)
     followers = np.flatnonzero(leaders != np.arange(space.n))
     if len(followers) and not space.true_metric:
-        probes = slice(None, None, max(1, space.n // (2048 if space.cheap else 16)))
-        ruler = space.ruler(space.items(probes))
-        for rows in np.array_split(followers, -(-len(followers) // 64)):
-            ours = ruler(rows)
-            gap = np.abs(ours - ruler(leaders[rows])) - 1e-5 * ours
-            unlike = rows[gap.max(axis=1) > 4 * tolerance]
+        probes = slice(
+            None, None, max(1, space.n // (_CHEAP_PROBES if space.cheap else _COSTLY_PROBES))
+        )
+        distances_of = space.distances_to(space.items(probes))
+        for rows in np.array_split(followers, -(-len(followers) // _ROWS_AT_ONCE)):
+            ours = distances_of(rows)
+            gap = np.abs(ours - distances_of(leaders[rows])) - _ROUNDING * ours
+            unlike = rows[gap.max(axis=1) > _LEEWAY * tolerance]
             leaders[unlike] = unlike
     return leaders

@@ -6,8 +6,10 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.threads import spans
-from .._runtime.types import Array, Rows
-from .._spaces.base import BLOCK, Items, Ruler, Space, numbers, rescale
+from .._runtime.types import Array, DType, Rows
+from .._spaces.base import BLOCK, DistancesTo, Items, Space, numbers, rescale
+
+_SHORTER = 1e-3  # A start needs no finer paths, so smaller gains earn no further sweep.
 
 
 class KnownPairs:
@@ -15,7 +17,7 @@ class KnownPairs:
 
     def __init__(self, space: Space, weights: Space | None) -> None:
         self.n, self._weights = space.n, weights
-        self._distances = space.ruler(space.items(slice(None)))
+        self._distances = space.distances_to(space.items(slice(None)))
 
     def rows(self, rows: Array) -> Array:
         """Return distances to every object: infinite if unknown, or to itself."""
@@ -72,7 +74,7 @@ def _shorten(D: Array, rows: Array, paths: Array) -> bool:
             if D[t, j] < np.inf:
                 for source in range(paths.shape[1]):
                     around = paths[j, source] + D[t, j]
-                    changed |= around < paths[i, source] * (1 - 1e-3)
+                    changed |= around < paths[i, source] * (1 - _SHORTER)
                     paths[i, source] = min(around, paths[i, source])
     return changed
 
@@ -85,6 +87,7 @@ class CompletedSpace(Space):
     """
 
     threaded = False
+    by_source = True
 
     def __init__(self, known: KnownPairs) -> None:
         self.n, self._known, self._ids = known.n, known, np.arange(known.n)
@@ -98,9 +101,11 @@ class CompletedSpace(Space):
         return part
 
     def between(self, rows: Rows, items: Items) -> Array:
-        return self.ruler(items)(rows)
+        return self.distances_to(items)(rows)
 
-    def ruler(self, items: Items, unit: float = 1.0, dtype: object = np.float64) -> Ruler:
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
         n = self._known.n
         direct = np.ascontiguousarray(self._known.rows(items).T)
         direct[items, np.arange(len(items))] = 0

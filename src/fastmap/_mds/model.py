@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._base.embedder import Embedder
+from .._losses.base import Loss
 from .._runtime.arguments import check_choice, check_count, check_real, generator
 from .._runtime.progress import progress
 from .._runtime.types import Array, Seed
@@ -57,7 +58,7 @@ class StressModel(Embedder):
             )
         return init
 
-    def _fit_stress(self, X: Any, loss: str, metric_mds: bool, weights: Any) -> None:
+    def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any) -> None:
         check_count("n_init", self.n_init)
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
@@ -81,7 +82,7 @@ class StressModel(Embedder):
         weights = None if weights is None else read_weights(weights, space.n)
         with progress(self.verbose, name) as tick:
             layout = fit_layout(space, settings, rng, weights, tick=tick)
-        self._loss, self._anchors = loss, layout.anchors
+        self._loss, self._anchors = loss.name, layout.anchors
         self.embedding_, self.n_iter_ = layout.Y, layout.n_iter
         self.stress_, self.stress_is_estimate_ = layout.stress, layout.is_estimate
         warn_unless_converged(self, layout)

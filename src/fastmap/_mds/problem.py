@@ -1,19 +1,30 @@
 """One stress problem, in the form that the solvers share."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from .._losses.base import Loss
 from .._losses.measures import known_weights
-from .._runtime.types import Array
+from .._runtime.rounding import first_lowest
+from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.rows.base import refuse_overflow
 from .._spaces.tables import TableSpace
 from .missing import CompletedSpace, KnownPairs
-from .solvers import kernels
+from .solvers.kernels import Pairs
 
-_PROBES = 16
+_PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
+_SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.
+_DOUBLE_OBJECTS = 256  # Up to here float64 costs no more than float32.
+# A distance is zero if float32 loses it beside the short ones (the lowest twentieth).
+_SHORT, _LOST = 20, 1e-7
+# A weight of 1 / D makes near duplicates a hazard, so then they count as duplicates.
+_NEAR = 1e-3
+# At the floor, one pair weighs about as much as all of an object's others, within these.
+_FLOOR_PAIRS = 100, 10_000
+LOWEST_FLOOR = 1e-12
+"""In units. Weights any more unequal would drown the other pairs in rounding."""
 
 
 @dataclass(frozen=True)
@@ -21,17 +32,15 @@ class Problem:
     """Objects to lay out. The pair i, j weighs mass[i] * mass[j] * weights[i, j]."""
 
     space: Space
-    loss: str
-    """"stress", "sstress" or "sammon"."""
+    loss: Loss
+    """Its floor is in units."""
     weights: Space | None
     mass: Array
     """How many objects each stands for."""
-    remoteness: Array
+    eccentricity: Array
     """How far each object is from the bulk of the others."""
     unit: float
     """The length in which the solvers count, so that no result depends on units."""
-    floor: float
-    """The distance, in units, below which Sammon's weight 1 / D stops growing."""
     weight_unit: float = 1.0
 
     @property
@@ -40,40 +49,36 @@ class Problem:
         return self.weights is not None or self.space.has_missing
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> DType:
         """Return the float type to start in; float32 pays only for many objects."""
-        return np.float64 if self.space.n <= 256 else np.float32
-
-    def variant(self, n_components: int) -> tuple[Any, Any, Any]:
-        """Return the kernels' last arguments."""
-        return kernels.variant(self.loss, self.floor, n_components)
+        return np.float64 if self.space.n <= _DOUBLE_OBJECTS else np.float32
 
     def take(self, rows: Array, mass: Array) -> "Problem":
         """Return the unweighted problem of some objects, which stand for the rest."""
-        space, remoteness = self.space.take(rows), self.remoteness[rows]
-        return replace(self, space=space, mass=mass, remoteness=remoteness)
+        space, eccentricity = self.space.take(rows), self.eccentricity[rows]
+        return replace(self, space=space, mass=mass, eccentricity=eccentricity)
 
     def importance(self) -> Array:
         """Return how often to sample each object, with mean 1.
 
-        Half goes by mass. The rest goes to remote objects, whose few pairs hold
+        Half goes by mass. The rest goes to outliers, whose few pairs hold
         most of the loss when the data has heavy tails.
         """
-        reach = self.mass * (self.remoteness / self.unit) ** 2
+        reach = self.mass * (self.eccentricity / self.unit) ** 2
         return (self.mass / self.mass.mean() + reach / (reach.mean() or 1.0)) / 2
 
-    def condensed(self, dtype: Any) -> tuple[Array, Array | None]:
+    def condensed(self, dtype: DType) -> Pairs:
         """Return the distances and weights of all pairs."""
         D = self.space.condensed(self.unit, dtype)
         W = None if self.weights is None else self.weights.condensed(self.weight_unit, dtype)
-        return D, known_weights(D, W, self.space.has_missing)
+        return Pairs(D, known_weights(D, W, self.space.has_missing))
 
-    def squares(self, members: Array) -> tuple[Array, Array | None]:
+    def squares(self, members: Array) -> Pairs:
         """Return the distances and weights within each row of ``members``."""
         D, W = self.space.squares(members, self.unit, self.dtype), None
         if self.weights is not None:
             W = self.weights.squares(members, self.weight_unit, self.dtype)
-        return D, known_weights(D, W, self.space.has_missing)
+        return Pairs(D, known_weights(D, W, self.space.has_missing))
 
 
 def _from_centre(space: Space, rng: np.random.Generator) -> Array:
@@ -81,37 +86,40 @@ def _from_centre(space: Space, rng: np.random.Generator) -> Array:
     few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
     items = space.items(few)
     sums = space.between(few, items).sum(axis=1)
-    centre = int(np.round(sums / (sums.max() or 1.0), 6).argmin())
+    centre = int(first_lowest(sums))
     return space.to(space.items(few[[centre]]))[:, 0]
 
 
 def pose(
-    space: Space, loss: str, weights: TableSpace | None, rng: np.random.Generator
+    space: Space, loss: Loss, weights: TableSpace | None, rng: np.random.Generator
 ) -> tuple[Problem, Space, float]:
-    """Return the problem, a complete space to start from, and the distance of twins."""
+    """Return the problem, a complete space to start from, and the distance of duplicates."""
     complete, weight_unit = space, 1.0
     if weights is None and not space.has_missing:
-        remoteness = _from_centre(space, rng)
-        left, right = rng.integers(space.n, size=(2, min(space.n, 512)))
-        lengths = np.r_[space.paired(left, right), remoteness[:: 1 + space.n // 512]]
+        eccentricity = _from_centre(space, rng)
+        left, right = rng.integers(space.n, size=(2, min(space.n, _SURVEYED_PAIRS)))
+        lengths = np.r_[space.paired(left, right), eccentricity[:: 1 + space.n // _SURVEYED_PAIRS]]
     else:
         known = KnownPairs(space, weights)
-        remoteness, all_known = known.survey()
-        lengths = remoteness
+        eccentricity, all_known = known.survey()
+        lengths = eccentricity
         complete = space if all_known else CompletedSpace(known)
         if weights is not None:
             weight_unit = float(weights.table.max(initial=0)) or 1.0
-    unit = float(max(remoteness.max(), lengths.max()))
-    if unit == 0 and isinstance(space, TableSpace) and not space.has_missing:
+    unit = float(max(eccentricity.max(), lengths.max()))
+    if unit == 0 and space.table is not None and not space.has_missing:
         unit = float(space.table.max(initial=0))  # Zeros need not chain in a table.
     if not np.isfinite(unit):
         raise refuse_overflow()
     lengths = np.sort(lengths[lengths > space.resolution])
-    short, usual = lengths[[len(lengths) // 20, len(lengths) // 2]] if len(lengths) else (0, unit)
-    # Sammon's weight 1 / D makes near twins a hazard, so there they count as twins.
-    near = max(1e-3 * short, 1e-7 * usual) if loss == "sammon" else 1e-7 * short
+    short, usual = (
+        lengths[[len(lengths) // _SHORT, len(lengths) // 2]] if len(lengths) else (0, unit)
+    )
+    near = max(_NEAR * short, _LOST * usual) if loss.favours_near else _LOST * short
     unit = unit or 1.0
-    # At the floor, one pair weighs about as much as all of an object's others.
-    floor = float(max(usual / unit / np.clip(space.n, 100, 10_000), 1e-12))
-    problem = Problem(space, loss, weights, np.ones(space.n), remoteness, unit, floor, weight_unit)
+    floor = float(max(usual / unit / np.clip(space.n, *_FLOOR_PAIRS), LOWEST_FLOOR))
+    mass = np.ones(space.n)
+    problem = Problem(
+        space, loss._replace(floor=floor), weights, mass, eccentricity, unit, weight_unit
+    )
     return problem, complete, max(float(near), space.resolution)

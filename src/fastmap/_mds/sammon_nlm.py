@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._losses.sammon import Sammon
 from .._runtime.arguments import check_choice
 from .._runtime.types import Seed
 from .model import StressModel
@@ -105,4 +106,4 @@ class SammonNLM(StressModel):
 
     def _fit(self, X: Any, **_: Any) -> None:
         check_choice("solver", self.solver, ("auto", "exact", "sampled", "newton"))
-        self._fit_stress(X, "sammon", True, None)
+        self._fit_stress(X, Sammon(), True, None)

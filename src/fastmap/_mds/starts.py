@@ -4,18 +4,18 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import squareform
 
-from .._fastmap.axes import is_linear
-from .._fastmap.fit import fit_fastmap
+from .._fastmap.fit import PivotSearch, fit_fastmap
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.dense import DenseSpace, middle
-from .missing import CompletedSpace
+from .._spaces.rows.dense import middle
 from .problem import Problem
 
-_ALL_OBJECTS = 256
-_LANDMARKS = 128
-_FEATURES = 256
+_ALL_OBJECTS = 256  # Up to here, an eigenproblem on all objects takes a few milliseconds.
+_LANDMARKS = 128  # Beyond, these give a start that descends to the same minimum.
+_FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
+_EIGEN_ROUNDING = 1e-14  # Of the largest eigenvalue, for each row of the matrix.
+_OFF_CENTRE = 0.0137  # Of an axis's reach. No round number, which gridded data would hit.
 
 
 def _leading(matrix: Array, k: int) -> tuple[Array, Array]:
@@ -24,12 +24,12 @@ def _leading(matrix: Array, k: int) -> tuple[Array, Array]:
     values, vectors = eigh(matrix, subset_by_index=[max(0, m - k), m - 1], check_finite=False)
     if len(values) < min(k, m):  # LAPACK can lose a cluster of equal eigenvalues.
         values, vectors = (part[..., -k:] for part in np.linalg.eigh(matrix))
-    keep = np.flatnonzero(values > 1e-14 * m * max(values[-1], 0))[::-1]
+    keep = np.flatnonzero(values > _EIGEN_ROUNDING * m * max(values[-1], 0))[::-1]
     return values[keep], vectors[:, keep]
 
 
-def _karhunen_loeve(space: DenseSpace, mass: Array, unit: float, k: int) -> Array:
-    X = space.rows(slice(None))
+def _karhunen_loeve(space: Space, mass: Array, unit: float, k: int) -> Array:
+    X = space.points(slice(None))
     X = (X - middle(X)) / unit
     X -= mass @ X / mass.sum()
     scaled = X * np.sqrt(mass)[:, None]
@@ -38,7 +38,7 @@ def _karhunen_loeve(space: DenseSpace, mass: Array, unit: float, k: int) -> Arra
 
 def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int) -> Array:
     """Scale the landmarks classically, and triangulate every object from them."""
-    if len(landmarks) == space.n and not isinstance(space, CompletedSpace):
+    if len(landmarks) == space.n and not space.by_source:
         squares = squareform(space.condensed(unit)) ** 2
     else:
         squares = (space.to(space.items(landmarks)) / unit) ** 2
@@ -60,11 +60,11 @@ def starting_layout(
     k += 1
     n, unit = space.n, problem.unit
     if init == "random":
-        return rng.normal(size=(n, k)) * problem.remoteness.mean() / unit / np.sqrt(k)
+        return rng.normal(size=(n, k)) * problem.eccentricity.mean() / unit / np.sqrt(k)
     if init == "fastmap":
-        by_stress = not isinstance(space, CompletedSpace)  # A sample's paths cost more.
-        return fit_fastmap(space, k, by_stress, 5, rng)[1].astype(np.float64) / unit
-    if isinstance(space, DenseSpace) and is_linear(space) and space.n_features <= _FEATURES:
+        by_stress = not space.by_source  # A sample's paths cost more.
+        return fit_fastmap(space, PivotSearch(k, by_stress), rng)[1].astype(np.float64) / unit
+    if space.is_euclidean and space.n_features <= _FEATURES:
         Y = _karhunen_loeve(space, problem.mass, unit, k)
     else:
         size = n if n <= _ALL_OBJECTS else max(_LANDMARKS, 4 * k)
@@ -74,6 +74,6 @@ def starting_layout(
             # Descent never leaves a flat start, and FastMap finds every direction.
             return starting_layout(problem, space, "fastmap", k - 1, rng)
     # An eigenvector's sign is arbitrary, so fix it by the first object off centre.
-    off_centre = np.abs(Y) > 0.0137 * np.abs(Y).max(axis=0, initial=0)
+    off_centre = np.abs(Y) > _OFF_CENTRE * np.abs(Y).max(axis=0, initial=0)
     Y = Y * np.sign(Y[off_centre.argmax(axis=0), np.arange(Y.shape[1])])
     return np.hstack([Y, np.zeros((n, k - Y.shape[1]))])

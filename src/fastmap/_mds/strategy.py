@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._losses.base import Loss
 from .._runtime.progress import Tick, silent
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
@@ -19,14 +20,18 @@ from .starts import starting_layout
 
 _SCOUT = 320
 _BOTH_WAYS = 640  # Up to here, trying both costs no more than scouting.
+_CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
+_PERFECT = 1e-18  # Relative losses below this are all rounding.
+RESOLVED = 1e-6
+"""The relative loss above which float32 sums give it to six digits."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The estimators' parameters of the same names; ``loss`` may also be "sammon"."""
+    """The estimators' parameters of the same names."""
 
     n_components: int
-    loss: str
+    loss: Loss
     solver: str = "auto"
     metric_mds: bool = True
     init: str | Array = "classical"
@@ -86,7 +91,7 @@ def _starts(
     if problem.weighted:
         return [direct]
     scout = _Scout(problem, direct, rng)
-    if exact and problem.loss != "sammon":
+    if exact and not problem.loss.favours_near:
         # Here squeezing costs as much as the descent, and seldom helps.
         trial = scout.descend(squeeze(scout.problem, Y[scout.rows], rng))
         return [direct, squeeze(problem, Y, rng)] if scout.gain(trial) > 0.005 else [direct]
@@ -111,7 +116,7 @@ def solve(
     def descend(Y: Array) -> Outcome:
         if exact is not None:
             solution = exact.solve(Y)
-            return Outcome(solution, None, exact.faithful and solution.ratio > 1e-6)
+            return Outcome(solution, None, exact.faithful and solution.ratio > RESOLVED)
         if not settings.metric_mds:
             return Outcome(*solve_nonmetric(problem, Y, *limits, tick))
         if settings.solver == "newton":
@@ -123,8 +128,8 @@ def solve(
         for start in _starts(problem, complete, settings, init, rng):
             outcome = descend(start)
             # A later start must win by more than rounding, which varies with units.
-            margin = 1 - min(2 * settings.tol, 1e-4)
-            if outcome.solution.ratio < best.solution.ratio * margin - 1e-18:
+            margin = 1 - min(2 * settings.tol, _CLEAR_WIN)
+            if outcome.solution.ratio < best.solution.ratio * margin - _PERFECT:
                 best = outcome
     if not np.isfinite(best.solution.ratio):
         raise ValueError(

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from .._losses import LOSSES
 from .._losses.ranking import kruskal_stress
 from .._runtime.arguments import check_choice, check_switch
 from .._runtime.types import Array, Seed
@@ -150,7 +151,7 @@ class StressMDS(StressModel):
                 "metric_mds=False ranks all pairs, so it cannot use solver='sampled'. "
                 "Use solver='exact'."
             )
-        self._fit_stress(X, self.loss, self.metric_mds, weights)
+        self._fit_stress(X, LOSSES[self.loss](), self.metric_mds, weights)
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
         if self._anchors["curve"] is None:

@@ -9,21 +9,24 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.embedder import refuse_dask_score
 from .._base.model import SpaceModel
 from .._losses.measures import Measure
+from .._losses.stress import Stress
 from .._runtime.arguments import check_count, check_real, check_switch
 from .._runtime.progress import progress
 from .._runtime.threads import using_threads
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.factory import Recipe, open_space
+from .._spaces.factory import MetricSpec, open_space
+from .._spaces.norms import Norm
+from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
-from .._spaces.rows.norms import Norm
-from .refinement import cut_groups, edges, order_dimensions
-from .summary import Summary, Vectors, check_width, group_means, merge, summarise, volumes
+from .algorithm import bound_coordinates, cut_groups, edges, order_dimensions, volumes
+from .means import group_means
+from .summary import Summary, check_width, merge, summarise
 
 
-def _summarise_block(recipe: Recipe, covariance: bool, block: Any, first_row: int) -> Summary:
-    return summarise(cast(Vectors, open_space(block, recipe, first_row)), covariance)
+def _summarise_block(spec: MetricSpec, covariance: bool, block: Any, first_row: int) -> Summary:
+    return summarise(cast(Features, open_space(block, spec, first_row)), covariance)
 
 
 class RIVA(SpaceModel):
@@ -93,16 +96,16 @@ class RIVA(SpaceModel):
         self.verbose = verbose
 
     def _summarise(self, X: Any, first: bool) -> Summary:
-        recipe, refine = self._new_recipe(), bool(self.refine)
+        spec, refine = self._new_spec(), bool(self.refine)
         if not is_dask(X):
-            space = cast(Vectors, self._fit_space(X, check=False) if first else self._new_space(X))
+            space = cast(Features, self._fit_space(X, check=False) if first else self._new_space(X))
             check_width(space.n_features, refine)
             with progress(self.verbose, "RIVA", space.n, "row") as tick:
                 return summarise(space, refine, tick)
         blocks = Blocks(X)
         self._match_blocks(blocks.array, reset=first)
         check_width(blocks.array.shape[1], refine)
-        return blocks.reduce(partial(_summarise_block, recipe, refine), merge)
+        return blocks.reduce(partial(_summarise_block, spec, refine), merge)
 
     def _learn(self, X: Any, first: bool) -> Self:
         with self._fitting(self.n_jobs, afresh=first):
@@ -161,7 +164,7 @@ class RIVA(SpaceModel):
         return self
 
     def _place(self, space: Space) -> Array:
-        return group_means(cast(Vectors, space), self.groups_, space.dtype)
+        return group_means(cast(Features, space), self.groups_, space.dtype)
 
     def transform(self, X: Any) -> Any:
         """Return each row's mean in each group, lazily for a Dask array."""
@@ -205,16 +208,16 @@ class RIVA(SpaceModel):
         check_real("p", p, least=1, finite=False)
         A, B = self._read_layout(A), self._read_layout(B)
         norm, eps = Norm(float(p)), max(np.finfo(side.dtype).eps for side in (A, B))
-        a, b = (DenseSpace(side * self._sizes() ** (1 / p), norm) for side in (A, B))
+        a, b = (DenseSpace(bound_coordinates(side, self.groups_, p), norm) for side in (A, B))
         zero = np.zeros((1, a.n_features))
         with using_threads(self.n_jobs):
             bounds = a.to(b.X) - 2 * eps * (a.to(zero) + b.to(zero).T)
         return np.maximum(bounds, 0, out=bounds)
 
-    def _envelopes(self, space: Vectors) -> Array:
+    def _envelopes(self, space: Features) -> Array:
         return volumes(space, self.groups_, ordered=False).astype(space.dtype)
 
-    def _ordered(self, space: Vectors) -> Array:
+    def _ordered(self, space: Features) -> Array:
         return volumes(space, self.groups_, ordered=True).astype(space.dtype)
 
     def envelope_volume(self, X: Any) -> Any:
@@ -231,5 +234,5 @@ class RIVA(SpaceModel):
         refuse_dask_score(X)
         with using_threads(self.n_jobs):
             space = self._new_space(X)
-            Y = self._place(space) * np.sqrt(self._sizes())
-            return -Measure(space, Y, "stress").over_all_pairs().value()
+            Y = bound_coordinates(self._place(space), self.groups_, 2)
+            return -Measure(space, Y, Stress()).over_all_pairs().value()

@@ -9,11 +9,14 @@ import numpy as np
 from .._runtime.jit import jit
 from .._runtime.threads import spans
 from .._runtime.types import Array
+from .._spaces.base import BLOCK
 
-_EXACT = 12
-_NEIGHBOURS = 10
-_LONGEST_KICK = 50
-_GAIN = 1e-9
+_EXACT = 12  # Held and Karp's 2^n subsets take a few milliseconds up to here.
+_NEIGHBOURS = 10  # A move is tried with so many nearest cities, as is usual for 2-opt.
+_LONGEST_KICK = 50  # A local kick is repaired in time that does not grow with the tour.
+_KICKS_A_CITY, _MOST_KICKS = 20, 25_000  # Enough to match LKH on the benchmarks' data.
+_KICKS_A_CALL = 5000  # Ctrl-C is only heard between compiled calls.
+_GAIN = 1e-9  # Less is rounding, on which moves could cycle.
 
 
 def _held_karp(D: Array) -> Array:
@@ -104,7 +107,7 @@ def _improve_at(
     return 0.0, (a, a, a, a, a, a)
 
 
-@jit(strict=True)
+@jit(strict=True, allocates=True)
 def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
     """Reach a local optimum, then try each kick and keep those that end no longer.
 
@@ -152,7 +155,7 @@ def _local_search(distances: Array) -> Array:
     near = np.vstack(
         [
             np.argsort(D[rows], axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
-            for rows in spans(n, 256)
+            for rows in spans(n, BLOCK // n)
         ]
     )
     cities, visited = [n - 1], np.zeros(n, np.float32)
@@ -163,9 +166,11 @@ def _local_search(distances: Array) -> Array:
     # A fixed seed: the path is a function of the data alone.
     rng, longest = np.random.default_rng(0), min(_LONGEST_KICK, (n - 2) // 2)
     kicks = rng.integers(
-        [0, 1, 1], [n, longest + 1, longest + 1], (min(n * n // 2, 20 * n, 25_000), 3)
+        [0, 1, 1],
+        [n, longest + 1, longest + 1],
+        (min(n * n // 2, _KICKS_A_CITY * n, _MOST_KICKS), 3),
     )
-    for part in spans(len(kicks), 5000):
+    for part in spans(len(kicks), _KICKS_A_CALL):
         _search(D, near, tour, kicks[part])
     return np.roll(tour[0], -tour[1, n - 1])[1:]
 

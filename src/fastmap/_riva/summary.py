@@ -1,15 +1,7 @@
-"""RIVA's one pass over the data, and the group means.
-
-A *summary* is a plain dictionary, which a model keeps:
-
-    n          the rows seen
-    distances  the L1 distance between each pair of columns, condensed
-    mean       the columns' means, or None if no covariance was asked for
-    scatter    the centred sums of products, or None
-"""
+"""RIVA's one pass over the data."""
 
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, TypedDict, cast
 
 import numpy as np
 from scipy import sparse
@@ -20,27 +12,39 @@ from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import BLOCK, count_pairs
-from .._spaces.rows.base import refuse_overflow
+from .._spaces.norms import Norm
+from .._spaces.rows.base import Features, refuse_overflow
 from .._spaces.rows.dense import DenseSpace
-from .._spaces.rows.norms import Norm
-from .._spaces.rows.sparse import SparseSpace
-
-Summary: TypeAlias = dict[str, Any]
-Vectors: TypeAlias = DenseSpace | SparseSpace
 
 _WIDE = 512  # From here one chunk has work for all threads, and copies are large.
+_CHUNKS_AT_ONCE = 16  # Of narrower rows: their summaries wait in memory to be merged.
+_FEWEST_ROWS = 256  # In a chunk, so that merging costs little beside summing.
+_SPARSE_PAIRS = 2**27  # Of entries in a chunk of sparse rows: a fraction of a second.
+_BYTES_A_CELL = {False: 20, True: 56}  # The distances and their copies, and with the covariance.
+
+
+class Summary(TypedDict):
+    """What RIVA needs to know of the rows so far."""
+
+    n: int
+    distances: Array
+    """The L1 distance between each pair of columns, condensed."""
+    mean: Array | None
+    """The columns' means, if the covariance was asked for."""
+    scatter: Array | None
+    """Then also the centred sums of products."""
 
 
 def check_width(width: int, covariance: bool) -> None:
     """Refuse more columns than a square matrix of them can hold."""
     check_fits(
-        width**2 * (56 if covariance else 20),
+        width**2 * _BYTES_A_CELL[covariance],
         f"RIVA's {width:,} x {width:,} matrix of distances between dimensions",
         "Select fewer features, or use FastMap, whose memory is linear.",
     )
 
 
-@jit
+@jit(allocates=True)
 def _sparse_distances(starts: Array, columns: Array, values: Array, width: int, out: Array) -> None:
     """Write Σ |a| + Σ |b| for each pair of columns, corrected where both are non-zero."""
     sizes = np.zeros(width)
@@ -59,7 +63,8 @@ def _sparse_distances(starts: Array, columns: Array, values: Array, width: int, 
 
 
 def _summarise_rows(X: Any, covariance: bool) -> Summary:
-    (n, width), mean, scatter = X.shape, None, None
+    n, width = X.shape
+    mean = scatter = None
     X = X.astype(np.float64, copy=False)
     if sparse.issparse(X):
         distances = np.zeros(count_pairs(width))
@@ -79,9 +84,10 @@ def _summarise_rows(X: Any, covariance: bool) -> Summary:
 
 
 def _merge_two(a: Summary, b: Summary) -> Summary:
-    n, mean, scatter = a["n"] + b["n"], None, None
+    n = a["n"] + b["n"]
+    mean = scatter = None
     if a["scatter"] is not None and b["scatter"] is not None:
-        gap = b["mean"] - a["mean"]
+        gap = cast(Array, b["mean"]) - cast(Array, a["mean"])
         mean = a["mean"] + gap * (b["n"] / n)
         scatter = a["scatter"] + b["scatter"] + np.outer(gap, gap * (a["n"] * b["n"] / n))
     distances = a["distances"] + b["distances"]
@@ -93,13 +99,13 @@ def merge(summaries: list[Summary]) -> Summary:
     return reduce(_merge_two, summaries)
 
 
-def summarise(space: Vectors, covariance: bool, tick: Tick = silent) -> Summary:
+def summarise(space: Features, covariance: bool, tick: Tick = silent) -> Summary:
     """Read the rows once, in chunks, refusing bad values."""
     width = space.n_features
-    if isinstance(space, SparseSpace):
-        height = max(256, 2**27 // max(space.X.nnz // space.n, 8) ** 2)
+    if sparse.issparse(space.X):
+        height = max(_FEWEST_ROWS, _SPARSE_PAIRS // max(space.X.nnz // space.n, 8) ** 2)
     else:
-        height = max(256, BLOCK // 4 // width)
+        height = max(_FEWEST_ROWS, BLOCK // 4 // width)
 
     def work(rows: slice) -> Summary:
         summary = _summarise_rows(space.X[rows], covariance)
@@ -107,57 +113,14 @@ def summarise(space: Vectors, covariance: bool, tick: Tick = silent) -> Summary:
         return summary
 
     chunks, so_far = spans(space.n, height), list[Summary]()
-    for group in spans(len(chunks), 1 if width > _WIDE else 16):
+    for group in spans(len(chunks), 1 if width > _WIDE else _CHUNKS_AT_ONCE):
         so_far = [merge(so_far + map_chunks(work, chunks[group]))]
     summary = so_far[0]
     finite = np.isfinite(summary["distances"]).all()
-    if covariance:
+    if summary["scatter"] is not None:
         finite &= np.isfinite(summary["scatter"]).all()
-    if not finite or width == 1 or isinstance(space, SparseSpace):
+    if not finite or width == 1 or sparse.issparse(space.X):
         space.check()
     if not finite:
         raise refuse_overflow()
     return summary
-
-
-@jit
-def _means(X: Array, order: Array, ends: Array, out: Array) -> None:
-    for i in range(len(X)):
-        start = 0
-        for group in range(len(ends)):
-            total = 0.0
-            for t in range(start, ends[group]):
-                total += X[i, np.uint64(order[t])]
-            out[i, group] = total / max(ends[group] - start, 1)
-            start = ends[group]
-
-
-def group_means(space: Vectors, groups: list[Array], dtype: Any) -> Array:
-    """Return each row's mean in each group of columns, refusing bad values."""
-    sizes, order = np.array([len(group) for group in groups]), np.concatenate(groups)
-    if isinstance(space, SparseSpace):
-        places = order, np.repeat(np.arange(len(groups)), sizes)
-        members = sparse.csr_array((np.ones(len(order)), places), (len(order), len(groups)))
-        out = ((space.X @ members).toarray() / np.maximum(sizes, 1)).astype(dtype)
-    else:
-        out, ends = np.empty((space.n, len(groups)), dtype), np.cumsum(sizes)
-        space.map(lambda rows: _means(frozen(space.rows(rows)), order, ends, out[rows]), 1)
-    if not np.isfinite([out.min(), out.max()]).all():
-        space.check()
-        raise refuse_overflow()
-    return out
-
-
-def volumes(space: Vectors, groups: list[Array], ordered: bool) -> Array:
-    """Return each row's envelope volume, or its ordered volume, summed over groups."""
-    space.check()
-
-    def work(rows: slice) -> Array:
-        X: Any = space.X[rows]
-        X = (X.toarray() if sparse.issparse(X) else X).astype(np.float64)
-        parts = [X[:, group] for group in groups if len(group)]
-        if ordered:
-            return np.sum([np.abs(np.diff(part)).sum(axis=1) for part in parts], axis=0)
-        return np.sum([np.ptp(part, axis=1) for part in parts], axis=0)
-
-    return np.concatenate(map_chunks(work, spans(space.n, BLOCK // space.n_features)))

@@ -11,7 +11,7 @@ lane. It never wraps around, and ``NUMBA_BOUNDSCHECK=1`` checks it.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -21,7 +21,12 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from .types import Array
 
-LANES = 16
+LANES = 16  # The float32 values in the widest registers, AVX-512's, and in a cache line.
+CACHE_LINE = 64
+LOOKAHEAD = 1024
+"""Elements to `prefetch` ahead: a page of float32, where the processor's own guess stops."""
+Vector: TypeAlias = Any
+"""How source annotates a ``Lanes`` value, which exists only in compiled code."""
 _FLAGS = ("contract", "arcp", "nsz", "afn")
 _INT = ir.IntType(32)
 
@@ -36,8 +41,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     size = np.dtype(dtype).itemsize
     for length in shape:
         size *= length
-    raw = np.zeros(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+_USABLE = 0.8  # The system and the user's own data need the rest.
 _ASSUMED = 64 * 2**30  # Where the system does not say.
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -22,7 +23,7 @@ def _capacity() -> int:
 
 def check_fits(n_bytes: float, request: str, remedy: str) -> None:
     """Raise ValueError if ``n_bytes`` is more than this machine can give."""
-    if n_bytes > 0.8 * _capacity():
+    if n_bytes > _USABLE * _capacity():
         raise ValueError(
             f"{request} needs {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
             f"{_capacity() / 1e9:,.1f} GB in all. {remedy}"

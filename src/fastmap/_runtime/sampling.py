@@ -5,6 +5,8 @@ from scipy.spatial import KDTree
 
 from .types import Array
 
+_SHARING_ROUNDS = 4  # After these, the sample's size is right to within a percent.
+
 
 def draw(n: int, size: int, rng: np.random.Generator) -> Array:
     """Return at most ``size`` of n rows, in order."""
@@ -23,7 +25,7 @@ def importance_sample(
     if n <= size:
         return np.arange(n), np.ones(n)
     chance = importance * (size / importance.sum())
-    for _ in range(4):  # What is cut off at certainty goes to the others.
+    for _ in range(_SHARING_ROUNDS):  # What is cut off at certainty goes to the others.
         sure = chance >= 1
         chance = np.where(sure, 1, chance * (size - sure.sum()) / chance[~sure].sum())
     chance = np.minimum(chance, 1)

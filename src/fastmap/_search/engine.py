@@ -1,33 +1,37 @@
-"""Choosing the bound that holds for a metric, and searching with it.
+"""Choosing the bound that holds for a metric, and searching with it."""
 
-A *plan* is a plain dictionary, which a model keeps. Its ``kind`` is one of:
-
-    rows    dense rows in the compiled scan, under a ``sketch``
-    groups  RIVA's bound on other Lp spaces, from ``groups``
-    pivots  the triangle inequality, from ``pivots`` and the ``table`` of distances to them
-    scan    no bound
-"""
-
-from typing import Any, TypeAlias, cast
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
-from .._fastmap.fit import fit_fastmap
-from .._riva.refinement import cut_groups, order_dimensions
-from .._riva.summary import Vectors, group_means, summarise
+from .._fastmap.axes import Axes
+from .._fastmap.fit import PivotSearch, fit_fastmap
+from .._riva.algorithm import bound_coordinates, cut_groups, order_dimensions
+from .._riva.means import group_means
+from .._riva.summary import summarise
 from .._runtime.memory import check_fits
 from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Space
+from .._spaces.norms import Norm
+from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
-from .._spaces.rows.norms import Norm
-from .._spaces.rows.sparse import SparseSpace
-from .._spaces.tables import TableSpace
 from .objects import BoundedSearch, scan_objects, scan_pairs
 from .results import Matches
 from .rows import ITSELF, RowIndex, Sketch, search_rows
 
-Plan: TypeAlias = dict[str, Any]
+
+class Plan(TypedDict):
+    """How an index searches, which a model keeps."""
+
+    kind: Literal["rows", "groups", "pivots", "scan"]
+    """Dense rows in the compiled scan; RIVA's bound; the triangle inequality; or no bound."""
+    sketch: NotRequired[Sketch]
+    groups: NotRequired[list[Array]]
+    pivots: NotRequired[Array]
+    table: NotRequired[Array]
+    """Every object's distances to the pivots."""
+
 
 _AXES = 31
 _PIVOTS = 32
@@ -37,13 +41,13 @@ _MOST_COLUMNS = 2048  # Beyond which ordering the columns would dominate the bui
 
 def norm_of(space: Space) -> Norm | None:
     """Return the norm that a space's distance is, or is the square of."""
-    norm = getattr(space, "norm", None)
+    norm = space.norm
     return norm if norm is not None and norm.p >= 1 else None
 
 
 def is_compiled(space: Space) -> bool:
     """Say whether the compiled scan can search this space."""
-    return isinstance(space, DenseSpace) and space.norm.p in (1, 2, np.inf)
+    return space.has_points and space.norm is not None and space.norm.p in (1, 2, np.inf)
 
 
 def _length(space: Space, distances: Any) -> Any:
@@ -58,9 +62,9 @@ def _compact(X: Array) -> Array:
     return single if X.nbytes > 2**20 and np.array_equal(single, X) else X
 
 
-def plan_directions(directions: Array) -> Plan:
+def plan_directions(axes: Axes) -> Plan:
     """Search dense Euclidean rows by their projections on FastMap's axes."""
-    return {"kind": "rows", "sketch": {**ITSELF, "directions": directions}}
+    return {"kind": "rows", "sketch": {**ITSELF, "directions": axes["directions"]}}
 
 
 def plan_groups(space: Space, groups: list[Array]) -> Plan:
@@ -88,15 +92,15 @@ def _pays(sample: Array, p: float, sketch: Sketch, n_axes: int) -> bool:
 def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator) -> Plan:
     """Return the plan that should search this space fastest."""
     norm = norm_of(space)
-    if isinstance(space, DenseSpace) and norm is not None and space.n_features > 1:
+    if space.has_points and norm is not None and space.n_features > 1:
         compiled = is_compiled(space)
         k = min(_AXES, space.n_features // (3 if compiled else 2))
-        itself = {"kind": "rows", "sketch": ITSELF}
+        itself: Plan = {"kind": "rows", "sketch": ITSELF}
         if compiled and (k < 8 or space.n < 1024):
             return itself
         sample = DenseSpace(space.points(draw(space.n, _SAMPLE, rng)))
         if norm.p == 2:
-            plan = plan_directions(fit_fastmap(sample, k, True, 5, rng)[0].axes["directions"])
+            plan = plan_directions(fit_fastmap(sample, PivotSearch(k), rng)[0].axes)
         elif space.n_features <= _MOST_COLUMNS:
             summary = summarise(sample, covariance=True)
             groups = cut_groups(summary, order_dimensions(summary), k, True)
@@ -106,7 +110,7 @@ def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator
         return plan if not compiled or _pays(sample.X, norm.p, plan["sketch"], k) else itself
     if is_compiled(space):
         return {"kind": "rows", "sketch": ITSELF}
-    if isinstance(space, TableSpace) or not (true_metric or space.true_metric or norm):
+    if space.table is not None or not (true_metric or space.true_metric or norm):
         return {"kind": "scan"}
     return plan_pivots(space, draw(space.n, min(_PIVOTS, space.n // 8), rng))
 
@@ -120,7 +124,7 @@ class Engine:
             dense = cast(DenseSpace, space)
             self._rows = RowIndex(_compact(dense.points(slice(None))), dense.norm.p, plan["sketch"])
         elif self._kind != "scan":
-            p = np.inf if self._kind == "pivots" else cast(Vectors, space).norm.p
+            self._p = p = np.inf if self._kind == "pivots" else cast(Norm, space.norm).p
             self._own = self._describe(space)
             self._bounded = BoundedSearch(space, self._own[0], p, lambda d: _length(space, d))
 
@@ -132,19 +136,18 @@ class Engine:
                 table = queries.to(self.space.items(self._plan["pivots"]))
             Z = np.ascontiguousarray(_length(self.space, table))
             return Z, 2e-6 * Z.max(axis=1)
-        vectors, groups = cast(Vectors, queries), self._plan["groups"]
-        sizes = np.array([len(group) for group in groups])
-        Z = group_means(vectors, groups, np.float64) * sizes ** (1 / vectors.norm.p)
+        vectors, groups = cast(Features, queries), self._plan["groups"]
+        Z = bound_coordinates(group_means(vectors, groups, np.float64), groups, self._p)
         largest = max(float(vectors.X.max()), -float(vectors.X.min()))
         return Z, np.full(queries.n, 1e-13 * vectors.n_features * largest)
 
     def alike(self, queries: Space) -> Space:
         """Return queries that the compiled scan can read, if it is in use."""
-        if self._kind != "rows" or not isinstance(queries, SparseSpace):
+        if self._kind != "rows" or queries.has_points:
             return queries
         request = f"Searching dense rows for {queries.n:,} sparse queries"
         check_fits(8 * queries.n * queries.n_features, request, "Pass fewer at a time.")
-        return DenseSpace(queries.X.toarray(), queries.norm)
+        return DenseSpace(cast(Features, queries).X.toarray(), cast(Norm, queries.norm))
 
     def search(self, queries: Space, k: int, radius: float, counted: bool) -> Matches:
         """Return each query's k nearest objects or, if k is 0, those within ``radius``."""

@@ -19,8 +19,6 @@ from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
 from .._spaces.factory import open_space
-from .._spaces.rows.dense import DenseSpace
-from .._spaces.tables import TableSpace
 from . import engine
 from .results import Matches
 
@@ -127,12 +125,12 @@ class SimilarityIndex(SpaceModel):
         super().__setstate__(state)
         if "_plan" in state:
             with using_threads(self.n_jobs):
-                self._engine = engine.Engine(open_space(self._objects, self._recipe), self._plan)
+                self._engine = engine.Engine(open_space(self._objects, self._spec), self._plan)
 
     def _plan_with_own(self, space: Space) -> engine.Plan:
         norm, own = (engine.norm_of(space), clone(self.embedding).set_params(n_jobs=self.n_jobs))
-        dense = isinstance(space, DenseSpace)
-        X = space.points(slice(None)) if isinstance(space, DenseSpace) else self._objects
+        dense = space.has_points
+        X = space.points(slice(None)) if dense else self._objects
         if isinstance(own, RIVA):
             if norm is None or (norm.unit_rows and not dense):
                 raise ValueError(
@@ -142,11 +140,11 @@ class SimilarityIndex(SpaceModel):
             return engine.plan_groups(space, own.fit(X).groups_)
         if dense and norm is not None and norm.p == 2:
             own.set_params(metric="euclidean", metric_params=None)
-            return engine.plan_directions(own.fit(X)._axes["directions"])
-        if isinstance(space, TableSpace) or not (self.true_metric or space.true_metric or norm):
+            return engine.plan_directions(own.fit(X)._axes)
+        if space.table is not None or not (self.true_metric or space.true_metric or norm):
             return {"kind": "scan"}
         # Its embedded distance is no bound here, but the distances to its pivots are.
-        own.set_params(metric=self.metric, metric_params=self._recipe["params"])
+        own.set_params(metric=self.metric, metric_params=self._spec["params"])
         pivots = np.unique(own.fit(X).pivot_indices_)
         return engine.plan_pivots(space, pivots[pivots >= 0])
 
@@ -183,7 +181,7 @@ class SimilarityIndex(SpaceModel):
                 )
             rng = generator(self.random_state)
             self._objects = self._fit_space(X).as_input()
-            space = open_space(self._objects, self._recipe)
+            space = open_space(self._objects, self._spec)
             self._plan: engine.Plan = (
                 self._plan_with_own(space)
                 if own

@@ -8,18 +8,18 @@ import numpy as np
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import Space
+from .._spaces.norms import Norm
 from .._spaces.rows.dense import DenseSpace
-from .._spaces.rows.norms import Norm
 from .results import Matches, join
 from .rows import RowIndex
 
 
 def scan_objects(objects: Space, queries: Space, k: int, radius: float) -> Matches:
     """Measure every query against every object."""
-    ruler = queries.ruler(objects.items(slice(None)))
+    distances_of = queries.distances_to(objects.items(slice(None)))
 
     def work(rows: slice) -> Matches:
-        D = ruler(rows)
+        D = distances_of(rows)
         reach = np.partition(D, k - 1, axis=1)[:, k - 1 : k] if k else radius
         i, j = np.nonzero(reach >= D)
         found = Matches(i, j, D[i, j], np.full(len(D), objects.n)).in_order()

@@ -1,31 +1,34 @@
-"""Exact search among dense rows under L1, L2 or the maximum norm.
+"""Exact search among dense rows under L1, L2 or the maximum norm."""
 
-A *sketch* is a plain dictionary that describes a map which lengthens no distance:
-
-    directions  orthonormal rows, from FastMap; or None
-    groups      groups of columns, from RIVA; or None
-
-With neither, the rows are their own sketch, in float32.
-"""
-
-from typing import Any, TypeAlias
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._riva.summary import group_means
+from .._riva.algorithm import bound_coordinates
+from .._riva.means import group_means
 from .._runtime.jit import flag, frozen
 from .._runtime.lanes import LANES
+from .._runtime.rounding import inverse_power_of_two
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import BLOCK
+from .._spaces.norms import Norm
 from .._spaces.rows.dense import DenseSpace, middle
 from .._spaces.rows.dense_kernels import to_tiles
-from .._spaces.rows.norms import Norm
 from .results import Matches, join
 from .scan_kernel import LEAF, find_homes, scan
 
-Sketch: TypeAlias = dict[str, Any]
+
+class Sketch(TypedDict):
+    """A map that lengthens no distance. With neither field, rows are their own, in float32."""
+
+    directions: Array | None
+    """Orthonormal rows, from FastMap."""
+    groups: list[Array] | None
+    """Groups of columns, from RIVA."""
+
+
 ITSELF: Sketch = {"directions": None, "groups": None}
 
 # The scan looks at every leaf's box, so in very few dimensions a tree wins.
@@ -57,10 +60,10 @@ class RowIndex:
         self._is_own_sketch = all(part is None for part in sketch.values())
         self._origin = middle(X)
         widest = np.maximum(X.max(axis=0) - self._origin, self._origin - X.min(axis=0)).max()
-        self._scale = 2.0 ** -max(int(np.frexp(widest)[1]), -1000)
+        self._scale = inverse_power_of_two(widest)
         parts = spans(len(X), BLOCK // X.shape[1])
         Z = np.concatenate(map_chunks(lambda rows: self._describe(X[rows])[0], parts))
-        members, self._axes, self._cuts = _split(Z)
+        members, self._cut_columns, self._cuts = _split(Z)
         leaves = Z[np.r_[members, members[-1:].repeat(-len(X) % LEAF)]]
         tiles = to_tiles(leaves, np.zeros(Z.shape[1]), 1.0, np.float32)
         leaves = leaves.reshape(-1, LEAF, Z.shape[1])
@@ -85,8 +88,9 @@ class RowIndex:
                 rest = np.sqrt(np.maximum(squares - np.einsum("ij,ij->i", Z, Z), 0))
                 Z = np.column_stack([Z, rest])
             elif groups is not None and np.isfinite(squares).all():
-                sizes = np.array([len(group) for group in groups])
-                Z = group_means(DenseSpace(Z), groups, np.float64) * sizes ** (1 / self.p)
+                Z = bound_coordinates(
+                    group_means(DenseSpace(Z), groups, np.float64), groups, self.p
+                )
             elif groups is not None:
                 Z, size = np.zeros((len(Z), len(groups))), size + np.inf
             return Z.astype(np.float32), size * 2.0**-19 + 1e-17
@@ -95,7 +99,7 @@ class RowIndex:
         """Return unsorted candidates, among which are all the answers."""
         Z, slack = self._describe(Q)
         homes = np.empty(len(Q), np.int64)
-        find_homes(Z, self._axes, self._cuts, homes)
+        find_homes(Z, self._cut_columns, self._cuts, homes)
         order = np.argsort(homes, kind="stable")  # Neighbouring queries share leaves.
         with np.errstate(over="ignore"):
             reach = (radius[order] * self._scale * (1 + 1e-9)) ** (2 if self.p == 2 else 1)

@@ -96,7 +96,7 @@ def find_homes(Z: Array, axes: Array, cuts: Array, out: Array) -> None:
         out[q] = low
 
 
-@jit
+@jit(allocates=True)
 def scan(
     index: tuple[Array, Array, Array, Array],
     scale: float,

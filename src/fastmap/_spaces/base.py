@@ -7,18 +7,21 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from .._runtime.threads import map_chunks, spans
-from .._runtime.types import Array, Rows
+from .._runtime.types import Array, DType, Rows
+from .norms import Norm
 
 Items: TypeAlias = Any
 """Some objects of a space as plain data, which a model can keep and pickle."""
 
-Ruler: TypeAlias = Callable[[Rows], Array]
+DistancesTo: TypeAlias = Callable[[Rows], Array]
 """Gives the distances from some rows of a space to a fixed set of items."""
 
 _Result = TypeVar("_Result")
 
 BLOCK = 2**18
 """Distances in one block: enough to hide Python's overhead, few enough for cache."""
+
+_STRIPS = 16  # A triangle cut in so many wastes few distances below the diagonal.
 
 
 def count_pairs(n: int) -> int:
@@ -41,7 +44,7 @@ def numbers(rows: Rows, n: int) -> Array:
     return np.arange(*rows.indices(n)) if isinstance(rows, slice) else rows
 
 
-def rescale(distances: Array, unit: float, dtype: Any) -> Array:
+def rescale(distances: Array, unit: float, dtype: DType) -> Array:
     """Express distances in ``unit`` and ``dtype``; one too large becomes infinite."""
     with np.errstate(over="ignore"):
         scaled = distances if unit == 1 else distances / unit
@@ -58,12 +61,14 @@ class Space(ABC):
     n: int
     n_features: int
     """The columns of X, where it is a table of numbers."""
-    dtype: Any = np.float64
+    dtype: DType = np.float64
     """The type of coordinates made from this space."""
     threaded = True
     """Whether pool threads may ask for distances."""
     cheap = False
     """Whether computing a distance again costs about as little as looking it up."""
+    by_source = False
+    """Whether all distances from one object cost no more than one of them, as paths do."""
     true_metric = False
     """Whether the triangle inequality is known to hold."""
     has_missing = False
@@ -72,6 +77,16 @@ class Space(ABC):
     """The largest distance that an object is known to have from itself."""
     noise = 0.0
     """The relative rounding error of the distances, if coarser than float64's."""
+    table: Array | None = None
+    """The distances themselves, where they are stored rather than computed."""
+    norm: Norm | None = None
+    """The norm of the difference of two vectors that the distance is, if any."""
+    has_points = False
+    """Whether `points` gives those vectors."""
+    is_euclidean = False
+    """Whether the points are the user's own rows, at plain Euclidean distance."""
+    in_place = False
+    """Whether `points` copies nothing."""
     block = BLOCK
     """The most distances to ask for in one call."""
     columns = 2048
@@ -89,6 +104,17 @@ class Space(ABC):
     def between(self, rows: Rows, items: Items) -> Array:
         """Return float64 distances, one row per object and one column per item."""
 
+    def points(self, rows: Rows) -> Array:
+        """Return some objects as contiguous dense vectors, if the space `has_points`."""
+        raise NotImplementedError
+
+    def learn(self) -> dict[str, Any] | None:
+        """Fix the metric's parameters that depend on these objects; return all, if any do."""
+        return None
+
+    def review(self) -> None:  # noqa: B027
+        """Warn if training objects seem not to be what the metric is meant for."""
+
     def as_input(self) -> Any:
         """Return a copy of all the objects, from which the space can be opened again."""
         return self.items(slice(None))
@@ -96,7 +122,9 @@ class Space(ABC):
     def check(self) -> None:  # noqa: B027
         """Read every object, and raise ValueError for the first bad one."""
 
-    def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
         """Prepare to measure many rows against ``items``, in multiples of ``unit``."""
         return lambda rows: rescale(self.between(rows, items), unit, dtype)
 
@@ -110,8 +138,8 @@ class Space(ABC):
 
     def to(self, items: Items) -> Array:
         """Return the distances from every object to each of a few items."""
-        ruler, width = self.ruler(items), count_items(items)
-        return np.concatenate(self.map(ruler, width))
+        distances_of, width = self.distances_to(items), count_items(items)
+        return np.concatenate(self.map(distances_of, width))
 
     def paired(self, left: Array, right: Array) -> Array:
         """Return the distance of each pair ``left[t], right[t]``."""
@@ -126,7 +154,7 @@ class Space(ABC):
         """Return a block of the distance matrix, valid only above the diagonal."""
         return self.between(rows, self.items(columns))
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+    def condensed(self, unit: float = 1.0, dtype: DType = np.float64) -> Array:
         """Return every pair's distance, in the order of SciPy's ``pdist``."""
         n = self.n
         out = np.empty(count_pairs(n), dtype)
@@ -136,11 +164,10 @@ class Space(ABC):
             for t, i in enumerate(range(rows.start, rows.stop)):
                 out[row_start(i, n) : row_start(i + 1, n)] = block[t, t:]
 
-        # Strips a sixteenth high waste few distances below the diagonal.
-        map_chunks(fill, spans(n - 1, min(n // 16, self.block // n)), self.threaded)
+        map_chunks(fill, spans(n - 1, min(n // _STRIPS, self.block // n)), self.threaded)
         return out
 
-    def squares(self, members: Array, unit: float, dtype: Any) -> Array:
+    def squares(self, members: Array, unit: float, dtype: DType) -> Array:
         """Return the distance matrix within each row of ``members``."""
         return rescale(np.stack([self._square(rows) for rows in members]), unit, dtype)
 

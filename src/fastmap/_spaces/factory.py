@@ -1,15 +1,14 @@
 """From a user's ``X`` and ``metric`` to a space.
 
-A *recipe* is the metric with every parameter fixed, as a plain dictionary. A
-model keeps it, to read new objects as it read the training ones.
+A `MetricSpec` is the metric with every parameter fixed. A model keeps it, to read
+new objects as it read the training ones.
 """
 
 import copy
 import difflib
-import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from scipy import sparse
@@ -17,17 +16,26 @@ from scipy import sparse
 from .base import Space
 from .blocked import Blocks
 from .containers import read_numbers, read_objects
+from .norms import COMPILED, find_norm
 from .objects import user_space
 from .rows import library
 from .rows.codes import CodeSpace
 from .rows.dense import DenseSpace
-from .rows.norms import COMPILED, find_norm
 from .rows.sparse import SparseSpace
 from .series import SeriesSpace
 from .strings import StringSpace
-from .table_checks import looks_precomputed, read_distances, read_new_distances
+from .table_checks import read_distances, read_new_distances
 
-Recipe: TypeAlias = dict[str, Any]
+
+class MetricSpec(TypedDict):
+    """How to read objects and measure them."""
+
+    metric: Any
+    params: dict[str, Any]
+    allow_missing: bool
+    n_fitted: NotRequired[int]
+    """For a table of distances, the number of training objects."""
+
 
 _OWN_PARAMS = {
     "precomputed": (),
@@ -53,7 +61,7 @@ def takes_sparse(metric: Any) -> bool:
     return not isinstance(metric, str) or metric in (*COMPILED, "surrogate")
 
 
-def make_recipe(metric: Any, metric_params: Any, allow_missing: bool = False) -> Recipe:
+def make_spec(metric: Any, metric_params: Any, allow_missing: bool = False) -> MetricSpec:
     """Check a metric and its parameters."""
     if not (metric_params is None or isinstance(metric_params, Mapping)):
         raise TypeError(f"metric_params must be a dict or None, got {metric_params!r}.")
@@ -79,15 +87,15 @@ def make_recipe(metric: Any, metric_params: Any, allow_missing: bool = False) ->
     return {"metric": metric, "params": params, "allow_missing": allow_missing}
 
 
-def open_space(X: Any, recipe: Recipe, first_row: int = 0) -> Space:
-    """Return the space of X under a fixed recipe. Its values await `Space.check`."""
-    metric, params = recipe["metric"], recipe["params"]
+def open_space(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
+    """Return the space of X under a fixed spec. Its values await `Space.check`."""
+    metric, params = spec["metric"], spec["params"]
     if isinstance(X, str | bytes):
         read_objects(X)  # Refuses it.
     if not isinstance(metric, str):
         return user_space(X, metric, params, first_row)
     if metric == "precomputed":
-        return read_new_distances(X, recipe["n_fitted"], recipe["allow_missing"])
+        return read_new_distances(X, spec["n_fitted"], spec["allow_missing"])
     if metric == "levenshtein":
         return StringSpace(X, first_row)
     if metric == "dtw":
@@ -105,43 +113,30 @@ def open_space(X: Any, recipe: Recipe, first_row: int = 0) -> Space:
     return library.LibrarySpace(X, metric, params, first_row)
 
 
-def checked_space(recipe: Recipe, X: Any, first_row: int = 0) -> Space:
-    """Return the space of X under a fixed recipe, with its values checked."""
-    space = open_space(X, recipe, first_row)
+def checked_space(spec: MetricSpec, X: Any, first_row: int = 0) -> Space:
+    """Return the space of X under a fixed spec, with its values checked."""
+    space = open_space(X, spec, first_row)
     space.check()
     return space
 
 
-def fit_space(X: Any, recipe: Recipe, check: bool = True) -> Space:
-    """Return the space of training objects, fixing in ``recipe`` what depends on them."""
-    if is_precomputed(recipe["metric"]):
-        table = read_distances(X, recipe["allow_missing"])
-        recipe["n_fitted"] = table.n
+def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
+    """Return the space of training objects, fixing in ``spec`` what depends on them."""
+    if is_precomputed(spec["metric"]):
+        table = read_distances(X, spec["allow_missing"])
+        spec["n_fitted"] = table.n
         return table
-    space = open_space(X, recipe)
+    space = open_space(X, spec)
     if check:
         space.check()
-    if isinstance(space, CodeSpace):
-        recipe["params"] = space.params
-    if isinstance(space, library.LibrarySpace):
-        space.check()
-        space.params = library.learn_params(space.metric, space.params, space.X)
-        recipe["params"] = space.params
-        if check:  # A row on which the metric is undefined shows now, while it can be named.
-            space.to(space.items(slice(0, 1)))
-    if isinstance(space, DenseSpace | library.LibrarySpace) and looks_precomputed(space.X):
-        warnings.warn(
-            "X is square and symmetric with a zero diagonal, yet its rows are read as "
-            "features: did you mean metric='precomputed'?",
-            UserWarning,
-            stacklevel=2,
-        )
+    spec["params"] = space.learn() or spec["params"]
+    space.review()
     return space
 
 
-def _check_block(recipe: Recipe, block: Any, first_row: int) -> tuple[int, Any]:
+def _check_block(spec: MetricSpec, block: Any, first_row: int) -> tuple[int, Any]:
     try:
-        checked_space(recipe, block, first_row)
+        checked_space(spec, block, first_row)
     except (TypeError, ValueError) as error:
         return first_row, error
     return np.iinfo(np.int64).max, None
@@ -151,17 +146,17 @@ def _earliest(results: list[tuple[int, Any]]) -> tuple[int, Any]:
     return min(results, key=lambda result: result[0])
 
 
-def fit_blocks(blocks: Blocks, recipe: Recipe, rows: Any) -> Space:
+def fit_blocks(blocks: Blocks, spec: MetricSpec, rows: Any) -> Space:
     """Check every block of a Dask array, and return the space of some of its rows."""
-    metric = recipe["metric"]
+    metric = spec["metric"]
     if is_precomputed(metric):
         raise ValueError(
             "A precomputed matrix cannot be a Dask array at fit. Pass a NumPy array or "
             "memory map, or the objects themselves with their metric."
         )
-    _, error = blocks.reduce(partial(_check_block, recipe), _earliest)
+    _, error = blocks.reduce(partial(_check_block, spec), _earliest)
     if error is not None:
         raise error
     if isinstance(metric, str):
-        recipe["params"] = library.learn_params(metric, recipe["params"], blocks.array)
-    return fit_space(blocks.gather(rows), recipe)
+        spec["params"] = library.learn_params(metric, spec["params"], blocks.array)
+    return fit_space(blocks.gather(rows), spec)

@@ -42,13 +42,13 @@ def _check_values(space: TableSpace, what: str, allow_missing: bool) -> float:
 
     lows, highs, gaps = np.array([(0, 0, False), *map_chunks(extremes, parts)]).T
     largest, space.has_missing = float(np.nanmax(highs)), bool(gaps.any())
-    floor = -8 * space.noise * largest if np.isfinite(largest) else 0.0
+    lowest = -8 * space.noise * largest if np.isfinite(largest) else 0.0
     unwanted = space.has_missing and not allow_missing
-    if np.nanmin(lows) >= floor and np.isfinite(largest) and not unwanted:
+    if np.nanmin(lows) >= lowest and np.isfinite(largest) and not unwanted:
         return largest
     for part in parts:
         values = flat[part]
-        bad = (values < floor) | np.isinf(values) | (np.isnan(values) & unwanted)
+        bad = (values < lowest) | np.isinf(values) | (np.isnan(values) & unwanted)
         if bad.any():
             value = values[bad.argmax()]
             i, j = space.pair_at(part.start + int(bad.argmax()))
@@ -163,19 +163,3 @@ def read_weights(weights: Any, n: int) -> TableSpace:
     if space.table.ndim == 2:
         _check_symmetry(space.table, "weights", 8 * space.noise * largest, False)
     return space
-
-
-def looks_precomputed(X: Array) -> bool:
-    """Say whether a table of features has the marks of a distance matrix."""
-    if X.shape[0] != X.shape[1] or len(X) < 3:
-        return False
-    corner = X[:512, :512].astype(np.float64)
-    if not np.isfinite(corner).all():
-        return False
-    slack = 1e-6 * corner.max()
-    return bool(
-        slack > 0
-        and corner.min() >= -slack
-        and np.diagonal(corner).max() <= slack
-        and np.abs(corner - corner.T).max() <= slack
-    )

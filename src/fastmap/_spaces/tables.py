@@ -2,13 +2,12 @@
 
 import copy
 import math
-from typing import Any
 
 import numpy as np
 
 from .._runtime.jit import frozen, jit
-from .._runtime.types import Array, Rows
-from .base import Items, Ruler, Space, count_pairs
+from .._runtime.types import Array, DType, Rows
+from .base import DistancesTo, Items, Space, count_pairs
 from .containers import coordinate_type
 
 
@@ -44,6 +43,7 @@ class TableSpace(Space):
     """
 
     cheap = True
+    table: Array
 
     def __init__(self, table: Array) -> None:
         self.dtype = coordinate_type(table.dtype)
@@ -66,7 +66,7 @@ class TableSpace(Space):
         part._ids, part.n = self._ids[rows], len(rows)
         return part
 
-    def _read(self, i: Array, j: Array, unit: float, dtype: Any) -> Array:
+    def _read(self, i: Array, j: Array, unit: float, dtype: DType) -> Array:
         out = np.empty((len(i), j.shape[1]), dtype)
         i, j = (frozen(np.ascontiguousarray(side, np.int64)) for side in (i, j))
         square = self.table.ndim == 2
@@ -74,16 +74,18 @@ class TableSpace(Space):
         return out
 
     def between(self, rows: Rows, items: Items) -> Array:
-        return self.ruler(items)(rows)
+        return self.distances_to(items)(rows)
 
-    def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
         return lambda rows: self._read(self._ids[rows], items[None], unit, dtype)
 
     def paired(self, left: Array, right: Array) -> Array:
         i, j = self._ids[left], self._ids[right, None]
         return self._read(i, j, 1.0, np.float64)[:, 0]
 
-    def squares(self, members: Array, unit: float, dtype: Any) -> Array:
+    def squares(self, members: Array, unit: float, dtype: DType) -> Array:
         ids = self._ids[members]
         size = ids.shape[1]
         out = self._read(ids.ravel(), np.repeat(ids, size, axis=0), unit, dtype)

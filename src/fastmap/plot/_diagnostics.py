@@ -55,10 +55,12 @@ def shepard(
         else:
             left, right = np.hstack(list(sample_pairs(n, max_pairs, given.rng)))
         D, d, known = paired_lengths(given.space, given.Y, left, right, None)
+    if known is not None:
+        D, d = D[known > 0], d[known > 0]
     ax = axes(ax)
-    defaults = {"s": np.clip(4000 / len(D), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
-    drawn = ax.scatter(D[known > 0], d[known > 0], **{**defaults, "linewidths": 0, **style})
-    longest = 1.03 * max(D.max(), d.max()) or 1.0
+    defaults = {"s": np.clip(4000 / max(len(D), 1), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
+    drawn = ax.scatter(D, d, **{**defaults, "linewidths": 0, **style})
+    longest = 1.03 * max(D.max(initial=0), d.max(initial=0)) or 1.0
     ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
     ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
     ax.set(xlabel="input distance", ylabel="distance on the map")

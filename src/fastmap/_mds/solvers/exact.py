@@ -1,23 +1,33 @@
 """The exact solver: L-BFGS over a table of all pairs."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._losses.base import Loss
 from ..._losses.measures import by_axis
-from ..._runtime.lanes import LANES, aligned_zeros, padded
+from ..._runtime.jit import jit
+from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
 from ..._runtime.progress import Tick
 from ..._runtime.threads import map_chunks
-from ..._runtime.types import Array
+from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
-from ..problem import Problem
-from . import kernels
+from ..problem import LOWEST_FLOOR, Problem
+from . import lbfgs
+from .kernels import PANEL, Objective, Pairs, Points, Row, row_loss, row_scales
 
-_PAIRS_IN_A_CHUNK = 2**19
+_PAIRS_A_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
+_MOST_STRIPS = 64  # Each has a gradient of its own to clear and sum.
+_TWO_THREADS = 700  # The objects from which a second thread pays.
 # Below these, float32 cannot tell a better loss from a worse one.
 _SINGLE_LOSS, _SINGLE_TOL = 1e-7, 5e-7
+_DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
+# Where the stress is small already, a like fraction of it matters less. So below this
+# ratio the tolerance grows, up to this many times.
+_SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
+NEGLIGIBLE = 1e-11
+"""A loss over its normaliser that no tolerance needs to resolve."""
 
 
 class Solution(NamedTuple):
@@ -30,48 +40,88 @@ class Solution(NamedTuple):
     converged: bool
 
 
-def _strips(n: int) -> list[tuple[int, int]]:
-    """Cut the rows of a condensed table into runs of about equal numbers of pairs."""
-    count = min(64, 2 * (count_pairs(n) // (2 * _PAIRS_IN_A_CHUNK) + (n > 700))) or 1
+class Strip(NamedTuple):
+    """The rows start..stop-1 of the condensed table of n objects."""
+
+    start: int
+    stop: int
+    n: int
+
+
+@jit
+def _strip_loss(
+    objective: Objective, pairs: Pairs, strip: Strip, points: Points, pull: Array, G: Array
+) -> float:
+    """Return the loss of a strip of pairs, and put its gradient in G."""
+    k, width = G.shape
+    for c in range(k):
+        for j in range(0, width, LANES):
+            store(G, (c, j), zeros(G))
+    loss = 0.0
+    for i in range(strip.start, strip.stop):
+        for c in range(k):
+            store(pull, (c, 0), zeros(G))
+        row = Row(i, i + 1, strip.n, i * (2 * strip.n - i - 3) // 2 - 1)
+        loss += row_loss(objective, pairs, row, points, points, pull, G)
+        for c in range(k):
+            G[c, i] += total(load(pull, (c, 0)))
+    return loss
+
+
+@jit
+def _strip_scales(loss: Loss, pairs: Pairs, strip: Strip, mass: Array, H: Array) -> float:
+    """Return the normaliser of a strip of pairs, and add each object's stiffness to H."""
+    norm = 0.0
+    for i in range(strip.start, strip.stop):
+        row = Row(i, i + 1, strip.n, i * (2 * strip.n - i - 3) // 2 - 1)
+        part, own = row_scales(loss, pairs, row, mass[i], mass, H)
+        norm += part
+        H[i] += own
+    return norm
+
+
+def _strips(n: int) -> list[Strip]:
+    """Cut a condensed table into an even number of strips with about equal pairs, or one."""
+    halves = count_pairs(n) // (2 * _PAIRS_A_STRIP) + (n > _TWO_THREADS)
+    count = min(_MOST_STRIPS, 2 * halves) or 1
     edges = np.round(n * (1 - np.sqrt(np.linspace(1, 0, count + 1)))).astype(int)
     edges = np.minimum(edges, n - 1).tolist()  # The last row has no pairs.
-    return list(zip(edges[:-1], edges[1:], strict=True))
+    return [Strip(start, stop, n) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
 
 
 class PairTable:
     """A problem's distances, held for repeated passes."""
 
-    def __init__(self, problem: Problem, k: int, dtype: Any) -> None:
-        self.n, self.dtype = problem.space.n, dtype
-        self.D, self.W = problem.condensed(dtype)
+    def __init__(self, problem: Problem, k: int, dtype: DType) -> None:
+        self.n, self.k, self.dtype = problem.space.n, k, dtype
+        self.pairs = problem.condensed(dtype)
         self.mass = by_axis(problem.mass[:, None] / problem.mass.mean(), dtype)[0]
         self._strips = _strips(self.n)
-        self._Y = aligned_zeros((k, padded(self.n)), dtype)
-        self._G = aligned_zeros((len(self._strips), *self._Y.shape), dtype)
-        self._pull = aligned_zeros((len(self._strips), k + kernels.PANEL, LANES), dtype)
-        self.weigh(problem)
+        self._points = Points(aligned_zeros((k, padded(self.n)), dtype), self.mass)
+        self._G = aligned_zeros((len(self._strips), k, padded(self.n)), dtype)
+        self._pull = aligned_zeros((len(self._strips), k + PANEL, LANES), dtype)
+        self.weigh(problem.loss)
 
-    def weigh(self, problem: Problem) -> None:
-        """Adopt a problem's loss, with its normaliser and each object's curvature."""
-        self._variant = problem.variant(len(self._Y))
+    def weigh(self, loss: Loss) -> None:
+        """Adopt a loss, with its normaliser and each object's stiffness."""
+        self._objective = Objective.of(loss, self.k)
         H = aligned_zeros((len(self._strips), len(self.mass)), self.dtype)
 
         def work(s: int) -> float:
-            table = self.D, self.W, self.n, *self._strips[s], self.mass
-            return kernels.all_scales(*table, H[s], *self._variant[:2])
+            return _strip_scales(loss, self.pairs, self._strips[s], self.mass, H[s])
 
         self.norm = sum(map_chunks(work, range(len(H))))
-        curvature = H.sum(axis=0, dtype=np.float64)
-        inverse = np.divide(1, curvature, out=np.zeros_like(curvature), where=curvature > 0)
-        self.metric = np.tile(inverse, len(self._Y))
+        stiffness = H.sum(axis=0, dtype=np.float64)
+        inverse = np.divide(1, stiffness, out=np.zeros_like(stiffness), where=stiffness > 0)
+        self._preconditioner = np.tile(inverse, self.k)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         """Return the loss and half its gradient, for a flattened `by_axis` layout."""
-        self._Y.ravel()[:] = x
+        self._points.by_axis.ravel()[:] = x
 
         def work(s: int) -> float:
-            table = self.D, self.W, self.n, *self._strips[s], self.mass
-            return kernels.all_pairs(*table, self._Y, self._G[s], self._pull[s], *self._variant)
+            strip, pull, G = self._strips[s], self._pull[s], self._G[s]
+            return _strip_loss(self._objective, self.pairs, strip, self._points, pull, G)
 
         loss = sum(map_chunks(work, range(len(self._G))))
         return loss, self._G.sum(axis=0).ravel().astype(np.float64, copy=False)
@@ -86,22 +136,19 @@ class PairTable:
     ) -> Solution:
         """Run L-BFGS from Y, on this table's loss or another like it."""
         single = self.dtype == np.float32
-        x = by_axis(Y, np.float64).ravel()
-        state, notes = np.empty((kernels.STATE_ROWS, len(x))), np.zeros(kernels.NOTES)
-        tol = max(tol, _SINGLE_TOL if single else 1e-15)
-        enough = self.norm * (_SINGLE_LOSS / 10 if single else 1e-28)
+        search = lbfgs.Search.starting_at(by_axis(Y, np.float64).ravel(), self._preconditioner)
+        tol = max(tol, _SINGLE_TOL if single else _DOUBLE_TOL)
+        enough = self.norm * (_SINGLE_LOSS if single else _DOUBLE_LOSS) / 10
         done, steps = False, 0
         while not done and steps <= max_iter:
-            loss, gradient = (evaluate or self.evaluate)(x)
-            # Where the stress is small already, a like fraction of it matters less.
-            slack = min(9 * loss, 0.01 * self.norm) + 1e-11 * self.norm
-            done = kernels.lbfgs(x, len(x), loss, gradient, self.metric, state, notes, tol, slack)
-            tick(int(notes[kernels.STEPS]) - steps)
-            steps = int(notes[kernels.STEPS])
-            best, loss = kernels.best_point(state, notes)
-            done = done or loss <= enough
-        Y = best.reshape(len(self._Y), -1)[:, : self.n].T.copy()
-        return Solution(Y, loss / self.norm, max(steps - 1, 1), done)
+            loss, gradient = (evaluate or self.evaluate)(search.x)
+            slack = min((_MOST_LENIENCE - 1) * loss, _SMALL_RATIO * self.norm)
+            done = lbfgs.advance(search, loss, gradient, tol, slack + NEGLIGIBLE * self.norm)
+            done = done or search.loss <= enough
+            tick(search.steps - steps)
+            steps = search.steps
+        Y = search.vectors[lbfgs.BEST].reshape(self.k, -1)[:, : self.n].T.copy()
+        return Solution(Y, search.loss / self.norm, max(steps - 1, 1), done)
 
 
 class ExactSolver:
@@ -111,7 +158,9 @@ class ExactSolver:
         self.problem, self.k = problem, k
         self._max_iter, self._tol, self._tick = max_iter, tol, tick
         self.table = PairTable(problem, k, problem.dtype)
-        self.faithful = problem.loss != "sammon" or self.table.D.min() >= problem.floor
+        self.faithful = (
+            not problem.loss.favours_near or self.table.pairs.distances.min() >= problem.loss.floor
+        )
         """Whether the problem's loss is exactly the measure, with no weight capped."""
 
     def _go_on(self, so_far: Solution) -> Solution:
@@ -131,9 +180,10 @@ class ExactSolver:
             solution = self._go_on(solution)
         if not self.faithful:
             # Very close pairs would have stalled the rest, so they tighten last.
-            closest = float(self.table.D.min(where=self.table.D > 0, initial=np.inf))
-            if closest < self.problem.floor:
-                self.table.weigh(replace(self.problem, floor=max(closest, 1e-12)))
+            loss, D = self.problem.loss, self.table.pairs.distances
+            closest = float(D.min(where=D > 0, initial=np.inf))
+            if closest < loss.floor:
+                self.table.weigh(loss._replace(floor=max(closest, LOWEST_FLOOR)))
                 solution = self._go_on(solution)
-                self.table.weigh(self.problem)
+                self.table.weigh(loss)
         return solution

@@ -8,9 +8,11 @@ from ..._runtime.threads import spans
 from ..._runtime.types import Array
 from ..._spaces.base import row_start
 from ..problem import Problem
-from .exact import Solution
+from .exact import NEGLIGIBLE, Solution
+from .kernels import TINY
 
 _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
+_HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
 _PAIRS_A_CALL = 2**24  # Ctrl-C is only heard between compiled calls.
 
 
@@ -31,7 +33,7 @@ def _add_rows(
             at += 1
             for c in range(k):
                 square += np.square(Y[i, c] - Y[j, c])
-            d = max(np.sqrt(square), 1e-30)
+            d = max(np.sqrt(square), TINY)
             w = mass[i] * mass[j] / (target if target > 0 else floor)
             error += w * np.square(target - d)
             for c in range(k):
@@ -57,13 +59,13 @@ def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, 
 
 def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
     """Step by gain * first / |second|, halving the gain while a step raises the error."""
-    pairs = problem.space.condensed(problem.unit), problem.mass, problem.floor
+    pairs = problem.space.condensed(problem.unit), problem.mass, problem.loss.floor
     Y = np.ascontiguousarray(Y)
     norm = _derivatives(*pairs, np.zeros_like(Y))[0]
     error, first, second = _derivatives(*pairs, Y)
     for n_iter in range(1, max_iter + 1):
         step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
-        for halvings in range(40):
+        for halvings in range(_HALVINGS):
             trial = Y - _GAIN / 2**halvings * step
             found = _derivatives(*pairs, trial)
             if found[0] <= error:
@@ -74,6 +76,6 @@ def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Ti
         Y, (error, first, second) = trial, found
         tick(1)
         # A halved step gains less without being any nearer to the minimum.
-        if gained * 2**halvings <= tol * (error + 1e-11 * norm):
+        if gained * 2**halvings <= tol * (error + NEGLIGIBLE * norm):
             return Solution(Y, error / norm, n_iter, True)
     return Solution(Y, error / norm, max_iter, False)

@@ -9,7 +9,7 @@ from ..._runtime.types import Array
 from ..problem import Problem
 from .exact import PairTable, Solution
 
-_KNOTS = 1024
+_KNOTS = 1024  # Of the saved curve: finer than the scatter round it.
 
 
 def solve_nonmetric(
@@ -17,17 +17,17 @@ def solve_nonmetric(
 ) -> tuple[Solution, Array]:
     """Minimise Σ w (d̂ - d)² / Σ w d²; return also the curve from distance to d̂."""
     (n, k), table = Y.shape, PairTable(problem, Y.shape[1], np.float64)
-    weights = table.W
+    weights = table.pairs.weights
     if problem.mass.max() > problem.mass.min():
         mass = table.mass[:n]
         weights = np.concatenate([mass[i] * mass[i + 1 :] for i in range(n)])
-    ranking = Ranking(table.D, weights)
+    ranking = Ranking(table.pairs.distances, weights)
 
     def evaluate(x: Array) -> tuple[float, Array]:
         fitted, miss, size = ranking.fit(pdist(x.reshape(k, -1)[:, :n].T))
         # The ratio's gradient is that of plain stress towards d̂ / (1 - ratio).
         kept, scale = 1 - miss / size, table.norm / size
-        table.D[ranking.order] = fitted / kept
+        table.pairs.distances[ranking.order] = fitted / kept
         return miss * scale, table.evaluate(x)[1] * (kept * scale)
 
     solution = table.minimise(Y, max_iter, tol, tick, evaluate)

@@ -6,22 +6,116 @@ out of poor minima, and then shrink so that it settles.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.lanes import LANES, aligned_zeros
+from ..._losses import Separation, pair_term
+from ..._runtime.jit import jit
+from ..._runtime.lanes import (
+    LANES,
+    Vector,
+    aligned_zeros,
+    load,
+    maximum,
+    spread,
+    sqrt,
+    store,
+    total,
+    zeros,
+)
 from ..._runtime.progress import Tick, silent
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..problem import Problem
-from . import kernels
 from .exact import Solution
+from .kernels import TINY, Objective, Pairs
 
-_BLOCK = 64
+_BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.
 _HOT = 2.0  # The longest step at which majorisation is still stable.
-_MONITOR_BLOCKS = 128
-_FIRST_ROUND = 8
-_NOTHING_LEFT = 1e-12
+_COLD = _HOT / 25  # The last step of settling, whose noise the mean of late layouts removes.
+# The importance that earns an object one slot. No round number, on whose multiples
+# rounding would decide.
+_IMPORTANCE_A_SLOT = 1.371
+_CURVATURE_EPOCHS = 16  # The span of an object's running mean curvature.
+_THREADED_BLOCKS = 24  # Fewer take less time than waking a thread.
+# Progress is judged on fixed blocks of about this many objects, and at most this many.
+_MONITOR_SLOTS, _MONITOR_BLOCKS = 4096, 128
+_FIRST_ROUND = 8  # Epochs. Rounds then double, and the first two never count as a stall.
+_EPOCHS_A_STEP = 10  # An epoch costs so little that it must gain this many tolerances.
+_HOT_SHARE = 0.75  # Of max_iter, which leaves time to settle.
+_NOTHING_LEFT = 1e-12  # A relative loss within float32's rounding.
+# Epochs. A loss that favours near pairs has uneven weights and noisier steps, and needs more.
+_SETTLING = {False: 100, True: 300}
+_SQUEEZING = {False: 48, True: 96}
+_LAST_KEPT = 0.5  # The share of the spare axis that the last squeezing epoch keeps.
+_COOLING = np.geomspace(_HOT, 0.2, 8)  # After a squeeze: quiet enough to descend from.
+
+
+class _Pace(NamedTuple):
+    step: float
+    """The multiple of the majorisation step to take; zero only measures."""
+    memory: float
+    """The share of this epoch in each object's mean curvature."""
+
+
+@jit
+def _block_weights(w: Vector, W: Array | None, at: tuple[int, int, int]) -> Vector:
+    return w if W is None else w * load(W, at)
+
+
+@jit
+def _step_blocks(
+    objective: Objective, pairs: Pairs, members: Array, state: Array, pace: _Pace, work: Array
+) -> float:
+    """Move each object against the others of its block; return the loss before.
+
+    A row of ``state`` is an object's coordinates, mass and mean curvature. The
+    move is step * gradient / mean curvature, which is unbiased, but never so
+    long that this block's own stiffest pair would overshoot.
+    """
+    step, memory = pace
+    k = len(objective.unrolled) or state.shape[1] - 2
+    size = members.shape[1]
+    # Rows of ``work``: coordinates, mass, then the sums that start at zero.
+    curvature, stiffest, pull = k + 1, k + 2, k + 3
+    loss = 0.0
+    for b in range(len(members)):
+        for i in range(size):
+            for c in range(k + 1):
+                work[c, i] = state[members[b, i], c]
+        for i in range(0, size, LANES):
+            # The lanes are the objects that move, so nothing is summed across them.
+            errors = h_sum = h_top = zeros(work)
+            for c in range(k):
+                store(work, (pull + c, i), zeros(work))
+            for j in range(size):
+                w = _block_weights(spread(work, (k, j)), pairs.weights, (b, j, i))
+                d2 = zeros(work)
+                for c in range(k):
+                    gap = load(work, (c, i)) - spread(work, (c, j))
+                    d2 += gap * gap
+                inverse = 1 / sqrt(d2 + TINY)
+                d = Separation(d2 * inverse, d2, inverse)
+                error, force, h = pair_term(objective.loss, load(pairs.distances, (b, j, i)), d, w)
+                errors += error
+                h_sum += h
+                h_top = maximum(h_top, h)
+                for c in range(k):
+                    push = force * (load(work, (c, i)) - spread(work, (c, j)))
+                    store(work, (pull + c, i), load(work, (pull + c, i)) + push)
+            store(work, (curvature, i), h_sum)
+            store(work, (stiffest, i), h_top)
+            loss += total(errors * load(work, (k, i)))
+        for i in range(size if step > 0 else 0):
+            at, h_here = members[b, i], work[curvature, i]
+            h_mean = state[at, k + 1]
+            state[at, k + 1] = h_mean + memory * (h_here - h_mean)
+            limit = max(h_mean / step, (h_here + work[stiffest, i]) / 2)
+            if limit > 0:
+                for c in range(k):
+                    state[at, c] -= work[pull + c, i] / limit
+    return loss
 
 
 class BlockDescent:
@@ -33,8 +127,9 @@ class BlockDescent:
 
     def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick) -> None:
         self.problem, self._rng, self._tick = problem, rng, tick
-        (n, k), self.epochs = Y.shape, 0
-        self._copies = np.maximum(1, problem.importance() / 1.371).astype(np.intp)
+        n, k = Y.shape
+        self.epochs = 0
+        self._copies = np.maximum(1, problem.importance() / _IMPORTANCE_A_SLOT).astype(np.intp)
         self._copies *= -(-2 * LANES // n)  # Even a few objects fill two blocks.
         self._owner = np.repeat(np.arange(n), self._copies)
         self._first = np.cumsum(self._copies) - self._copies
@@ -44,7 +139,7 @@ class BlockDescent:
         mass = (problem.mass / self._copies)[self._owner]
         self._state = np.zeros((slots, k + 2), problem.dtype)
         self._state[:, k] = mass / mass.mean()
-        self._k, self._variant = k, problem.variant(k)
+        self._k, self._objective = k, Objective.of(problem.loss, k)
         self._state[:, :k] = Y[self._owner]
 
     def _deal(self) -> Array:
@@ -52,16 +147,16 @@ class BlockDescent:
         order = self._rng.permutation(len(self._owner))
         return order[: len(order) - len(order) % self._size].reshape(-1, self._size)
 
-    def _step(self, blocks: Array, D: Array, W: Array | None, state: Array, step: float) -> float:
+    def _step(self, blocks: Array, pairs: Pairs, state: Array, step: float) -> float:
         work = aligned_zeros((2 * self._k + 3, self._size), state.dtype)
-        memory = 1 / min(self.epochs + 1, 16)
-        return kernels.step_blocks(D, W, blocks, state, step, memory, work, *self._variant)
+        pace = _Pace(step, 1 / min(self.epochs + 1, _CURVATURE_EPOCHS))
+        return _step_blocks(self._objective, pairs, blocks, state, pace, work)
 
     @cached_property
-    def _monitor(self) -> tuple[Array, Array, Array | None]:
-        deals = [self._deal() for _ in range(1 + 4096 // len(self._owner))]
+    def _monitor(self) -> tuple[Array, Pairs]:
+        deals = [self._deal() for _ in range(1 + _MONITOR_SLOTS // len(self._owner))]
         blocks = np.vstack(deals)[:_MONITOR_BLOCKS]
-        return blocks, *self.problem.squares(self._owner[blocks])
+        return blocks, self.problem.squares(self._owner[blocks])
 
     def _monitor_loss(self, Y: Array) -> float:
         state = self._state.copy()
@@ -77,11 +172,13 @@ class BlockDescent:
         blocks, state, space = self._deal(), self._state, self.problem.space
 
         def work(part: slice) -> None:
-            self._step(blocks[part], *self.problem.squares(self._owner[blocks[part]]), state, step)
+            self._step(blocks[part], self.problem.squares(self._owner[blocks[part]]), state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
         most = max(1, space.block // self._size**2)
-        parts = 1 if len(blocks) < min(most, 24) else 2 * -(-len(blocks) // (2 * most))
+        parts = (
+            1 if len(blocks) < min(most, _THREADED_BLOCKS) else 2 * -(-len(blocks) // (2 * most))
+        )
         map_chunks(work, spans(len(blocks), -(-len(blocks) // parts)), space.threaded)
         if len(self._shared):
             owners = self._owner[self._shared]
@@ -112,11 +209,11 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     instead of jamming, which often leads to a deeper minimum.
     """
     blocks = BlockDescent(problem, Y, rng, silent)
-    for kept in np.linspace(1, 0.5, 96 if problem.loss == "sammon" else 48):
+    for kept in np.linspace(1, _LAST_KEPT, _SQUEEZING[problem.loss.favours_near]):
         blocks.epoch(_HOT)
         blocks.flatten(kept)
     blocks.flatten(0.0)
-    return blocks.run(np.geomspace(_HOT, 0.2, 8))[:, :-1]
+    return blocks.run(_COOLING)[:, :-1]
 
 
 def solve_sampled(
@@ -127,17 +224,17 @@ def solve_sampled(
     start = last = blocks.ratio(Y)
     length, converged = _FIRST_ROUND, start < _NOTHING_LEFT
     # Rounds double, so that a slow drift comes to show above the noise.
-    while not converged and (left := 3 * max_iter // 4 - blocks.epochs) > 0:
+    while not converged and (left := int(_HOT_SHARE * max_iter) - blocks.epochs) > 0:
         length = min(length, left)
         now = blocks.ratio(blocks.run(np.full(length, _HOT)))
-        stalled = blocks.epochs > 4 * _FIRST_ROUND and last - now <= 10 * tol * length * now
+        slow = last - now <= _EPOCHS_A_STEP * tol * length * now
+        stalled = slow and blocks.epochs > 4 * _FIRST_ROUND
         converged = stalled or now < _NOTHING_LEFT
         last, length = now, 2 * length
     if start >= _NOTHING_LEFT:
-        # Sammon's uneven weights make its steps noisier, so it settles for longer.
-        length = max(blocks.epochs, 300 if problem.loss == "sammon" else 100)
+        length = max(blocks.epochs, _SETTLING[problem.loss.favours_near])
         length = min(length, max_iter - blocks.epochs)
-        settled = blocks.run(_HOT / (1 + 24 * np.linspace(0, 1, length)))
+        settled = blocks.run(1 / np.linspace(1 / _HOT, 1 / _COLD, length))
         if (end := blocks.ratio(settled)) < start:
             return Solution(settled, end, blocks.epochs, converged)
     return Solution(Y, start, max(blocks.epochs, 1), converged)

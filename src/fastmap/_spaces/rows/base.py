@@ -1,5 +1,8 @@
 """What dense and sparse rows of numbers have in common."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 
 from ..._runtime.threads import map_chunks, spans
@@ -24,7 +27,30 @@ def refuse_overflow() -> ValueError:
     )
 
 
-class VectorSpace(Space):
+def looks_precomputed(X: Array) -> bool:
+    """Say whether a table of features has the marks of a distance matrix."""
+    if X.shape[0] != X.shape[1] or len(X) < 3:
+        return False
+    corner = X[:512, :512].astype(np.float64)
+    if not np.isfinite(corner).all():
+        return False
+    slack = 1e-6 * corner.max()
+    return bool(
+        slack > 0
+        and corner.min() >= -slack
+        and np.diagonal(corner).max() <= slack
+        and np.abs(corner - corner.T).max() <= slack
+    )
+
+
+class Features(Space):
+    """Rows of numbers."""
+
+    X: Any
+    """An array, or CSR rows."""
+
+
+class VectorSpace(Features):
     """The rows of a dense array of any numeric type and layout, read in chunks."""
 
     def __init__(self, X: Array, first_row: int = 0) -> None:
@@ -32,7 +58,6 @@ class VectorSpace(Space):
         self.n, self.n_features = X.shape
         self.dtype = coordinate_type(X.dtype)
         self.in_place = X.dtype == self.dtype and X.flags.c_contiguous
-        """Whether kernels can read X as it is."""
         self.columns = max(16, min(self.columns, 2**21 // self.n_features))
         self.first_row = first_row
         """The number of the first row in the user's data, for error messages."""
@@ -49,6 +74,15 @@ class VectorSpace(Space):
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.
         return super().chunks(max(width, self.n_features))
+
+    def review(self) -> None:
+        if looks_precomputed(self.X):
+            warnings.warn(
+                "X is square and symmetric with a zero diagonal, yet its rows are read as "
+                "features: did you mean metric='precomputed'?",
+                UserWarning,
+                stacklevel=2,
+            )
 
     def _is_bad(self, values: Array) -> Array:
         return ~np.isfinite(values)

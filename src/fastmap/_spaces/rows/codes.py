@@ -20,7 +20,7 @@ def _count_bits(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-@jit
+@jit(allocates=True)
 def _common_bits(A: Array, left: Array, B: Array, right: Array) -> tuple[Array, Array]:
     """Return C = |a AND b| for each pair, and whether the two codes differ."""
     common, differ = np.empty(len(left)), np.empty(len(left), np.bool_)
@@ -68,6 +68,9 @@ class CodeSpace(ListedSpace):
         if self.params.get("c_max") is None:
             self.params["c_max"] = self._most_in_common()
         check_real("metric_params['c_max']", self.params["c_max"])
+
+    def learn(self) -> dict[str, Any]:
+        return self.params
 
     def as_input(self) -> Array:
         return np.unpackbits(self.objects.view(np.uint8), axis=1, count=self.n_features)

@@ -9,11 +9,11 @@ from scipy import sparse
 from ..._runtime.jit import flag, frozen
 from ..._runtime.lanes import padded
 from ..._runtime.threads import map_chunks, spans
-from ..._runtime.types import Array, Rows
-from ..base import Items, Ruler, Space, count_pairs, rescale, row_start
+from ..._runtime.types import Array, DType, Rows
+from ..base import DistancesTo, Items, Space, count_pairs, rescale, row_start
+from ..norms import EUCLIDEAN, Norm
 from . import dense_kernels as kernels
 from .base import VectorSpace, refuse_overflow
-from .norms import EUCLIDEAN, Norm
 from .sparse import SparseSpace
 
 
@@ -84,10 +84,14 @@ def _condensed_lines(n: int) -> Array:
 class DenseSpace(VectorSpace):
     """Dense rows under a `Norm`."""
 
+    norm: Norm
+    has_points = True
+
     def __init__(self, X: Array, norm: Norm = EUCLIDEAN, first_row: int = 0) -> None:
         super().__init__(X, first_row)
         self.norm = norm
         self.true_metric = norm.root and norm.p >= 1
+        self.is_euclidean = norm == EUCLIDEAN
         self._tiled = norm.p in (1, 2, np.inf)
         self.cheap = self._tiled and self.n_features <= 256
 
@@ -95,20 +99,21 @@ class DenseSpace(VectorSpace):
         return DenseSpace(self.X[rows], self.norm)
 
     def points(self, rows: Rows) -> Array:
-        """Return the vectors whose differences the norm measures."""
         return self._points(self.rows(rows))
 
     def _points(self, X: Array) -> Array:
         return unit_rows(X) if self.norm.unit_rows else X
 
     def between(self, rows: Rows, items: Items) -> Array:
-        return self.ruler(items)(rows)
+        return self.distances_to(items)(rows)
 
-    def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
         if sparse.issparse(items):
-            return lambda rows: SparseSpace(sparse.csr_array(self.rows(rows)), self.norm).ruler(
-                items, unit, dtype
-            )(slice(None))
+            return lambda rows: SparseSpace(
+                sparse.csr_array(self.rows(rows)), self.norm
+            ).distances_to(items, unit, dtype)(slice(None))
         others = self._points(items)
         m = len(others)
 
@@ -155,7 +160,7 @@ class DenseSpace(VectorSpace):
             out[part] = self.measure(A, each, B, each)
         return out
 
-    def condensed(self, unit: float = 1.0, dtype: Any = np.float64) -> Array:
+    def condensed(self, unit: float = 1.0, dtype: DType = np.float64) -> Array:
         if not self._tiled:
             return super().condensed(unit, dtype)
         n, points = self.n, self.points(slice(None))
@@ -171,7 +176,7 @@ class DenseSpace(VectorSpace):
     def _sample(self) -> Array:
         return self.points(slice(None, None, max(1, self.n // 32)))
 
-    def squares(self, members: Array, unit: float, dtype: Any) -> Array:
+    def squares(self, members: Array, unit: float, dtype: DType) -> Array:
         count, size = members.shape
         if not self._tiled or (count > 1 and size != padded(size)):
             return Space.squares(self, members, unit, dtype)

@@ -22,12 +22,12 @@ from ..._runtime.lanes import (
     store,
     zeros,
 )
-from ..._runtime.types import Array
+from ..._runtime.types import Array, DType
 
 _PANEL = 2**12  # Tiles times features that stay in cache while many rows pass.
 
 
-def to_tiles(X: Array, centre: Array, scale: float, dtype: Any) -> Array:
+def to_tiles(X: Array, centre: Array, scale: float, dtype: DType) -> Array:
     """Return (X - centre) * scale as tiles, of shape (tile, feature, lane)."""
     tiles = aligned_zeros((padded(len(X)) // LANES, X.shape[1], LANES), dtype)
     _transpose(frozen(X), centre, scale, tiles)
@@ -50,7 +50,7 @@ def _add(total: Any, difference: Any, square: Any, largest: Any) -> Any:
     return total + magnitude(difference)
 
 
-@jit
+@jit(allocates=True)
 def cross(
     A: Array,
     lines: Array,

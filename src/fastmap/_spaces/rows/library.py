@@ -91,6 +91,13 @@ class LibrarySpace(VectorSpace):
         self.block = BLOCK // 4
         self._numbers: Array | None = None
 
+    def learn(self) -> dict[str, Any]:
+        self.check()
+        self.params = learn_params(self.metric, self.params, self.X)
+        # A row on which the metric is undefined shows now, while it can be named.
+        self.to(self.items(slice(0, 1)))
+        return self.params
+
     def _is_bad(self, values: Array) -> Array:
         return np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
 
@@ -121,10 +128,10 @@ class LibrarySpace(VectorSpace):
         if not np.isfinite(out).all():
             i, j = np.argwhere(~np.isfinite(out))[0]
             # Blame the row that has no distance even to itself, if it is one of ours.
-            twin = np.flatnonzero((self.X.astype(kind) == B[j]).all(axis=1))
+            duplicate = np.flatnonzero((self.X.astype(kind) == B[j]).all(axis=1))
             with np.errstate(all="ignore"):
                 worse = not np.isfinite(measure(B[[j]], B[[j]], **self.params)).all()
-            row = twin[0] if worse and len(twin) else numbers(rows, self.n)[i]
+            row = duplicate[0] if worse and len(duplicate) else numbers(rows, self.n)[i]
             row = row if self._numbers is None else self._numbers[row]
             raise ValueError(
                 f"metric={self.metric!r} gives {out[i, j]} for a pair with row "

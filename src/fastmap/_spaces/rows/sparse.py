@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.jit import jit
-from ..._runtime.types import Array, Rows
-from ..base import BLOCK, Items, Ruler, Space, numbers, rescale
+from ..._runtime.types import Array, DType, Rows
+from ..base import BLOCK, DistancesTo, Items, numbers, rescale
 from ..containers import coordinate_type
-from .base import refuse_overflow, refuse_value
-from .norms import Norm
+from ..norms import Norm
+from .base import Features, refuse_overflow, refuse_value
 
 _Csr = tuple[Array, Array, Array]
 
@@ -83,8 +83,10 @@ def canonical(X: Any) -> Any:
     return X
 
 
-class SparseSpace(Space):
+class SparseSpace(Features):
     """Sparse rows under a `Norm`."""
+
+    norm: Norm
 
     def __init__(self, X: Any, norm: Norm, first_row: int = 0) -> None:
         self.X = canonical(X)
@@ -118,9 +120,11 @@ class SparseSpace(Space):
         return out * self.norm.factor
 
     def between(self, rows: Rows, items: Items) -> Array:
-        return self.ruler(items)(rows)
+        return self.distances_to(items)(rows)
 
-    def ruler(self, items: Items, unit: float = 1.0, dtype: Any = np.float64) -> Ruler:
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
         others, m = _arrays(canonical(items), self.norm), items.shape[0]
 
         def measure(rows: Rows) -> Array:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.arguments import check_positive
+from .._runtime.arguments import check_positive
 
 
 class Norm(NamedTuple):

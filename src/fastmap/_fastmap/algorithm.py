@@ -1,0 +1,129 @@
+"""FastMap, in the order of section 3 of Faloutsos and Lin (1995).
+
+Choose two distant objects, the pivots. Project every object on the line through them.
+Take that axis out of the distances, and repeat.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from .._runtime.rounding import coarse
+from .._runtime.types import Array
+from .._spaces.base import Space
+from .axes import Axes
+
+ROUNDS = 5
+"""The paper's number of rounds in the search for two distant objects."""
+
+
+def cosine_law(to_a: Array, to_b: Array, length: float) -> Array:
+    """Eq. 3: return coordinates along the line from pivot a to pivot b."""
+    return ((to_a - to_b) / length * (to_a + to_b) + length) / 2
+
+
+def residual(distances: Array, Y: Array, pivot: Array, places: Array) -> Array:
+    """Eq. 4: return what Y's axes leave of distances to a pivot, never below zero."""
+    if Y.shape[1] == 0:
+        return distances
+    unit = places[1, 0]  # The first axis's length keeps the squares in range.
+    squares = (distances / unit) ** 2
+    for column, place in zip(Y.T, pivot, strict=True):
+        squares -= ((column - place) / unit) ** 2
+    return np.sqrt(np.maximum(squares, 0)) * unit
+
+
+def farthest(lengths: Array, first_row: int = 0) -> tuple[int, float]:
+    """Return the first of the longest lengths, with its row."""
+    at = int(coarse(lengths).argmax())
+    return first_row + at, float(lengths[at])
+
+
+class Objects(Protocol):
+    """All the objects, at the distances that the axes so far leave."""
+
+    pivots: list[int]
+    """The rows of a and b for each axis in turn: the paper's array PA."""
+
+    def farthest_from(self, row: int) -> tuple[int, float]:
+        """Return the object farthest from ``row``, and its distance."""
+
+    def add_axis(self, a: int, b: int) -> None:
+        """Project on the line through two objects."""
+
+    def axes(self) -> Axes:
+        """Return the axes so far."""
+
+
+def choose_distant_objects(objects: Objects, b: int, max_iter: int) -> tuple[int, int, float, int]:
+    """Algorithm 1: return a, b, their distance, and the rounds taken from an arbitrary b."""
+    rounds, before = 0, None
+    while rounds < max_iter and b != before:
+        rounds, before = rounds + 1, b
+        a, _ = objects.farthest_from(b)
+        b, length = objects.farthest_from(a)
+    return a, b, length, rounds
+
+
+def fastmap(
+    objects: Objects, starts: Array, max_iter: int, is_zero: Callable[[float], bool]
+) -> int:
+    """Algorithm 2: add an axis for each start; return the most rounds that one took."""
+    most_rounds = 1
+    for start in starts.tolist():
+        a, b, length, rounds = choose_distant_objects(objects, start, max_iter)  # Step 2.
+        most_rounds = max(most_rounds, rounds)
+        if is_zero(length) or a == b:  # Step 4: nothing is left, so later axes are zero.
+            break
+        objects.add_axis(a, b)  # Steps 3, 5 and 6.
+    return most_rounds
+
+
+class Projection:
+    """`Objects` with their coordinates, so that a scan costs one distance an object."""
+
+    def __init__(self, space: Space, n_components: int) -> None:
+        self.space = space
+        self.pivots: list[int] = []
+        self.Y = np.zeros((space.n, n_components), order="F")
+        """The paper's array X."""
+        self.lengths: list[float] = []
+        """Each axis's distance between its pivots."""
+        self._recent: dict[int, Array] = {}  # The last two scans are from the next pivots.
+
+    def _distances_from(self, row: int) -> Array:
+        if row not in self._recent:
+            D = self.space.to(self.space.items(np.array([row])))[:, 0]
+            known = self.Y[:, : len(self.lengths)]
+            self._recent = dict(list(self._recent.items())[-1:])
+            self._recent[row] = residual(D, known, known[row], self.Y[self.pivots[:2]])
+        return self._recent[row]
+
+    def farthest_from(self, row: int) -> tuple[int, float]:
+        return farthest(self._distances_from(row))
+
+    def add_axis(self, a: int, b: int) -> None:
+        to_a = self._distances_from(a)
+        self.Y[:, len(self.lengths)] = cosine_law(to_a, self._distances_from(b), to_a[b])
+        self.lengths.append(to_a[b])
+        self.pivots += [a, b]
+        self._recent = {}
+
+    def axes(self) -> Axes:
+        k, rows = len(self.lengths), np.array(self.pivots, np.intp)
+        places = self.Y[rows, :k]
+        places[1::2][np.diag_indices(k)] = self.lengths
+        items = self.space.items(rows if k else slice(0, 1))
+        return {"items": items, "places": places, "directions": None}
+
+
+def coordinates(D: Array, places: Array) -> Array:
+    """Map new objects, by Eqs. 3 and 4, from their distances to pivots with these places."""
+    Y = np.zeros((len(D), places.shape[1]), order="F")
+    for c in range(places.shape[1]):
+        a, b = 2 * c, 2 * c + 1
+        to_a = residual(D[:, a], Y[:, :c], places[a, :c], places)
+        to_b = residual(D[:, b], Y[:, :c], places[b, :c], places)
+        Y[:, c] = cosine_law(to_a, to_b, places[b, c])
+    return Y

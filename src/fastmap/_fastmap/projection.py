@@ -1,0 +1,61 @@
+"""From pivots to axes, from axes to coordinates, and back."""
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.progress import Tick, silent
+from .._runtime.types import Array
+from .._spaces.base import Items, Space
+from .._spaces.rows.base import refuse_overflow
+from .algorithm import coordinates, cosine_law, residual
+from .axes import Axes
+from .euclidean import project_vectors
+
+
+def axes_from_distances(items: Items, D: Array) -> Axes:
+    """Return the axes of pivots, given the distances among them."""
+    k = len(D) // 2
+    places = np.zeros((2 * k, k))
+    for c in range(k):
+        to_a = residual(D[:, 2 * c], places[:, :c], places[2 * c, :c], places)
+        to_b = residual(D[:, 2 * c + 1], places[:, :c], places[2 * c + 1, :c], places)
+        places[:, c] = cosine_law(to_a, to_b, to_a[2 * c + 1])
+        places[2 * c : 2 * c + 2, c] = 0, to_a[2 * c + 1]
+    return {"items": items, "places": places, "directions": None}
+
+
+def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
+    """Return every object's coordinates, refusing bad input; spare axes are zero."""
+    if space.is_euclidean and axes["directions"] is not None:
+        return project_vectors(space, axes, n_components, tick)[0]
+    out = np.zeros((space.n, n_components), space.dtype)
+    k = axes["places"].shape[1]
+    space.check()
+    if k == 0:
+        return out
+    distances_of = space.distances_to(axes["items"])
+
+    def work(rows: slice) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            out[rows, :k] = coordinates(distances_of(rows), axes["places"])
+        if not np.isfinite(out[rows]).all():
+            raise refuse_overflow()
+        tick(rows.stop - rows.start)
+
+    space.map(work, 2 * k)
+    return out
+
+
+def unproject(Y: Array, axes: Axes) -> Array:
+    """Return the Euclidean rows on the pivots' flat that have coordinates Y."""
+    pivots, k = axes["items"], axes["places"].shape[1]
+    origin = pivots[[0]].toarray() if sparse.issparse(pivots) else pivots[:1]
+    if k == 0:
+        return np.repeat(origin, len(Y), axis=0)
+    Y = Y[:, :k] - axes["places"][0]
+    if axes["directions"] is not None:
+        return Y @ axes["directions"] + origin
+    # Sparse pivots: the directions are combinations of their differences.
+    lines = sparse.csr_array(pivots[1::2].astype(np.float64) - pivots[::2])
+    lengths = np.tril(axes["places"][1::2] - axes["places"][::2])
+    return np.linalg.solve(lengths.T, Y.T).T @ lines + origin

@@ -1,0 +1,32 @@
+"""Choices and scales that do not hang on rounding, which varies with units and chunking."""
+
+import numpy as np
+
+from .types import Array
+
+TIE = 1e-9
+"""The relative difference within which two distances count as equal."""
+_TIE_BITS = 40  # Of float64's 53: what a long sum keeps, whatever its order.
+_LEAST_EXPONENT = -1000  # The inverse of a smaller power of two would overflow.
+_TIE_DIGITS = 6  # What sums of float32 distances agree to.
+
+
+def coarse(lengths: Array | float) -> Array:
+    """Round lengths so that close ones tie, and the lower row number can win."""
+    mantissa, exponent = np.frexp(lengths)
+    return np.ldexp(np.round(mantissa * 2.0**_TIE_BITS), exponent - _TIE_BITS)
+
+
+def first_lowest(values: Array) -> int:
+    """Return the first of the values that equal the lowest but for rounding."""
+    return int(np.round(values / (values.max() or 1.0), _TIE_DIGITS).argmin())
+
+
+def inverse_power_of_two(size: float) -> float:
+    """Return the factor that brings ``size`` to about 1 without rounding anything."""
+    return 2.0 ** -max(int(np.frexp(size)[1]), _LEAST_EXPONENT)
+
+
+def unit_free(values: Array) -> Array:
+    """Return values over their largest, without the digits that depend on units."""
+    return (values / (np.abs(values).max(initial=0) or 1.0)).astype(np.float32)
