@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.datasets import load_digits, load_wine
 from sklearn.preprocessing import minmax_scale, scale
 
@@ -62,3 +63,24 @@ def texts(name):
     with gzip.open(_path(f"{name}.jsonl.gz"), "rt", encoding="utf-8") as lines:
         records = [json.loads(line) for line in lines]
     return [r["text"] for r in records], np.array([r["label"] for r in records])
+
+
+def mnist():
+    with np.load(_path("mnist_5k.npz")) as saved:
+        return saved["images"], saved["labels"]
+
+
+def fingerprints():
+    with np.load(_path("nci_fingerprints.npz")) as saved:
+        return np.unpackbits(saved["bits"], axis=1).astype(bool)
+
+
+def sites(name):
+    """Return one of vegan's tables, with its sites and species named."""
+    return pd.read_csv(_path(f"ecology/{name}.csv"), index_col=0)
+
+
+def edges(name):
+    """Return a graph's edges, each once, as a sparse matrix of ones."""
+    ends = pd.read_csv(_path(f"graphs/{name}.csv.gz")).to_numpy().T.astype(np.int32)
+    return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), 2 * [ends.max() + 1])

@@ -7,6 +7,8 @@ import runpy
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.image import imread
@@ -56,10 +58,34 @@ def run_example(name, monkeypatch):
     return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
 
 
+def ink(figure):
+    """Return the share of each plot's inside that is drawn on, without frame or labels."""
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3]
+    boxes = [ax.bbox.padded(-4).extents.astype(int) for ax in figure.axes if ax.get_navigate()]
+    return [(pixels[y0:y1, x0:x1] < 230).any(axis=2).mean() for x0, y0, x1, y1 in boxes]
+
+
+def is_drawn(figure):
+    plots = [ax for ax in figure.axes if ax.get_navigate()]
+    return bool(plots) and all(ax.has_data() for ax in plots) and min(ink(figure)) > 0.001
+
+
+def test_the_picture_check_sees_empty_axes_and_points_out_of_view():
+    figure, ax = plt.subplots()
+    ax.set(title="A title", xlabel="and a label")
+    assert not is_drawn(figure)
+    ax.scatter(*np.eye(2).repeat(5, axis=1) * np.arange(10))
+    assert is_drawn(figure)
+    ax.set_xlim(20, 30)
+    assert not is_drawn(figure)
+
+
 @pytest.mark.parametrize("name", [path.name for path in sorted(ROOT.glob("examples/[!_]*.py"))])
-def test_an_example_saves_its_picture(name, monkeypatch):
+def test_an_example_saves_a_picture_with_data_in_every_plot(name, monkeypatch):
     run_example(name, monkeypatch)
-    assert imread(Path("pictures", name).with_suffix(".png"))[..., :3].std() > 0.05
+    assert imread(Path("pictures", name).with_suffix(".png")).size
+    assert is_drawn(plt.gcf())
 
 
 def test_the_spectral_tool_follows_the_cursor_and_flags_the_unknown_disc(monkeypatch):

@@ -7,13 +7,14 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from fastmap import ExtendedNLM, FastMap
 from tests import naive
 
 from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
@@ -58,7 +59,9 @@ def test_score_and_stress_are_the_own_measure(make):
     model = make().fit(X)
     assert model.score(new) == pytest.approx(-make.measure(new, model.transform(new)), rel=1e-12)
     fitted = make.measure(X, model.embedding_)
-    assert getattr(model, "stress_", fitted) == pytest.approx(fitted, rel=1e-6)
+    assert hasattr(model, "stress_") == (make.kind not in (FastMap, ExtendedNLM))
+    reported = model.stress_ if hasattr(model, "stress_") else -model.score(X)
+    assert reported == pytest.approx(fitted, rel=1e-6)
     D = naive.distance_matrix(X)
     model = make(metric="precomputed").fit(D)
     assert model.score(D) == pytest.approx(-make.measure(X, model.embedding_), rel=1e-6)
@@ -103,13 +106,22 @@ def test_large_fits_return_training_objects_too(make):
 
 
 @over(EMBEDDERS)
-def test_new_objects_land_where_they_belong(make):
-    X, new = make.data(), naive.cloud(30, seed=1)
-    for metric, fitted, asked in [
-        ("euclidean", X, new),
-        ("precomputed", naive.distance_matrix(X), cdist(new, X)),
-    ]:
-        assert naive.stress(pdist(new), make(metric=metric).fit(fitted).transform(asked)) < 0.3
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+def test_new_objects_land_where_they_belong(make, metric, rng):
+    """In a plane the right places are known, and they are not the nearest fitted one's."""
+    plane = np.linalg.qr(rng.normal(size=(5, 2)))[0].T
+    X, new = rng.random((make.size, 2)) @ plane, rng.uniform(0.2, 0.8, (30, 2)) @ plane
+    fitted, asked = (X, new) if metric == "euclidean" else (cdist(X, X), cdist(new, X))
+    model = make(metric=metric).fit(fitted)
+    known, places = X, model.embedding_
+    if make.kind is ExtendedNLM:
+        known, places = X[model.landmark_indices_], model.landmark_embedding_
+    D = cdist(new, known)
+    ours, copied = (
+        np.abs(cdist(Y, places) - D).mean() for Y in (model.transform(asked), places[D.argmin(1)])
+    )
+    only_interpolates = make.kind is ExtendedNLM and not model.refine
+    assert ours < (0.8 if only_interpolates else 0.05) * copied
 
 
 @over(ALL)

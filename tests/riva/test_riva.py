@@ -126,10 +126,13 @@ def test_the_bound_never_exceeds_the_distance(width, k, p, refine, dtype, shift)
     assert (model.lower_bound(Y, Y, p) <= cdist(X, X, "minkowski", p=p) * (1 + 1e-14)).all()
 
 
-@pytest.mark.parametrize(("refine", "low", "high"), [(False, 0.10, 0.14), (True, 0, 0.08)])
-def test_rows_left_for_a_nearest_neighbour_query(refine, low, high):
+@pytest.mark.parametrize(("refine", "most"), [(False, 0.14), (True, 0.08)])
+def test_rows_left_for_a_nearest_neighbour_query(refine, most):
+    """The limits only pin today's results. What must hold is that the nearest row is left."""
     X = data.table("digits")
     model, others = RIVA(8, refine=refine).fit(X), ~np.eye(len(X), dtype=bool)
     nearest = cdist(X, X).min(axis=1, where=others, initial=np.inf, keepdims=True)
     Y = model.transform(X)
-    assert low < (model.lower_bound(Y, Y) <= nearest)[others].mean() <= high
+    left = (model.lower_bound(Y, Y) <= nearest) & others
+    assert left[(cdist(X, X) == nearest) & others].all()
+    assert left[others].mean() <= most
