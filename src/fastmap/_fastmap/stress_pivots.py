@@ -138,11 +138,15 @@ def _search(
     distances: Array,
     unit: float,
     least: float,
-    n_ordinary: int,
+    rows: tuple[int, int],
     tables: tuple[Array, Array, Array],
     out: Array,
 ) -> int:
-    """Write each axis's pair while the sample has something left; return how many."""
+    """Write each axis's pair while the sample has something left; return how many.
+
+    ``rows`` counts the ordinary objects, and those on which candidates are screened.
+    """
+    n_ordinary, screened = rows
     exact, single, weights = tables
     m, at = exact.shape[1], 0
     order, partners = np.empty(m, np.int64), np.empty(m, np.int64)
@@ -155,7 +159,6 @@ def _search(
             single[_D, a, b] = single[_D, b, a] = distances[at] / unit
             at += 1
     axis, euclidean = 0, True
-    screened = _SCREENED_ROWS if n_ordinary == m else m  # No row stands in for an outlier.
     while axis < len(out) or (axis == 1 and euclidean):
         longest, overshoot = _residuals(exact, single, weights, x)
         if euclidean and overshoot > max(_NOT_EUCLIDEAN * longest, least):
@@ -212,4 +215,5 @@ def pairs_by_stress(distances: Array, sample: Sample, n_components: int, least: 
     tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32), weights
     out = np.empty((n_components, 2), np.int64)
     unit = float(distances.max(initial=0)) or 1.0
-    return out[: _search(distances, unit, least**2, n_ordinary, tables, out)]
+    screened = m if sample.n_outliers else _SCREENED_ROWS  # No row stands in for an outlier.
+    return out[: _search(distances, unit, least**2, (n_ordinary, screened), tables, out)]

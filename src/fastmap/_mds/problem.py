@@ -73,6 +73,17 @@ class Problem:
         W = None if self.weights is None else self.weights.condensed(self.weight_unit, dtype)
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
+    def against(self, anchors: Array, mass: Array, rows: Array) -> Pairs:
+        """Return the pairs of sorted anchors of a given mass, one a row, with some objects."""
+        D = self.space.distances_to(self.space.items(rows), self.unit, self.dtype)(anchors)
+        W = np.repeat(mass.astype(self.dtype)[:, None], len(rows), axis=1)
+        at = np.minimum(np.searchsorted(anchors, rows), len(anchors) - 1)
+        itself = np.flatnonzero(anchors[at] == rows)
+        W[at[itself], itself] = 0
+        if self.weights is not None:
+            W *= self.weights.distances_to(rows, self.weight_unit, self.dtype)(anchors)
+        return Pairs(D, known_weights(D, W, self.space.has_missing) if self.weighted else W)
+
     def squares(self, members: Array) -> Pairs:
         """Return the distances and weights within each row of ``members``."""
         D, W = self.space.squares(members, self.unit, self.dtype), None

@@ -50,6 +50,12 @@ def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int)
     return squares @ (vectors * root[:, None] / (-2 * np.sqrt(values)))
 
 
+def random_layout(problem: Problem, k: int, rng: np.random.Generator) -> Array:
+    """Return Gaussian points about as spread out as the objects, in the problem's unit."""
+    spread = problem.eccentricity.mean() / problem.unit / np.sqrt(k)
+    return rng.normal(size=(problem.space.n, k)) * spread
+
+
 def starting_layout(
     problem: Problem, space: Space, init: str, k: int, rng: np.random.Generator
 ) -> Array:
@@ -60,7 +66,7 @@ def starting_layout(
     k += 1
     n, unit = space.n, problem.unit
     if init == "random":
-        return rng.normal(size=(n, k)) * problem.eccentricity.mean() / unit / np.sqrt(k)
+        return random_layout(problem, k, rng)
     if init == "fastmap":
         by_stress = not space.by_source  # A sample's paths cost more.
         return fit_fastmap(space, PivotSearch(k, by_stress), rng)[1].astype(np.float64) / unit

@@ -6,20 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._losses.base import Loss
-from .._runtime.progress import Tick, silent
-from .._runtime.sampling import importance_sample
+from .._runtime.progress import Tick
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import middle
+from . import pilot
 from .problem import Problem
-from .solvers.exact import ExactSolver, PairTable, Solution
+from .solvers.exact import ExactSolver, Solution
 from .solvers.newton import solve_newton
 from .solvers.nonmetric import solve_nonmetric
 from .solvers.sampled import solve_sampled, squeeze
 from .starts import starting_layout
 
-_SCOUT = 320
-_BOTH_WAYS = 640  # Up to here, trying both costs no more than scouting.
 _CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
 _PERFECT = 1e-18  # Relative losses below this are all rounding.
 RESOLVED = 1e-6
@@ -50,24 +48,6 @@ class Outcome(NamedTuple):
     """Whether the solution's ratio is the measure itself, to full precision."""
 
 
-class _Scout:
-    """A sample of the objects, on which starts can be compared cheaply."""
-
-    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator) -> None:
-        self.rows, chance = importance_sample(problem.importance(), _SCOUT, rng)
-        self.problem = problem.take(self.rows, problem.mass[self.rows] / chance)
-        self._table = PairTable(self.problem, Y.shape[1], self.problem.dtype)
-        self.direct = self.descend(Y[self.rows])
-
-    def descend(self, Y: Array) -> Solution:
-        """Return the minimum that the sample reaches from Y."""
-        return self._table.minimise(Y, 150, 5e-5, silent)
-
-    def gain(self, other: Solution) -> float:
-        """Return the fraction of the loss that another minimum saves."""
-        return 1 - other.ratio / self.direct.ratio if self.direct.ratio > 1e-7 else -1.0
-
-
 def _starts(
     problem: Problem,
     complete: Space,
@@ -75,34 +55,20 @@ def _starts(
     init: str | Array,
     rng: np.random.Generator,
 ) -> list[Array]:
-    """Return the layouts to descend from: ``init`` itself, squeezed, or both."""
+    """Return the layouts to descend from for one ``init``."""
     # Centred where float32 resolves the bulk of the objects best.
     if not isinstance(init, str):
         return [(init - middle(init)) / problem.unit]
     Y = starting_layout(problem, complete, init, settings.n_components, rng)
     Y = Y - middle(Y)
-    direct, exact = Y[:, :-1], settings.solver == "exact"
-    if settings.solver == "newton":
-        return [direct]
+    if settings.solver == "newton":  # The paper's method, as it is.
+        return [Y[:, :-1]]
     if init == "random":
         return [squeeze(problem, Y, rng)]
-    if exact and (problem.weighted or problem.space.n <= _BOTH_WAYS):
-        return [direct, squeeze(problem, Y, rng)]
-    if problem.weighted:
-        return [direct]
-    scout = _Scout(problem, direct, rng)
-    if exact and not problem.loss.favours_near:
-        # Here squeezing costs as much as the descent, and seldom helps.
-        trial = scout.descend(squeeze(scout.problem, Y[scout.rows], rng))
-        return [direct, squeeze(problem, Y, rng)] if scout.gain(trial) > 0.005 else [direct]
-    start = squeeze(problem, Y, rng)
-    trial = scout.descend(start[scout.rows])
-    if scout.gain(trial) < -0.02:
-        start, trial = direct, scout.direct
-    if not exact and trial.ratio > 1e-7:
-        # Sampled steps swing far outliers round the bulk slowly. The scout has them all.
-        start[scout.rows] = trial.Y
-    return [start]
+    # A pilot would be most of a small problem, and its known pairs might not connect.
+    if problem.weighted or problem.space.n <= 2 * pilot.SIZE:
+        return [Y[:, :-1], squeeze(problem, Y, rng)]
+    return [pilot.best_start(problem, Y, rng)]
 
 
 def solve(
@@ -115,7 +81,7 @@ def solve(
 
     def descend(Y: Array) -> Outcome:
         if exact is not None:
-            solution = exact.solve(Y)
+            solution = exact.solve(Y, rng if isinstance(settings.init, str) else None)
             return Outcome(solution, None, exact.faithful and solution.ratio > RESOLVED)
         if not settings.metric_mds:
             return Outcome(*solve_nonmetric(problem, Y, *limits, tick))

@@ -12,22 +12,21 @@ from .containers import coordinate_type
 
 
 @jit
-def _look_up(
-    flat: Array, width: int, square: bool, i: Array, j: Array, scale: float, out: Array
-) -> None:
-    """Write out[s, t] = scale * D[i[s], j[s or 0, t]], with negative rounding as 0."""
-    for s in range(out.shape[0]):
-        columns = s if len(j) > 1 else 0
-        for t in range(out.shape[1]):
-            a, b = i[s], j[columns, t]
-            if square:
-                value = flat[a * width + b]
-            elif a == b:
-                value = 0.0
-            else:
-                low, high = min(a, b), max(a, b)
-                value = flat[low * (2 * width - low - 3) // 2 + high - 1]
-            out[s, t] = 0.0 if value < 0 else value * scale
+def _look_up(table: Array, n: int, i: Array, j: Array, scale: float, out: Array) -> None:
+    """Write out[b, s, t] = scale * D[i[b, s], j[b, t]], with negative rounding as 0."""
+    for b in range(out.shape[0]):
+        for s in range(out.shape[1]):
+            row = i[b, s]
+            for t in range(out.shape[2]):
+                column = j[b, t]
+                if table.ndim == 2:
+                    value = table[np.uint64(row), np.uint64(column)]
+                elif row == column:
+                    value = 0.0
+                else:
+                    low, high = min(row, column), max(row, column)
+                    value = table[np.uint64((low * (2 * n - low - 3) >> 1) + high - 1)]
+                out[b, s, t] = 0.0 if value < 0 else value * scale
 
 
 def condensed_size(length: int) -> int | None:
@@ -67,10 +66,9 @@ class TableSpace(Space):
         return part
 
     def _read(self, i: Array, j: Array, unit: float, dtype: DType) -> Array:
-        out = np.empty((len(i), j.shape[1]), dtype)
+        out = np.empty((*i.shape, j.shape[1]), dtype)
         i, j = (frozen(np.ascontiguousarray(side, np.int64)) for side in (i, j))
-        square = self.table.ndim == 2
-        _look_up(self.table.ravel(), self.n_features, square, i, j, 1 / unit, out)
+        _look_up(self.table, self.n_features, i, j, 1 / unit, out)
         return out
 
     def between(self, rows: Rows, items: Items) -> Array:
@@ -79,17 +77,15 @@ class TableSpace(Space):
     def distances_to(
         self, items: Items, unit: float = 1.0, dtype: DType = np.float64
     ) -> DistancesTo:
-        return lambda rows: self._read(self._ids[rows], items[None], unit, dtype)
+        return lambda rows: self._read(self._ids[None, rows], items[None], unit, dtype)[0]
 
     def paired(self, left: Array, right: Array) -> Array:
-        i, j = self._ids[left], self._ids[right, None]
-        return self._read(i, j, 1.0, np.float64)[:, 0]
+        i, j = self._ids[left, None], self._ids[right, None]
+        return self._read(i, j, 1.0, np.float64).ravel()
 
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:
         ids = self._ids[members]
-        size = ids.shape[1]
-        out = self._read(ids.ravel(), np.repeat(ids, size, axis=0), unit, dtype)
-        return out.reshape(-1, size, size)
+        return self._read(ids, ids, unit, dtype)
 
     def pair_at(self, position: int) -> tuple[int, int]:
         """Return the row and column of a position in the flattened table."""

@@ -16,6 +16,7 @@ from ..._spaces.base import count_pairs
 from ..problem import LOWEST_FLOOR, Problem
 from . import lbfgs
 from .kernels import PANEL, Objective, Pairs, Points, Row, row_loss, row_scales
+from .relocation import MOST_AXES, Relocator
 
 _PAIRS_A_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
 _MOST_STRIPS = 64  # Each has a gradient of its own to clear and sum.
@@ -26,6 +27,9 @@ _DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
 # Where the stress is small already, a like fraction of it matters less. So below this
 # ratio the tolerance grows, up to this many times.
 _SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
+_RELOCATIONS = 3  # Each round finds about a third as much as the one before.
+# The shares of the loss that a round must save to be kept, and to be followed by another.
+_WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 4e-3
 NEGLIGIBLE = 1e-11
 """A loss over its normaliser that no tolerance needs to resolve."""
 
@@ -170,9 +174,30 @@ class ExactSolver:
         more = self.table.minimise(so_far.Y, left, self._tol, self._tick)
         return more._replace(n_iter=so_far.n_iter + more.n_iter)
 
-    def solve(self, Y: Array) -> Solution:
-        """Return the minimum that L-BFGS reaches from Y."""
+    def _relocate(self, solution: Solution, rng: np.random.Generator) -> Solution:
+        """Alternate between moving trapped objects and descending, while that pays."""
+        relocator = Relocator(self.problem, rng)
+        for _ in range(_RELOCATIONS):
+            if not solution.converged or solution.ratio < _SINGLE_LOSS:
+                break
+            Y, gain = relocator.improve(solution.Y)
+            share = gain / (solution.ratio * self.table.norm)
+            if share < _WORTH_A_DESCENT:
+                break
+            # Objects that move at once may spoil each other's gains.
+            moved = self._go_on(solution._replace(Y=Y))
+            if not (moved.converged and moved.ratio < solution.ratio):
+                break
+            solution = moved
+            if share < _WORTH_A_SEARCH:
+                break
+        return solution
+
+    def solve(self, Y: Array, rng: np.random.Generator | None = None) -> Solution:
+        """Return the minimum that L-BFGS reaches from Y; given ``rng``, with objects relocated."""
         solution = self._go_on(Solution(Y, np.inf, 0, False))
+        if rng is not None and self.k <= MOST_AXES:
+            solution = self._relocate(solution, rng)
         fine = solution.ratio < _SINGLE_LOSS or self._tol < _SINGLE_TOL
         if fine and self.table.dtype == np.float32:
             del self.table  # One table at a time.

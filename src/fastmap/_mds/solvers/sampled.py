@@ -15,7 +15,6 @@ from ..._runtime.jit import jit
 from ..._runtime.lanes import (
     LANES,
     Vector,
-    aligned_zeros,
     load,
     maximum,
     spread,
@@ -148,7 +147,7 @@ class BlockDescent:
         return order[: len(order) - len(order) % self._size].reshape(-1, self._size)
 
     def _step(self, blocks: Array, pairs: Pairs, state: Array, step: float) -> float:
-        work = aligned_zeros((2 * self._k + 3, self._size), state.dtype)
+        work = np.empty((2 * self._k + 3, self._size), state.dtype)
         pace = _Pace(step, 1 / min(self.epochs + 1, _CURVATURE_EPOCHS))
         return _step_blocks(self._objective, pairs, blocks, state, pace, work)
 

@@ -1,0 +1,51 @@
+"""Choosing among starts on a pilot sample, where trying each costs little."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._runtime.progress import silent
+from .._runtime.sampling import importance_sample
+from .._runtime.types import Array
+from .._spaces.base import numbers
+from .._spaces.tables import TableSpace
+from .problem import Problem
+from .solvers.exact import PairTable
+from .solvers.relocation import majorise
+from .solvers.sampled import squeeze
+from .starts import random_layout
+
+SIZE = 320
+"""Enough objects to show how the clusters are best arranged."""
+_LIMITS = 100, 2e-4  # The max_iter and tol of a trial, which only has to rank the starts.
+_CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
+_FITS_ALREADY = 1e-7  # A relative loss that float32 cannot improve on.
+_RANDOM_TRIALS = 1  # Beside the named start, plain and squeezed.
+
+
+def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
+    """Return Y without its last, spare axis, unless the pilot finds a clearly deeper minimum."""
+    rows, chance = importance_sample(problem.importance(), SIZE, rng)
+    pilot = problem.take(rows, problem.mass[rows] / chance)
+    square = pilot.space.squares(np.arange(len(rows))[None], pilot.unit, pilot.dtype)[0]
+    pilot = replace(
+        pilot, space=TableSpace(square), eccentricity=pilot.eccentricity / pilot.unit, unit=1.0
+    )
+    k = Y.shape[1] - 1
+    table = PairTable(pilot, k, pilot.dtype)
+    plain = table.minimise(Y[rows, :k], *_LIMITS, silent)
+    if plain.ratio < _FITS_ALREADY:
+        return Y[:, :k]
+    lifted = [Y[rows], *(random_layout(pilot, k + 1, rng) for _ in range(_RANDOM_TRIALS))]
+    trials = [table.minimise(squeeze(pilot, start, rng), *_LIMITS, silent) for start in lifted]
+    best = min(trials, key=lambda trial: trial.ratio)
+    if best.ratio > (1 - _CLEAR_GAIN) * plain.ratio:
+        return Y[:, :k]
+
+    def place(part: slice) -> Array:
+        pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), numbers(part, len(Y)))
+        return majorise(problem.loss, pairs, best.Y, best.Y[pairs.distances.argmin(axis=0)])[0]
+
+    start = np.concatenate(problem.space.map(place, 2 * len(rows)))
+    start[rows] = best.Y
+    return start

@@ -1,0 +1,140 @@
+"""Moving single objects to a better place than any small step would find.
+
+An object on the wrong side of its neighbours is in a minimum of its own, and descent
+leaves it there. A few such objects are often all that separates a map from the best one.
+"""
+
+import math
+from typing import cast
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._losses import Separation, pair_term
+from ..._losses.base import Loss
+from ..._losses.measures import by_axis
+from ..._runtime.jit import jit
+from ..._runtime.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_part,
+    padded,
+    spread,
+    sqrt,
+    store,
+    zeros,
+)
+from ..._runtime.sampling import importance_sample
+from ..._runtime.threads import map_chunks, spans
+from ..._runtime.types import Array
+from ..._spaces.base import BLOCK
+from ..problem import Problem
+from .kernels import TINY, Objective, Pairs
+
+MOST_AXES = 3
+"""With more axes an object can go round the others, and is seldom trapped."""
+_ANCHORS = 256  # Against so many objects, another minimum shows well enough to be checked.
+_CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.
+_ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
+_MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
+_STEPS = 6  # Of majorisation: enough to tell which of two minima is lower.
+_STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
+
+
+@jit
+def _majorise(
+    objective: Objective, pairs: Pairs, anchors: Array, Y: Array, steps: int, work: Array
+) -> None:
+    """Move each column of Y against fixed anchors; leave its loss in the last row of ``work``.
+
+    The tables have a row for each anchor. The lanes are the objects that move.
+    """
+    k = len(objective.unrolled) or len(Y)
+    n = pairs.distances.shape[1]
+    for i in range(0, n, LANES):
+        for step in range(steps + 1):
+            errors = curvature = zeros(Y)
+            for c in range(k):
+                store(work, (c, i), zeros(Y))
+            for j in range(len(anchors)):
+                d2 = zeros(Y)
+                for c in range(k):
+                    gap = load(Y, (c, i)) - spread(anchors, (j, c))
+                    d2 += gap * gap
+                inverse = 1 / sqrt(d2 + TINY)
+                D = load_part(pairs.distances, (j, i), 0, n - i)
+                w = load_part(pairs.weights, (j, i), 0, n - i)
+                d = Separation(d2 * inverse, d2, inverse)
+                error, force, h = pair_term(objective.loss, D, d, w)
+                errors += error
+                curvature += h
+                for c in range(k):
+                    push = force * (load(Y, (c, i)) - spread(anchors, (j, c)))
+                    store(work, (c, i), load(work, (c, i)) + push)
+            store(work, (k, i), errors)
+            for c in range(k if step < steps else 0):
+                move = _STRIDE * load(work, (c, i)) / (curvature + TINY)
+                store(Y, (c, i), load(Y, (c, i)) - move)
+
+
+def majorise(
+    loss: Loss, pairs: Pairs, anchors: Array, Y: Array, steps: int = _STEPS
+) -> tuple[Array, Array]:
+    """Return the rows of Y after some steps against fixed anchors, and each one's loss.
+
+    ``pairs`` holds distances and weights, with a row for each anchor.
+    """
+    (n, k), dtype = Y.shape, pairs.distances.dtype
+    moving, work = by_axis(Y, dtype), aligned_zeros((k + 1, padded(n)), dtype)
+    _majorise(Objective.of(loss, k), pairs, anchors.astype(dtype), moving, steps, work)
+    return moving[:, :n].T.astype(np.float64), work[k, :n].astype(np.float64)
+
+
+class Relocator:
+    """Looks for the objects of a problem that would be better off elsewhere."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._loss, self._rng = problem, problem.loss, rng
+        self._mass = problem.mass / problem.mass.mean()
+        self._importance = problem.importance()
+
+    def _suspects(self, Y: Array, radius: float) -> tuple[Array, Array]:
+        """Return the objects that seem to have a minimum as good elsewhere, and its place."""
+        anchors, chance = importance_sample(self._importance, _ANCHORS, self._rng)
+        mass = self._mass[anchors] / chance
+        # Mirror images reach the empty side of the map, where an outlier may belong.
+        places = Y[anchors[importance_sample(np.ones(len(mass)), _CANDIDATES, self._rng)[0]]]
+        places = np.vstack([places, 2 * Y.mean(axis=0) - places[::2]])
+        d = cdist(Y[anchors], places).astype(self._problem.dtype)
+
+        def work(part: slice) -> tuple[Array, Array]:
+            rows, now = np.arange(part.start, part.stop), Y[part]
+            pairs = self._problem.against(anchors, mass, rows)
+            W = cast(Array, pairs.weights)
+            # Each object's stress at each candidate, less what does not depend on the place.
+            stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
+            stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
+            found, loss = majorise(self._loss, pairs, Y[anchors], places[stress.argmin(axis=1)])
+            promising = loss < majorise(self._loss, pairs, Y[anchors], now, 0)[1]
+            promising &= np.linalg.norm(found - now, axis=1) > _MOVED * radius
+            return rows[promising], found[promising]
+
+        rows, found = zip(*map_chunks(work, spans(len(Y), BLOCK // 2 // _ANCHORS)), strict=True)
+        return np.concatenate(rows), np.concatenate(found)
+
+    def improve(self, Y: Array) -> tuple[Array, float]:
+        """Return Y with some objects moved, and about how much loss that saves."""
+        radius = math.sqrt(Y.var(axis=0).sum())
+        rows, found = self._suspects(Y, radius)
+        everyone, moved = np.arange(len(Y)), Y.copy()
+
+        def check(part: slice) -> float:
+            pairs, now = self._problem.against(everyone, self._mass, rows[part]), Y[rows[part]]
+            there, loss = majorise(self._loss, pairs, Y, found[part], _STEPS // 2)
+            gain = majorise(self._loss, pairs, Y, now, 0)[1] - loss
+            better = (gain > 0) & (np.linalg.norm(there - now, axis=1) > _MOVED * radius)
+            moved[rows[part][better]] = there[better]
+            return float(gain[better] @ self._mass[rows[part][better]])
+
+        return moved, sum(map_chunks(check, spans(len(rows), padded(BLOCK // len(Y) + 1))))
