@@ -1,9 +1,11 @@
 import threading
 
+import joblib
 import pytest
 
 from fastmap._runtime import threads
 from fastmap._runtime.extras import require
+from tests.process import run_python
 
 
 def test_all_cores_means_at_most_omp_num_threads(monkeypatch):
@@ -39,3 +41,22 @@ def test_the_earliest_error_is_raised():
 def test_a_missing_extra_is_named():
     with pytest.raises(ImportError, match=r"scikit-fastmap\[plot\]"):
         require("fastmap_no_such_module.part", "plot")
+
+
+def test_no_n_jobs_follows_joblibs_configuration():
+    with joblib.parallel_config(n_jobs=3):
+        assert (threads.count_threads(None), threads.count_threads(2)) == (3, 2)
+    assert threads.count_threads(None) == 1
+
+
+def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
+    code = """
+        import threading
+        from fastmap._runtime.threads import map_chunks, using_threads
+        def late():
+            threading.main_thread().join()
+            with using_threads(2):
+                print(map_chunks(abs, [-1, -2, -3]))
+        threading.Thread(target=late).start()
+    """
+    assert run_python(code) == "[1, 2, 3]"

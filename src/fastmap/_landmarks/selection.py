@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans
 
+from .._runtime.blas import native_pools
 from .._runtime.rounding import TIE, first_lowest
 from .._runtime.sampling import draw
-from .._runtime.threads import native_pools
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import middle

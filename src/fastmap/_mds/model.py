@@ -1,6 +1,5 @@
 """What StressMDS and SammonNLM share."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._losses.base import Loss
 from .._runtime.arguments import check_choice, check_count, check_real, generator
 from .._runtime.progress import progress
 from .._runtime.types import Array, Seed
+from .._runtime.warn import warn
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
 from .._spaces.table_checks import read_weights
@@ -22,11 +22,10 @@ from .strategy import Settings
 def warn_unless_converged(model: Any, layout: Layout) -> None:
     """Warn that a solver ran out of iterations."""
     if not layout.converged:
-        warnings.warn(
+        warn(
             f"{type(model).__name__} used all max_iter={model.max_iter} iterations before "
             "the stress settled. The layout is usable; raise max_iter or tol to finish.",
             ConvergenceWarning,
-            stacklevel=5,
         )
 
 

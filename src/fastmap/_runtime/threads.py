@@ -3,15 +3,16 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+
+from .blas import one_blas_thread
 
 _Chunk = TypeVar("_Chunk")
 _Result = TypeVar("_Result")
@@ -20,51 +21,26 @@ _Result = TypeVar("_Result")
 _width: ContextVar[int] = ContextVar("fastmap_threads", default=1)
 
 
-class _Shared:
-    """What the threads of one process share."""
-
-    def __init__(self) -> None:
-        self.pool = ThreadPoolExecutor(256, thread_name_prefix="fastmap")
-        self.lock = threading.Lock()
-        self.callers = 0
-        self.blas_threads: list[int] = []
+_MOST_THREADS = 256  # They start only when needed, so this just has to exceed any n_jobs.
+_pool: ThreadPoolExecutor
 
 
-_shared = _Shared()
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="fastmap")
 
 
-def _forget_parent() -> None:
-    global _shared
-    _shared = _Shared()
-
-
+_new_pool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_parent)
-
-
-@cache
-def native_pools() -> ThreadpoolController:
-    """Return the handle on the BLAS and OpenMP libraries, which is slow to make."""
-    return ThreadpoolController()
-
-
-@cache
-def _blas() -> list[Any]:
-    return native_pools().select(user_api="blas").lib_controllers
-
-
-def _set_blas_threads(counts: list[int]) -> None:
-    for library, count in zip(_blas(), counts, strict=True):
-        library.set_num_threads(count)
-
+    os.register_at_fork(after_in_child=_new_pool)  # The parent's threads do not exist there.
 
 _cores = cache(joblib.cpu_count)
 
 
 def count_threads(n_jobs: int | None) -> int:
     """Read ``n_jobs`` as joblib does, within CPU quotas and ``OMP_NUM_THREADS``."""
-    if n_jobs is None:
-        return 1
+    if n_jobs is None:  # One, unless ``joblib.parallel_config`` says otherwise.
+        n_jobs = joblib.parallel.get_active_backend()[1] or 1
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(
             f"n_jobs must be a non-zero integer or None, got {n_jobs!r}. Use -1 for all cores."
@@ -80,27 +56,13 @@ def count_threads(n_jobs: int | None) -> int:
 
 @contextmanager
 def using_threads(n_jobs: int | None) -> Iterator[None]:
-    """Let `map_chunks` use ``n_jobs`` threads, and hold BLAS to one meanwhile.
-
-    BLAS rounds differently with more threads, and its idle threads spin on the
-    cores that the pool needs. Its limit is process-wide, hence the count of
-    callers: the first sets it and the last restores it.
-    """
+    """Let `map_chunks` use ``n_jobs`` threads, and hold BLAS to one meanwhile."""
     token = _width.set(count_threads(n_jobs))
-    shared = _shared
-    with shared.lock:
-        if shared.callers == 0:
-            shared.blas_threads = [library.num_threads for library in _blas()]
-            _set_blas_threads([1] * len(_blas()))
-        shared.callers += 1
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
         _width.reset(token)
-        with shared.lock:
-            shared.callers -= 1
-            if shared.callers == 0:
-                _set_blas_threads(shared.blas_threads)
 
 
 def spans(n: int, size: int) -> list[slice]:
@@ -121,7 +83,7 @@ def map_chunks(
         return [work(chunk) for chunk in chunks]
 
     results: list[Any] = [None] * len(chunks)
-    errors: dict[int, Exception] = {}
+    errors: dict[int, BaseException] = {}
     waiting = list(range(len(chunks)))[::-1]
 
     def drain() -> None:
@@ -132,17 +94,29 @@ def map_chunks(
                 return
             try:
                 results[index] = work(chunks[index])
-            except Exception as error:
+            except BaseException as error:
                 errors[index] = error
 
-    futures = [_shared.pool.submit(drain) for _ in range(helpers)]
+    def help_out(at_work: threading.Lock) -> None:
+        with at_work:
+            if waiting:
+                with one_blas_thread():
+                    drain()
+
+    locks = [threading.Lock() for _ in range(helpers)]
     token = _width.set(1)
     try:
+        # No thread can start once Python is shutting down; the caller then does it all.
+        with suppress(RuntimeError):
+            for lock in locks:
+                _pool.submit(help_out, lock)
         drain()
     finally:
         _width.reset(token)
         waiting.clear()
-        wait([future for future in futures if not future.cancel()])
-    if errors:
-        raise errors[min(errors)]
+        for lock in locks:  # A helper that starts after this finds nothing to do.
+            with lock:
+                pass
+    if errors:  # Ctrl-C goes before any other.
+        raise errors[min(errors, key=lambda at: (isinstance(errors[at], Exception), at))]
     return results

@@ -1,7 +1,6 @@
 """The SurrogateCoder transformer."""
 
 import copy
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Self
@@ -15,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.model import Model
 from .._runtime.arguments import check_count, generator
 from .._runtime.types import Array, Seed
+from .._runtime.warn import warn
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.strings import read_strings
 
@@ -104,11 +104,9 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             counts = Counter(word for words in _words(X, self.stop_words) for word in words)
             shared = sorted((count, word) for word, count in counts.items() if count > 1)
             if not shared:
-                warnings.warn(
+                warn(
                     "No word occurs in more than one text, so every code is empty. "
-                    "Fit more or longer texts.",
-                    UserWarning,
-                    stacklevel=2,
+                    "Fit more or longer texts."
                 )
             self.vocabulary_ = {word: row for row, (_, word) in enumerate(shared)}
             self.document_frequency_ = np.array([count for count, _ in shared], np.int64)

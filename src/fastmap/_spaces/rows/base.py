@@ -1,12 +1,12 @@
 """What dense and sparse rows of numbers have in common."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, Rows
+from ..._runtime.warn import warn
 from ..base import Space
 from ..containers import coordinate_type
 
@@ -77,11 +77,9 @@ class VectorSpace(Features):
 
     def review(self) -> None:
         if looks_precomputed(self.X):
-            warnings.warn(
+            warn(
                 "X is square and symmetric with a zero diagonal, yet its rows are read as "
-                "features: did you mean metric='precomputed'?",
-                UserWarning,
-                stacklevel=2,
+                "features: did you mean metric='precomputed'?"
             )
 
     def _is_bad(self, values: Array) -> Array:
