@@ -119,5 +119,5 @@ def test_a_sample_that_misses_every_known_pair():
     assert stress(X, X[:, :2], weights=weights) == pytest.approx(exact)
     costly = fit_space(X, make_spec(naive.CountedBlocks(), None))
     rng = np.random.default_rng(0)
-    found = fitted_stress(costly, X[:, :2], Stress(), read_weights(weights, 2000), rng)
+    found = fitted_stress(costly, X[:, :2], Stress(), read_weights(weights, costly), rng)
     assert found == (pytest.approx(exact), False)

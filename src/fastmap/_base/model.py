@@ -11,11 +11,12 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._losses.comparison import read_layout
 from .._runtime.threads import using_threads
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.containers import coordinate_type, read_layout
+from .._spaces.containers import coordinate_type
 from .._spaces.factory import (
     MetricSpec,
     fit_space,
@@ -25,6 +26,7 @@ from .._spaces.factory import (
     takes_objects,
     takes_sparse,
 )
+from .._spaces.labels import Labels, align_columns, labels_along
 from .naming import PubliclyNamed
 from .saved import State, pack, unpack
 
@@ -91,7 +93,9 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             and len(getattr(X, "shape", ())) == 2
             and (reset or hasattr(self, "n_features_in_"))
         ):
-            sized = X if hasattr(X, "shape") else np.empty((0, space.n_features))
+            width = X.shape[1] if takes_objects(metric) else space.n_features
+            is_frame = hasattr(X, "columns") and X.shape[1] == width
+            sized = X if is_frame else np.empty((0, width))
             validate_data(self, sized, reset=reset, skip_check_array=True)
 
     def _match_blocks(self, X: Any, reset: bool) -> None:
@@ -104,10 +108,15 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     def _fit_space(self, X: Any, check: bool = True) -> Space:
         space = fit_space(X, self._new_spec(), check)
         self._match_features(X, space, reset=True)
+        if space.table is not None and hasattr(self, "feature_names_in_"):
+            self.feature_names_in_ = np.array(space.labels, object)  # In the objects' order.
         return space
 
     def _new_space(self, X: Any, first_row: int = 0) -> Space:
         """Return the space of new objects. Its values await `Space.check`."""
+        # Features with names must come in order, as everywhere in scikit-learn.
+        if is_precomputed(self._spec["metric"]) or not hasattr(self, "feature_names_in_"):
+            X = align_columns(X, self._spec["columns"])
         space = open_space(X, self._spec, first_row)
         self._match_features(X, space, reset=False)
         return space
@@ -134,10 +143,16 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         with using_threads(self.n_jobs):
             return getattr(self, method)(self._new_space(X))
 
+    def _output_labels(self, Y: Any) -> Labels:
+        """Return the names of the axes, if Y's columns are these."""
+        given = labels_along(Y, 1)
+        names = [] if given is None else self.get_feature_names_out().tolist()
+        return names if set(given or ()) == set(names) else None
+
     def _read_layout(self, Y: Any) -> Array:
         """Return checked coordinates for ``inverse_transform``."""
         check_is_fitted(self)
-        Y = read_layout(Y, "X")
+        Y = read_layout(align_columns(Y, self._output_labels(Y)), "X")
         if Y.shape[1] != self._n_features_out:
             raise ValueError(
                 f"Expected {self._n_features_out} columns, as transform returns, "

@@ -40,6 +40,9 @@ def _renamed(fields: State, **names: str) -> State:
 
 def _from_format_1(state: State) -> State:
     state = _renamed(state, _recipe="_spec")
+    if "_spec" in state:
+        names = state.get("feature_names_in_")
+        state["_spec"] = {**state["_spec"], "columns": None if names is None else names.tolist()}
     if "_anchors" in state:
         state["_anchors"] = _renamed(
             state["_anchors"],

@@ -16,6 +16,7 @@ from .._runtime.threads import spans, using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import BLOCK, Space
 from .._spaces.blocked import Blocks, is_dask
+from .._spaces.containers import unmasked
 from .carlotto import back_weights, extend, mix
 from .correlation import correlations
 from .model import SubsetModel
@@ -144,7 +145,7 @@ class ExtendedNLM(SubsetModel):
                 else np.clip(_POOL_PAIRS // self.n_landmarks**2, *_POOL)
             )
             return draw(n, int(self.n_landmarks * pool), rng)
-        rows = np.array(self.landmarks)
+        rows = np.array(unmasked(self.landmarks))
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
             raise ValueError(
                 "landmarks must be a strategy's name or a non-empty list of row numbers. "

@@ -3,13 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.arguments import check_count, generator
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space, count_pairs
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.containers import read_layout
+from .._spaces.containers import coordinate_type, read_numbers
 from .._spaces.factory import fit_blocks, fit_space, make_spec
+from .._spaces.labels import align_rows
 from .._spaces.table_checks import read_weights
 from .base import Loss
 from .measures import Measure, refuse_no_pairs
@@ -30,6 +32,17 @@ class Comparison(NamedTuple):
     """The objects in the user's X, of which ``space`` may be a sample."""
 
 
+def read_layout(Y: Any, name: str = "Y") -> Array:
+    """Return coordinates as finite floats."""
+    if sparse.issparse(Y) or is_dask(Y):
+        raise TypeError(f"{name} must be a dense array in memory, got {type(Y).__name__}.")
+    Y = read_numbers(Y)
+    if not np.isfinite(Y).all():
+        row = np.argwhere(~np.isfinite(Y))[0, 0]
+        raise ValueError(f"{name} contains NaN or infinity in row {row}. Drop or fill it.")
+    return np.ascontiguousarray(Y, coordinate_type(Y.dtype))
+
+
 def _check_rows(n_objects: int, n_places: int) -> None:
     if n_objects != n_places:
         raise ValueError(
@@ -48,13 +61,15 @@ def read_comparison(
     random_state: Seed,
 ) -> Comparison:
     """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
-    spec, rng = (make_spec(metric, metric_params, allow_missing=True), generator(random_state))
+    spec = make_spec(metric, metric_params, allow_missing=True)
+    rng = generator(random_state)
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
     if not is_dask(X):
-        space, Y = fit_space(X, spec), read_layout(Y)
+        space = fit_space(X, spec)
+        Y = read_layout(align_rows(Y, space.labels, "Y"))
         _check_rows(space.n, len(Y))
-        weights = None if weights is None else read_weights(weights, space.n)
+        weights = read_weights(weights, space)
         return Comparison(space, Y, weights, max_pairs, rng, space.n)
     if max_pairs is None or weights is not None:
         raise ValueError(

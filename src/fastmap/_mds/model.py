@@ -13,6 +13,8 @@ from .._runtime.types import Array, Seed
 from .._runtime.warn import warn
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
+from .._spaces.containers import read_numbers
+from .._spaces.labels import align_rows
 from .._spaces.table_checks import read_weights
 from .algorithm import Layout, fit_layout
 from .placement import place
@@ -41,10 +43,13 @@ class StressModel(Embedder):
     verbose: bool
 
     def _read_init(self, space: Space) -> str | Array:
-        if isinstance(self.init, str):
+        if isinstance(self.init, str) or np.ndim(self.init) == 0:
             check_choice("init", self.init, ("classical", "fastmap", "random"))
             return self.init
-        init, shape = np.array(self.init, np.float64), (space.n, self.n_components)
+        init = np.array(
+            read_numbers(align_rows(self.init, space.labels, "init"), False), np.float64
+        )
+        shape = space.n, self.n_components
         if init.shape != shape:
             raise ValueError(f"init must be a name or have shape {shape}, got {init.shape}.")
         if not np.isfinite(init).all():
@@ -78,7 +83,7 @@ class StressModel(Embedder):
             self.max_iter,
             float(self.tol),
         )
-        weights = None if weights is None else read_weights(weights, space.n)
+        weights = read_weights(weights, space)
         with progress(self.verbose, name) as tick:
             layout = fit_layout(space, settings, rng, weights, tick=tick)
         self._loss, self._anchors = loss.name, layout.anchors

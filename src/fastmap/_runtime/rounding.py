@@ -6,6 +6,8 @@ from .types import Array
 
 TIE = 1e-9
 """The relative difference within which two distances count as equal."""
+ROUNDINGS = 8
+"""How many rounding errors may add up in a value that users computed."""
 _TIE_BITS = 40  # Of float64's 53: what a long sum keeps, whatever its order.
 _LEAST_EXPONENT = -1000  # The inverse of a smaller power of two would overflow.
 _TIE_DIGITS = 6  # What sums of float32 distances agree to.

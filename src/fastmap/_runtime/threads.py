@@ -45,7 +45,7 @@ def count_threads(n_jobs: int | None) -> int:
         raise ValueError(
             f"n_jobs must be a non-zero integer or None, got {n_jobs!r}. Use -1 for all cores."
         )
-    if n_jobs > 0:
+    if int(n_jobs) > 0:
         return int(n_jobs)
     cores = _cores()
     limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()

@@ -1,7 +1,7 @@
 """What every kind of input can answer: how far are these objects from those?"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -77,6 +77,8 @@ class Space(ABC):
     """The largest distance that an object is known to have from itself."""
     noise = 0.0
     """The relative rounding error of the distances, if coarser than float64's."""
+    labels: Sequence[Any] | None = None
+    """What the user's container calls the training objects."""
     table: Array | None = None
     """The distances themselves, where they are stored rather than computed."""
     norm: Norm | None = None

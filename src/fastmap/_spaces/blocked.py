@@ -10,11 +10,12 @@ from scipy import sparse
 from .._runtime.extras import require
 from .._runtime.threads import using_threads
 from .._runtime.types import Array
+from .containers import unmasked
 
 
 def is_dask(X: Any) -> bool:
     """Say whether X is a Dask array, without importing Dask; refuse its data frames."""
-    if "dask" not in sys.modules or not hasattr(X, "__dask_graph__"):
+    if "dask" not in sys.modules or getattr(X, "__dask_graph__", lambda: None)() is None:
         return False
     if not hasattr(X, "chunks"):
         raise TypeError(
@@ -30,7 +31,7 @@ def _on_worker(work: Callable[..., Any], *args: Any) -> Any:
 
 
 def _take_rows(block: Any, rows: Array) -> Any:
-    return block[rows]
+    return block.tocsr()[rows] if sparse.issparse(block) else unmasked(block[rows])
 
 
 class Blocks:
@@ -38,6 +39,7 @@ class Blocks:
 
     def __init__(self, X: Any) -> None:
         self._dask = require("dask", "dask")
+        X = X.data if hasattr(X, "dims") else X  # Out of an xarray.
         if X.ndim == 0 or 0 in X.shape:
             raise ValueError(f"X has shape {X.shape}, but at least one row is needed.")
         self.array = X
@@ -86,7 +88,9 @@ class Blocks:
         """Return the lazy array of ``work`` on every block; ``empty`` is it on no rows."""
         array = self.array
         heights = array.chunks[0]
-        firsts = np.nan_to_num(np.cumsum([0, *heights[:-1]])).astype(np.int64)
+        # Where Dask does not know a block's first row, this is minus the block's number.
+        firsts = np.cumsum([0, *heights[:-1]])
+        firsts = np.where(np.isnan(firsts), -np.arange(len(firsts)), firsts).astype(np.int64)
         da = require("dask.array", "dask")
         # A one-element array for each block carries its first row number to it.
         source, target = "ijk"[: array.ndim], "iz"[: empty.ndim]
@@ -115,4 +119,14 @@ class _BlockTask:
     def __call__(self, block: Any, first: Array) -> Any:
         if block.shape[0] == 0:
             return self.empty
-        return _on_worker(self.work, block, int(first[0]))
+        try:
+            result = _on_worker(self.work, block, max(int(first[0]), 0))
+        except ValueError as error:
+            if first[0] >= 0:
+                raise
+            raise ValueError(
+                f"In block {-first[0]} of a Dask array with unknown chunk sizes, counting "
+                f"from the block's own start: {error} For the row's number in the whole "
+                "array, call X.compute_chunk_sizes() first."
+            ) from error
+        return result.astype(self.empty.dtype, copy=False)

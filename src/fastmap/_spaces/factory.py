@@ -16,6 +16,7 @@ from scipy import sparse
 from .base import Space
 from .blocked import Blocks
 from .containers import read_numbers, read_objects
+from .labels import Labels, labels_along, plain_labels
 from .norms import COMPILED, find_norm
 from .objects import user_space
 from .rows import library
@@ -33,6 +34,8 @@ class MetricSpec(TypedDict):
     metric: Any
     params: dict[str, Any]
     allow_missing: bool
+    columns: Labels
+    """The labels by which the columns of new objects are matched."""
     n_fitted: NotRequired[int]
     """For a table of distances, the number of training objects."""
 
@@ -84,7 +87,7 @@ def make_spec(metric: Any, metric_params: Any, allow_missing: bool = False) -> M
             "metric must be a name, a function of two objects, or an object with a "
             f"pairwise(A, B) method, got {metric!r}."
         )
-    return {"metric": metric, "params": params, "allow_missing": allow_missing}
+    return {"metric": metric, "params": params, "allow_missing": allow_missing, "columns": None}
 
 
 def open_space(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
@@ -124,9 +127,10 @@ def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
     """Return the space of training objects, fixing in ``spec`` what depends on them."""
     if is_precomputed(spec["metric"]):
         table = read_distances(X, spec["allow_missing"])
-        spec["n_fitted"] = table.n
+        spec["n_fitted"], spec["columns"] = table.n, plain_labels(table.labels)
         return table
     space = open_space(X, spec)
+    space.labels, spec["columns"] = labels_along(X, 0), plain_labels(labels_along(X, 1))
     if check:
         space.check()
     spec["params"] = space.learn() or spec["params"]

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .._runtime.rounding import ROUNDINGS
 from .._runtime.types import Array, Rows
 from .base import Items, Space, count_items, numbers
-from .containers import coordinate_type, read_objects
+from .containers import coordinate_type, read_objects, unmasked
 
 
 class ListedSpace(Space):
@@ -66,7 +67,7 @@ class _UserSpace(ListedSpace):
     def _checked(self, values: Any, shape: tuple[int, ...], pair: Any) -> Array:
         """Return distances as an array; ``pair(*index)`` gives the objects of one."""
         try:
-            out = np.array(values, np.float64)
+            out = np.array(unmasked(values), np.float64)
         except (TypeError, ValueError) as error:
             raise TypeError(f"metric must return a number for each pair: {error}") from None
         if out.shape != shape:
@@ -76,7 +77,7 @@ class _UserSpace(ListedSpace):
             )
         finite = np.isfinite(out)
         self._largest = max(self._largest, out.max(where=finite, initial=0))
-        bad = ~finite | (out < -8 * self.noise * self._largest)
+        bad = ~finite | (out < -ROUNDINGS * self.noise * self._largest)
         if bad.any():
             index = tuple(np.argwhere(bad)[0])
             a, b = pair(*index)

@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.extras import require
 from .._runtime.types import Array, Rows
 from .base import Items
-from .containers import read_objects
+from .containers import as_text, read_objects
 from .objects import ListedSpace
 
 
@@ -29,7 +29,7 @@ def read_strings(X: Any, reader: str, first_row: int = 0) -> list[str]:
                     f"{reader} needs strings, but object {first_row + i} is "
                     f"{reprlib.repr(value)}. Drop it or convert it to a string."
                 )
-        strings = [str(value) for value in strings]
+        strings = [as_text(value) for value in strings]
     return strings
 
 

@@ -4,14 +4,20 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import squareform
 
+from .._runtime.rounding import ROUNDINGS
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .base import BLOCK
+from .base import BLOCK, Space, count_pairs
 from .containers import read_numbers
+from .labels import Labels, labels_along, positions, read_table
 from .tables import TableSpace, condensed_size
 
 _SIDE = 256  # A tile and its mirror image fit in cache together.
+_SLACK = 4  # Times the root of the rounding: the error of a distance taken from dot products.
+_DOUBLE_DIAGONAL = 20  # Times that, for float64 tables of rows that were far from the origin.
+_ASYMMETRY = 1e-5  # Relative: what writing a table with six digits leaves.
 
 
 def _read(X: Any, what: str) -> TableSpace:
@@ -42,7 +48,7 @@ def _check_values(space: TableSpace, what: str, allow_missing: bool) -> float:
 
     lows, highs, gaps = np.array([(0, 0, False), *map_chunks(extremes, parts)]).T
     largest, space.has_missing = float(np.nanmax(highs)), bool(gaps.any())
-    lowest = -8 * space.noise * largest if np.isfinite(largest) else 0.0
+    lowest = -ROUNDINGS * space.noise * largest if np.isfinite(largest) else 0.0
     unwanted = space.has_missing and not allow_missing
     if np.nanmin(lows) >= lowest and np.isfinite(largest) and not unwanted:
         return largest
@@ -78,7 +84,7 @@ def _check_symmetry(M: Array, what: str, slack: float, gaps: bool) -> int:
                 one_sided += count // 2 if start == rows.start else count
             if gap.max() <= slack:
                 continue
-            for i, j in np.argwhere(gap > slack + 1e-5 * np.maximum(above, below))[:1]:
+            for i, j in np.argwhere(gap > slack + _ASYMMETRY * np.maximum(above, below))[:1]:
                 pair = rows.start + i, start + j
                 first = min(first or pair, pair)
         if first is None:
@@ -104,15 +110,17 @@ def _check_square(M: Array, what: str) -> None:
 
 def read_distances(X: Any, allow_missing: bool) -> TableSpace:
     """Return the space of a checked square matrix or condensed vector."""
+    X, labels = read_table(X, "distances", by_position_if_hollow=True)
     space = _read(X, "distances")
-    slack = 4 * np.sqrt(space.noise) * _check_values(space, "distances", allow_missing)
+    space.labels = labels
+    slack = _SLACK * np.sqrt(space.noise) * _check_values(space, "distances", allow_missing)
     M = space.table
     if M.ndim == 1:
         return space
     _check_square(M, "distances")
     # A distance taken from dot products is off by the square root of the rounding.
     diagonal = np.nan_to_num(np.diagonal(M))
-    if (diagonal > 20 * slack).any() if M.itemsize == 8 else (diagonal > slack).any():
+    if (diagonal > _DOUBLE_DIAGONAL * slack).any() if M.itemsize == 8 else (diagonal > slack).any():
         i = int((diagonal > slack).argmax())
         raise ValueError(
             f"The diagonal of a distance matrix must be zero, but [{i}, {i}] is "
@@ -129,6 +137,7 @@ def read_distances(X: Any, allow_missing: bool) -> TableSpace:
         M = np.where(np.isnan(M.T), np.nan, M)
         np.fill_diagonal(M, diagonal)
         space = TableSpace(M)
+        space.labels = labels
         space.has_missing = bool(np.isnan(M).any())
     space.resolution = float(diagonal.max())
     return space
@@ -146,13 +155,38 @@ def read_new_distances(X: Any, n_fitted: int, allow_missing: bool) -> TableSpace
     return space
 
 
-def read_weights(weights: Any, n: int) -> TableSpace:
-    """Return checked pair weights for ``n`` objects, square or condensed."""
+def _aligned_weights(weights: Any, objects: Space) -> Any:
+    """Return weights in the objects' order. Labelled ones may cover more objects."""
+    rows, columns = labels_along(weights, 0), labels_along(weights, 1)
+    if rows and columns and len(rows) == objects.n == len(columns) and set(rows) != set(columns):
+        labels: Labels = columns  # Of full size already, so no pivoted list.
+    else:
+        weights, labels = read_table(weights, "weights", by_position_if_hollow=False)
+    order = positions(labels, objects.labels, "weights")
+    if order is None or len(set(np.shape(weights))) > 1:
+        return weights
+    table = read_numbers(weights, ensure_2d=False)
+    return (squareform(table) if table.ndim == 1 else table)[np.ix_(order, order)]
+
+
+def read_weights(weights: Any, objects: Space) -> TableSpace | None:
+    """Return checked pair weights, square or condensed; None if all pairs weigh the same."""
+    if weights is None:
+        return None
+    weights, n = _aligned_weights(weights, objects), objects.n
     shape = np.shape(weights)
-    if shape not in ((n, n), (n * (n - 1) // 2,)):
+    if shape not in ((n, n), (count_pairs(n),)):
+        sliced = (len(shape) == 2 and shape[0] == n < shape[1]) or (
+            len(shape) == 1 and (condensed_size(shape[0]) or 0) > n
+        )
         raise ValueError(
             f"weights has one entry for each pair of objects: shape ({n}, {n}), or "
-            f"({n * (n - 1) // 2},) when condensed. Got shape {shape}."
+            f"({count_pairs(n)},) when condensed. Got shape {shape}."
+            + sliced
+            * (
+                " In cross-validation scikit-learn slices only the rows of weights. To leave "
+                "pairs out there, mark them with NaN in a precomputed table."
+            )
         )
     space = _read(weights, "weights")
     if space.table.ndim == 2 and np.diagonal(space.table).any():
@@ -161,5 +195,6 @@ def read_weights(weights: Any, n: int) -> TableSpace:
         space = TableSpace(cleared)
     largest = _check_values(space, "weights", allow_missing=False)
     if space.table.ndim == 2:
-        _check_symmetry(space.table, "weights", 8 * space.noise * largest, False)
-    return space
+        _check_symmetry(space.table, "weights", ROUNDINGS * space.noise * largest, False)
+    at_largest = np.count_nonzero(space.table == largest) // space.table.ndim
+    return None if largest > 0 and at_largest == count_pairs(n) else space

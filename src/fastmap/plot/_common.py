@@ -6,6 +6,8 @@ import numpy as np
 
 from .._runtime.extras import require
 from .._runtime.types import Array
+from .._spaces.containers import as_text, unmasked
+from .._spaces.labels import Labels, align_rows
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which a user's dollar signs stay dollar signs."""
@@ -25,21 +27,22 @@ def axes(ax: Any, three_d: bool = False) -> Any:
     return figure.add_subplot(projection="3d" if three_d else None)
 
 
-def one_each(name: str, given: Any, n: int) -> Any:
+def one_each(name: str, given: Any, n: int, objects: Labels = None) -> Any:
     """Return ``given`` as an array or list, if it has an entry for each of n objects."""
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != n:
         got = f"{len(given)}" if isinstance(given, list | np.ndarray) else type(given).__name__
         raise ValueError(f"{name} needs one entry for each of the {n} points, got {got}.")
+    given = unmasked(align_rows(given, objects, name))
     return np.asarray(given) if hasattr(given, "shape") else list(given)
 
 
-def classes(labels: Any, n: int) -> tuple[list[str], Array]:
+def classes(labels: Any, n: int, objects: Labels = None) -> tuple[list[str], Array]:
     """Return the names of the classes, in order, and each object's class."""
-    labels = one_each("labels", labels, n)
+    labels = one_each("labels", labels, n, objects)
     if isinstance(labels, list) and all(isinstance(x, int | float) for x in labels):
         labels = np.array(labels)
     if not isinstance(labels, np.ndarray) or labels.dtype == object or labels.ndim > 1:
-        labels = np.array([str(label) for label in labels])
+        labels = np.array([as_text(label) for label in labels])
     names, codes = np.unique(labels, return_inverse=True)
     return [str(name) for name in names], codes
 

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from sklearn.feature_extraction.text import CountVectorizer
 
+from .._losses.comparison import read_layout
 from .._runtime.extras import require
-from .._spaces.containers import read_layout
+from .._spaces.containers import as_text
+from .._spaces.labels import labels_along
 from .._text.coder import SurrogateCoder
 from ._common import classes, one_each, palette
 
@@ -89,16 +91,17 @@ def explore(
     '<!doctype html>'
     """
     plotly_js = require("plotly.offline", "plot").get_plotlyjs()
+    objects = labels_along(Y, 0)
     Y = read_layout(Y)
     n, k = Y.shape
     if k != 2:
         raise ValueError(f"The explorer needs 2 columns, got {k}. Pass Y[:, :2] for the first two.")
-    items = range(n) if items is None else one_each("items", items, n)
+    items = range(n) if items is None else one_each("items", items, n, objects)
     are_texts = all(isinstance(item, str) for item in items)
     if coder is not None and not are_texts:
         raise TypeError("With a coder, items must be the texts.")
-    shown = [str(item) for item in items]
-    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n)
+    shown = [as_text(item) for item in items]
+    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
     vocabulary, words = _index_words(shown, coder) if are_texts else ([], None)
     data = {
         "title": str(title),

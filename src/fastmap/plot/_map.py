@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._losses.comparison import read_layout
 from .._runtime.sampling import draw
 from .._runtime.types import Array
-from .._spaces.containers import read_layout
+from .._spaces.containers import as_text, read_numbers
+from .._spaces.labels import labels_along
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, one_each, palette
 
 _MARKERS = 30_000  # Beyond which markers are slow, and hide one another.
@@ -93,6 +95,7 @@ def embedding(
     >>> points.axes.get_aspect()
     1.0
     """
+    objects = labels_along(Y, 0)
     Y = read_layout(Y).astype(np.float64)
     n, k = Y.shape
     if k not in (2, 3):
@@ -101,9 +104,12 @@ def embedding(
         raise ValueError("Colour can show labels or values, not both. Pass one of them.")
     if ax is not None and (ax.name == "3d") != (k == 3):
         raise ValueError("Use axes with projection='3d' for 3 columns, and plain ones for 2.")
-    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n)
-    values = None if values is None else np.asarray(one_each("values", values, n), np.float64)
-    text = () if text is None else one_each("text", text, n)
+    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
+    if values is not None:
+        values = (
+            read_numbers(one_each("values", values, n, objects), False).astype(np.float64).ravel()
+        )
+    text = () if text is None else one_each("text", text, n, objects)
 
     ax = axes(ax, k == 3)
     if values is not None:
@@ -121,6 +127,6 @@ def embedding(
         drawn = ax.scatter(*Y[shown].T, **{**defaults, **style})
     for point, words in zip(Y, text, strict=False):
         if words is not None and str(words):
-            ax.text(*point, f" {words}", fontsize="small", va="bottom", **PLAIN)
+            ax.text(*point, f" {as_text(words)}", fontsize="small", va="bottom", **PLAIN)
     ax.set_aspect("equal", adjustable="datalim")
     return drawn

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._riva.estimator import RIVA
 from .._runtime.arguments import check_count
 from .._runtime.sampling import draw
+from .._spaces.labels import labels_along
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, palette
 
 _NAMED_COLUMNS = 64
@@ -55,7 +56,8 @@ def parallel_coordinates(
     check_count("max_rows", max_rows)
     space = riva._new_space(X)
     space.check()
-    names, codes = ([], np.zeros(space.n, np.intp)) if labels is None else classes(labels, space.n)
+    n, objects = space.n, labels_along(X, 0)
+    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
     shown = draw(space.n, max_rows, np.random.default_rng(0))
     rows, codes = space.items(shown)[:, riva.order_], codes[shown]
     rows = rows.toarray() if sparse.issparse(rows) else rows

@@ -85,7 +85,8 @@ def majorise(
 
     ``pairs`` holds distances and weights, with a row for each anchor.
     """
-    (n, k), dtype = Y.shape, pairs.distances.dtype
+    n, k = Y.shape
+    dtype = pairs.distances.dtype.type
     moving, work = by_axis(Y, dtype), aligned_zeros((k + 1, padded(n)), dtype)
     _majorise(Objective.of(loss, k), pairs, anchors.astype(dtype), moving, steps, work)
     return moving[:, :n].T.astype(np.float64), work[k, :n].astype(np.float64)

@@ -10,6 +10,7 @@ from ..._runtime.arguments import check_positive, check_real
 from ..._runtime.jit import frozen, jit
 from ..._runtime.types import Array, Rows
 from ..base import BLOCK, Items, numbers
+from ..containers import coordinate_type
 from ..objects import ListedSpace
 
 _FULLEST = 4096  # Codes searched for C_max, which keeps the search linear in size.
@@ -62,7 +63,7 @@ class CodeSpace(ListedSpace):
 
     def __init__(self, bits: Any, params: dict[str, Any], first_row: int = 0) -> None:
         super().__init__(_pack(bits, first_row))
-        self.n_features = bits.shape[1]
+        self.n_features, self.dtype = bits.shape[1], coordinate_type(bits.dtype)
         self.params = {"epsilon": 1.0, **params}
         check_positive("metric_params['epsilon']", self.params["epsilon"])
         if self.params.get("c_max") is None:
