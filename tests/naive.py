@@ -3,7 +3,10 @@
 from itertools import permutations
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, pdist, squareform
+from sklearn.metrics import pairwise_distances
+
+BOOLEAN = "dice jaccard rogerstanimoto russellrao sokalmichener sokalsneath yule".split()  # noqa: SIM905
 
 
 def cloud(n=60, width=5, seed=0):
@@ -130,3 +133,17 @@ def with_outliers(n, count, reach):
     X, ways = rng.normal(size=(n, 20)) * 0.6 ** np.arange(20), rng.normal(size=(count, 20))
     X[rng.choice(n, count, replace=False)] += reach * ways / np.linalg.norm(ways, axis=1)[:, None]
     return X
+
+
+def scipy_table(A, B, metric, **params):
+    """Return SciPy's or scikit-learn's distances, with equal rows at zero."""
+    A, B = np.asarray(A, float), np.asarray(B, float)
+    with np.errstate(all="ignore"):
+        if metric in ("haversine", "nan_euclidean"):
+            D = pairwise_distances(A, B, metric=metric)
+        elif metric in BOOLEAN:
+            A, B = A != 0, B != 0
+            D = cdist(A, B, metric.replace("sokalmichener", "rogerstanimoto"))
+        else:
+            D = cdist(A, B, metric, **params)
+    return np.where(cdist(A, B, "hamming") == 0, 0, D)

@@ -1,8 +1,9 @@
 import numba
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from fastmap._runtime import elementary
 from fastmap._runtime import lanes as L
 
 
@@ -33,3 +34,23 @@ def test_lanes_do_what_numpy_does(dtype, rng):
 def test_a_checked_build_sees_lanes_out_of_bounds(at, low, high):
     with pytest.raises(IndexError):
         exercise(np.ones(20), at, low, high, np.zeros((4, 16)))
+
+
+@numba.njit(boundscheck=True)
+def exercise_more(values, low, high, out):
+    x = L.load(values, 0)
+    L.store(out, (0, 0), elementary.log(x))
+    L.store(out, (1, 0), elementary.exp(L.load(values, 16)))
+    L.store(out, (2, 0), L.where_below(x, 1, L.divide(x, 10), L.minimum(x, 7)))
+    L.store_part(out, (3, 0), low, high, x)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 16), (-3, 5), (9, 40), (7, 7)])
+def test_functions_choices_and_partial_stores(low, high, rng):
+    x = np.r_[10 ** rng.uniform(-300, 300, 8), 1 + rng.normal(size=7) / 10, 1]
+    y, out = np.r_[rng.uniform(-690, 690, 8), rng.normal(size=8)], np.zeros((4, 16))
+    exercise_more(np.r_[x, y], low, high, out)
+    assert_allclose(out[0], np.log(x), rtol=1e-15)
+    assert_allclose(out[1], np.exp(y), rtol=1e-13)
+    assert_array_equal(out[2], np.where(x < 1, x / 10, np.minimum(x, 7)))
+    assert_array_equal(out[3], x * ((np.arange(16) >= low) & (np.arange(16) < high)))

@@ -128,13 +128,81 @@ def test_it_scans_where_no_bound_holds(embedding, rng):
     def squared(a, b):
         return ((a - b) ** 2).sum()
 
-    for metric, twin in ("dtw", naive.dtw), (squared, squared):
-        index, D = (
-            SimilarityIndex(metric=metric, embedding=embedding).fit(X[5:]),
-            naive.table_of(twin, X, X[5:]),
-        )
-        check(index, X[:5], D[:5], D[5:], slack=1e-12)
-        assert_array_equal(index.kneighbors(X[:5], return_cost=True)[2], 40)
+    index = SimilarityIndex(metric=squared, embedding=embedding).fit(X[5:])
+    D = naive.table_of(squared, X, X[5:])
+    check(index, X[:5], D[:5], D[5:], slack=1e-12)
+    assert_array_equal(index.kneighbors(X[:5], return_cost=True)[2], 40)
+
+
+@given(
+    window=st.sampled_from([None, 1, 3]),
+    channels=st.sampled_from([(), (2,)]),
+    ragged=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_series(window, channels, ragged, seed):
+    rng = np.random.default_rng(seed)  # Whole numbers, for ties and exact sums.
+    X = [
+        rng.integers(-1, 2, (rng.integers(2, 8) if ragged else 6, *channels)).cumsum(0)
+        for _ in range(24)
+    ]
+    X[0] = X[9] = X[10]
+    D = naive.table_of(lambda a, b: naive.dtw(a, b, window), X, X[3:])
+    check(
+        SimilarityIndex(metric="dtw", metric_params={"window": window}).fit(X[3:]),
+        X[:3],
+        D[:3],
+        D[3:],
+    )
+
+
+def test_envelopes_rule_out_most_random_walks(rng):
+    X = rng.normal(size=(520, 64)).cumsum(axis=1)
+    index = SimilarityIndex(metric="dtw", metric_params={"window": 6}).fit(X[20:])
+    assert index.kneighbors(X[:20], 1, return_cost=True)[2].mean() < 100
+
+
+@pytest.fixture
+def _small_panels(monkeypatch):
+    monkeypatch.setattr("fastmap._search.scan._SMALLEST_PANEL", 8)
+    monkeypatch.setattr("fastmap._search.scan._PANEL", 32)
+
+
+@pytest.mark.usefixtures("_small_panels")
+@pytest.mark.parametrize("metric", [*naive.BOOLEAN, "hamming", "braycurtis"])
+@given(width=st.sampled_from([5, 70, 6000]), as_sparse=st.booleans(), seed=st.integers(0, 999))
+def test_bits_and_counts_across_panels(metric, width, as_sparse, seed):
+    rng = np.random.default_rng(seed)
+    X = np.zeros((70, width), int)
+    X[:, :70] = (rng.random((70, 70)) < rng.random((70, 1)) / 2)[:, :width]
+    X[0] = X[9] = X[10]
+    wrap, D = sparse.csr_array if as_sparse else np.asarray, naive.scipy_table(X, X[5:], metric)
+    check(SimilarityIndex(metric=metric).fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:])
+
+
+@pytest.mark.usefixtures("_small_panels")
+@given(st.lists(st.text("abcAé\ud800", max_size=9), min_size=30, max_size=60))
+def test_lengths_and_letters_rule_out_no_string_wrongly(words):
+    D = naive.table_of(naive.edit_distance, words, words[3:])
+    index = SimilarityIndex(metric="levenshtein").fit(words[3:])
+    for scatter_cost in 1, 50:
+        index._engine._segments[0].space.scatter_cost = scatter_cost
+        check(index, words[:3], D[:3], D[3:])
+
+
+@pytest.mark.parametrize(
+    ("metric", "params"),
+    [(name, {}) for name in ("canberra", "jensenshannon", "correlation", "haversine")]
+    + [("minkowski", {"p": 3}), ("seuclidean", {"V": np.arange(1.0, 71)})],
+)
+@pytest.mark.parametrize("noise", [0.001, 9])
+def test_other_metrics_at_size_whether_or_not_their_bound_pays(metric, params, noise, rng):
+    X = rng.random((1120, 2)) @ rng.random((2, 70)) + noise * rng.random((1120, 70))
+    X = X[:, :2] / 9 if metric == "haversine" else X
+    X[0] = X[30] = X[31]
+    D = naive.scipy_table(X, X[20:], metric, **params)
+    index = SimilarityIndex(metric=metric, metric_params=params, random_state=0).fit(X[20:])
+    check(index, X[:20], D[:20], D[20:], slack=1e-12)
 
 
 def test_precomputed_sparse_cosine_and_library_metrics(rng):

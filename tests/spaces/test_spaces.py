@@ -20,7 +20,7 @@ COMPILED = [
     ("cityblock", {}),
     ("chebyshev", {}),
     ("cosine", {}),
-    *(("minkowski", {"p": p}) for p in (0.5, 1, 2, 3, np.inf)),
+    *(("minkowski", {"p": p}) for p in (0.5, 1, 2, 2.5, 3, np.inf)),
 ]
 
 
@@ -35,6 +35,8 @@ def check(space, D, atol=1e-12):
     assert_allclose(space.condensed(), squareform(D, checks=False), **close)
     assert_allclose(space.paired(i, j), D[i, j], **close)
     assert_allclose(space.take(i).condensed(), squareform(D[np.ix_(i, i)], checks=False), **close)
+    assert_allclose(space.pairs_to(space.items(j))(i, np.arange(32)), D[i, j], **close)
+    assert_allclose(space.distances_from(space.take(i))(slice(None)), D[i], **close)
     for width in 1, 19:
         assert_allclose(space.to(space.items(j[:width])), D[:, j[:width]], **close)
     rough, unit = {"rtol": 1e-4, "atol": 1e-6}, D.max()

@@ -18,7 +18,6 @@ from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type
 from .._spaces.factory import (
-    MetricSpec,
     fit_space,
     is_precomputed,
     make_spec,
@@ -27,6 +26,7 @@ from .._spaces.factory import (
     takes_sparse,
 )
 from .._spaces.labels import Labels, align_columns, labels_along
+from .._spaces.spec import MetricSpec
 from .naming import PubliclyNamed
 from .saved import State, pack, unpack
 

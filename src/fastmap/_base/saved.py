@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 from scipy import sparse
 
+from .._spaces.rows.names import fix_whitening
+
 State: TypeAlias = dict[str, Any]
 
 FORMAT = 2
@@ -43,6 +45,13 @@ def _from_format_1(state: State) -> State:
     if "_spec" in state:
         names = state.get("feature_names_in_")
         state["_spec"] = {**state["_spec"], "columns": None if names is None else names.tolist()}
+        if state["_spec"]["params"].keys() & {"V", "VI"}:
+            fix_whitening(state["_spec"], origin=0.0)
+    if "_plan" in state and state["_plan"]["kind"] != "rows":
+        automatic = isinstance(state["embedding"], str) and isinstance(
+            state["_spec"]["metric"], str
+        )
+        state["_plan"] = None if automatic else state["_plan"]  # Planned again, on today's costs.
     if "_anchors" in state:
         state["_anchors"] = _renamed(
             state["_anchors"],

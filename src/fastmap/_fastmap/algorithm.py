@@ -9,6 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
+from .._runtime.jit import jit
+from .._runtime.lanes import LANES, load, maximum, store, store_part
 from .._runtime.rounding import coarse
 from .._runtime.types import Array
 from .._spaces.base import Space
@@ -118,12 +120,29 @@ class Projection:
         return {"items": items, "places": places, "directions": None}
 
 
+@jit
+def _map_objects(D: Array, places: Array, unit: float, left: Array, Y: Array) -> None:
+    """Sixteen objects at a time. Counting in ``unit`` keeps the squares in range."""
+    for i in range(0, len(D), LANES):
+        count = min(LANES, len(D) - i)
+        for lane in range(count):
+            for pivot in range(len(places)):
+                left[pivot, lane] = np.square(D[i + lane, pivot] / unit)
+        for c in range(len(Y)):
+            a, b = 2 * c, 2 * c + 1
+            to_a, to_b = maximum(load(left, (a, 0)), 0), maximum(load(left, (b, 0)), 0)
+            x = ((to_a - to_b) / places[b, c] + places[b, c]) / 2  # Eq. 3.
+            for pivot in range(b + 1, len(places)):
+                gap = x - places[pivot, c]
+                store(left, (pivot, 0), load(left, (pivot, 0)) - gap * gap)  # Eq. 4.
+            store_part(Y, (c, i), 0, count, x * unit)
+
+
 def coordinates(D: Array, places: Array) -> Array:
-    """Map new objects, by Eqs. 3 and 4, from their distances to pivots with these places."""
-    Y = np.zeros((len(D), places.shape[1]), order="F")
-    for c in range(places.shape[1]):
-        a, b = 2 * c, 2 * c + 1
-        to_a = residual(D[:, a], Y[:, :c], places[a, :c], places)
-        to_b = residual(D[:, b], Y[:, :c], places[b, :c], places)
-        Y[:, c] = cosine_law(to_a, to_b, places[b, c])
-    return Y
+    """Map new objects from their distances to pivots with these places."""
+    Y = np.empty((places.shape[1], len(D)))
+    if Y.size:
+        unit, D = places[1, 0], np.ascontiguousarray(D, np.float64)
+        left = np.zeros((len(places), LANES))
+        _map_objects(D, np.ascontiguousarray(places / unit), unit, left, Y)
+    return Y.T

@@ -13,7 +13,7 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.norms import EUCLIDEAN, find_norm
+from .._spaces.rows.names import is_plain_euclidean
 from .fit import PivotSearch, fit_fastmap, fit_fastmap_blocks
 from .projection import project, unproject
 
@@ -21,7 +21,7 @@ from .projection import project, unproject
 def _is_euclidean(model: "FastMap") -> bool:
     given = {"metric": model.metric, "params": model.metric_params or {}}
     spec = getattr(model, "_spec", given)
-    if find_norm(spec["metric"], spec["params"]) != EUCLIDEAN:
+    if not is_plain_euclidean(spec["metric"], spec["params"]):
         raise AttributeError("inverse_transform needs vectors and metric='euclidean'.")
     return True
 

@@ -10,7 +10,8 @@ from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
-from .._spaces.factory import MetricSpec, fit_blocks, open_space
+from .._spaces.factory import fit_blocks, open_space
+from .._spaces.spec import MetricSpec
 from .algorithm import ROUNDS, Objects, Projection, fastmap
 from .axes import Axes
 from .euclidean import axes_from_vectors, project_vectors

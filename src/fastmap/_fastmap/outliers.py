@@ -76,6 +76,8 @@ def merge_outliers(parts: list[Outliers]) -> Outliers:
 
 def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
     """Measure every object against a ball, at one distance each."""
+    if ball.radius >= space.diameter:
+        return Outliers(np.empty(0, np.intp), np.empty(0), 0.0, 0.0)
     distances_of = space.distances_to(ball.centre)
 
     def work(rows: slice) -> Outliers:

@@ -11,6 +11,10 @@ from .algorithm import coordinates, cosine_law, residual
 from .axes import Axes
 from .euclidean import project_vectors
 
+# Wide float32 rows are measured in float32, unless an axis is shorter than this share of
+# the longest: a coordinate's error is that of the squared distances over the axis's length.
+_SHORTEST_ROUGH = 0.01
+
 
 def axes_from_distances(items: Items, D: Array) -> Axes:
     """Return the axes of pivots, given the distances among them."""
@@ -33,11 +37,16 @@ def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) ->
     space.check()
     if k == 0:
         return out
-    distances_of = space.distances_to(axes["items"])
+    places = axes["places"]
+    lengths = np.diagonal(places[1::2])
+    rough = space.compiled and space.dtype == np.float32 and not space.cheap
+    rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
+    unit = float(lengths[0]) if rough else 1.0
+    distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)
 
     def work(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            out[rows, :k] = coordinates(distances_of(rows), axes["places"])
+            out[rows, :k] = coordinates(distances_of(rows), places / unit) * unit
         if not np.isfinite(out[rows]).all():
             raise refuse_overflow()
         tick(rows.stop - rows.start)

@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.dense import middle
+from .._spaces.rows.metric import middle
 
 _VECTOR_ROUNDING = 1e-13  # Of the longest distance: what orthogonalising in float64 leaves.
 _DISTANCE_ROUNDING = 1e-15  # Of a float64 distance.

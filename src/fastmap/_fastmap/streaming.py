@@ -8,7 +8,8 @@ import numpy as np
 from .._runtime.rounding import coarse
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
-from .._spaces.factory import MetricSpec, open_space
+from .._spaces.factory import open_space
+from .._spaces.spec import MetricSpec
 from .algorithm import coordinates, farthest, residual
 from .axes import Axes
 from .euclidean import axes_from_vectors, residuals_from

@@ -27,10 +27,10 @@ from .._spaces.rows.dense import DenseSpace
 from . import Loss, Separation, pair_stiffness, pair_term
 
 _EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
-# An estimate takes two rounds of pairs, and this many at least: about 0.2% of error.
+# An estimate takes a round of pairs, and this many at least: about 0.2% of error.
 _SAMPLED_PAIRS = 2**19
 # Where distances are costly, fewer: about 1% of error.
-_COSTLY_PAIRS_AN_OBJECT, _FEWEST_COSTLY_PAIRS = 32, 2**13
+_COSTLY_PAIRS_AN_OBJECT, _COSTLY_PAIRS = 32, (2**13, 2**17)
 _STRIP_ROWS = 512  # Even a narrow table gives every thread some strips.
 _STRIPS_AT_ONCE = 256  # Each returns a row of sums, which must not pile up.
 _PAIRS_A_CHUNK = 2**15  # Scattered pairs cost several times as much as those of a block.
@@ -231,9 +231,9 @@ def fitted_stress(
 ) -> tuple[float, bool]:
     """Return a measure at a cost linear in the objects, and whether it is an estimate."""
     n = space.n
-    budget = max(2 * n, _SAMPLED_PAIRS)
+    budget = max(n, _SAMPLED_PAIRS)
     if not space.cheap:
-        budget = min(budget, max(_COSTLY_PAIRS_AN_OBJECT * n, _FEWEST_COSTLY_PAIRS))
+        budget = max(n, int(np.clip(_COSTLY_PAIRS_AN_OBJECT * n, *_COSTLY_PAIRS)))
     elif n <= _EXACT_OBJECTS:
         budget = count_pairs(n)
     measure = Measure(space, Y, loss, weights).over_sample(budget, rng)

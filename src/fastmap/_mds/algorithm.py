@@ -21,7 +21,10 @@ from .strategy import RESOLVED, Outcome, Settings, solve
 
 CORE = 10_000
 """The most objects that "auto" solves exactly, and that a model keeps."""
-_ANCHORS = 2048  # Kept of a sample: placing against more gains under 0.1% of stress.
+_SAMPLE = 4096  # Of more objects, so many are laid out. They only have to find the best minimum.
+# The rest are placed against some of those: as many as this many pairs allow, within a
+# range. The fewest give a stress under 0.2% above the most.
+_PLACING_PAIRS, _ANCHORS = 2**26, (448, 2048)
 _SETTLE_ANCHORS = 100, 1e-5  # Their max_iter and tol; they start close to their minimum.
 _DOUBLE_ANCHORS = 64  # Up to here, placing in float64 costs no more.
 _AUTO_BYTES = 500e6  # What any machine can spare without being asked.
@@ -77,7 +80,7 @@ def _reduce(whole: Problem, near: float, sample: bool, rng: np.random.Generator)
     if whole.weighted:  # Then even equal objects differ in their pairs.
         return _Core(whole, rows, rows, True)
     if sample:
-        rows, chance = importance_sample(whole.importance(), CORE, rng)
+        rows, chance = importance_sample(whole.importance(), _SAMPLE, rng)
         problem = whole.take(rows, whole.mass[rows] / chance)
     leaders = find_duplicates(problem.space, near)
     distinct, slots = np.unique(leaders, return_inverse=True)
@@ -95,7 +98,7 @@ def _choose_anchors(
     """Return the rows, places and masses of the objects that a model keeps."""
     if core.slots is not None and whole.space.n <= CORE:
         return np.arange(whole.space.n), Y[core.slots], whole.mass
-    size = _ANCHORS if core.slots is None else CORE
+    size = int(np.clip(_PLACING_PAIRS // whole.space.n, *_ANCHORS)) if core.slots is None else CORE
     rows, chance = importance_sample(core.problem.importance(), size, rng, Y)
     places, mass = Y[rows], core.problem.mass[rows] / chance
     if core.slots is None and len(rows) > 1:
@@ -120,19 +123,23 @@ def fit_layout(
     """
     n, loss, space = given.n, settings.loss, given
     solver = choose_solver(space, settings, weights is not None or space.has_missing)
-    if solver != "sampled" and not space.cheap:
+    if solver != "sampled" and not space.compiled:
         space = tabulate(given)  # Pay for each distance once.
     whole, complete, near = pose(space, loss, weights, rng)
     whole = whole if mass is None else replace(whole, mass=mass)
-    core = _reduce(whole, near, solver == "sampled" and n > CORE, rng)
+    # Sampled steps take some 10,000 distances an object, which only cheap ones can afford.
+    sample = solver == "sampled" and n > (CORE if space.cheap else _SAMPLE)
+    core = _reduce(whole, near, sample, rng)
 
     m = len(core.rows)
     if m == 1 or (whole.weighted and not whole.eccentricity.any()):
         outcome = Outcome(Solution(np.zeros((m, settings.n_components)), 0.0, 1, True))
     else:
+        if core.slots is None and not space.compiled:
+            core = core._replace(problem=replace(core.problem, space=tabulate(core.problem.space)))
         chosen = replace(
             settings,
-            solver="exact" if solver == "sampled" and m <= _FEW else solver,
+            solver="exact" if solver == "sampled" and (m <= _FEW or core.slots is None) else solver,
             init=settings.init if isinstance(settings.init, str) else settings.init[core.rows],
         )
         complete = complete if whole.weighted else core.problem.space

@@ -1,7 +1,5 @@
 """Distances of which only some are known: connectivity, and filling in the rest."""
 
-import copy
-
 import numpy as np
 
 from .._runtime.jit import jit
@@ -96,7 +94,7 @@ class CompletedSpace(Space):
         return self._ids[rows]
 
     def take(self, rows: Array) -> "CompletedSpace":
-        part = copy.copy(self)
+        part = self._copy()
         part._ids, part.n = self._ids[rows], len(rows)
         return part
 

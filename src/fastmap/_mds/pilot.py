@@ -1,14 +1,11 @@
 """Choosing among starts on a pilot sample, where trying each costs little."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._runtime.progress import silent
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import numbers
-from .._spaces.tables import TableSpace
 from .problem import Problem
 from .solvers.exact import PairTable
 from .solvers.relocation import majorise
@@ -28,9 +25,7 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     rows, chance = importance_sample(problem.importance(), SIZE, rng)
     pilot = problem.take(rows, problem.mass[rows] / chance)
     square = pilot.space.squares(np.arange(len(rows))[None], pilot.unit, pilot.dtype)[0]
-    pilot = replace(
-        pilot, space=TableSpace(square), eccentricity=pilot.eccentricity / pilot.unit, unit=1.0
-    )
+    pilot = pilot.looked_up(square)
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)
     plain = table.minimise(Y[rows, :k], *_LIMITS, silent)

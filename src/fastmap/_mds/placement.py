@@ -10,7 +10,7 @@ from .._runtime.progress import Tick, silent
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space
 from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.dense import middle
+from .._spaces.rows.metric import middle
 from .solvers.kernels import Objective, Pairs, Points
 from .solvers.nonmetric import to_disparities
 from .solvers.relative import relax
@@ -117,8 +117,8 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
     """Return the coordinates of every object of a checked space."""
     m, k = anchors["places"].shape
     out = np.empty((space.n, k), space.dtype)
-    # A far object is measured twice, which only cheap distances can afford.
-    single = anchors["float32_suffices"] and space.cheap
+    # A far object is measured twice, which only compiled distances can afford.
+    single = anchors["float32_suffices"] and space.compiled
     placer = Placer(anchors, np.float32 if single else np.float64)
     distances_of = space.distances_to(anchors["items"], placer.unit, placer.dtype)
 

@@ -58,6 +58,11 @@ class Problem:
         space, eccentricity = self.space.take(rows), self.eccentricity[rows]
         return replace(self, space=space, mass=mass, eccentricity=eccentricity)
 
+    def looked_up(self, table: Array) -> "Problem":
+        """Return this problem with its distances in a table, which is in its unit."""
+        space, eccentricity = TableSpace(table), self.eccentricity / self.unit
+        return replace(self, space=space, eccentricity=eccentricity, unit=1.0)
+
     def importance(self) -> Array:
         """Return how often to sample each object, with mean 1.
 

@@ -8,7 +8,7 @@ from .._fastmap.fit import PivotSearch, fit_fastmap
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.dense import middle
+from .._spaces.rows.metric import middle
 from .problem import Problem
 
 _ALL_OBJECTS = 256  # Up to here, an eigenproblem on all objects takes a few milliseconds.

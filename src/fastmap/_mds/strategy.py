@@ -9,7 +9,7 @@ from .._losses.base import Loss
 from .._runtime.progress import Tick
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.dense import middle
+from .._spaces.rows.metric import middle
 from . import pilot
 from .problem import Problem
 from .solvers.exact import ExactSolver, Solution

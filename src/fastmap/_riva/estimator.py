@@ -16,10 +16,11 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.factory import MetricSpec, open_space
-from .._spaces.norms import Norm
+from .._spaces.factory import open_space
 from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
+from .._spaces.rows.metric import Minkowski
+from .._spaces.spec import MetricSpec
 from .algorithm import bound_coordinates, cut_groups, edges, order_dimensions, volumes
 from .means import group_means
 from .summary import Summary, check_width, merge, summarise
@@ -207,8 +208,8 @@ class RIVA(SpaceModel):
         """
         check_real("p", p, least=1, finite=False)
         A, B = self._read_layout(A), self._read_layout(B)
-        norm, eps = Norm(float(p)), max(np.finfo(side.dtype).eps for side in (A, B))
-        a, b = (DenseSpace(bound_coordinates(side, self.groups_, p), norm) for side in (A, B))
+        metric, eps = Minkowski(p), max(np.finfo(side.dtype).eps for side in (A, B))
+        a, b = (DenseSpace(bound_coordinates(side, self.groups_, p), metric) for side in (A, B))
         zero = np.zeros((1, a.n_features))
         with using_threads(self.n_jobs):
             bounds = a.to(b.X) - 2 * eps * (a.to(zero) + b.to(zero).T)

@@ -12,9 +12,9 @@ from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import BLOCK, count_pairs
-from .._spaces.norms import Norm
 from .._spaces.rows.base import Features, refuse_overflow
 from .._spaces.rows.dense import DenseSpace
+from .._spaces.rows.metric import Minkowski
 
 _WIDE = 512  # From here one chunk has work for all threads, and copies are large.
 _CHUNKS_AT_ONCE = 16  # Of narrower rows: their summaries wait in memory to be merged.
@@ -71,7 +71,7 @@ def _summarise_rows(X: Any, covariance: bool) -> Summary:
         places = X.indptr.astype(np.int64), X.indices.astype(np.int64)
         _sparse_distances(*places, frozen(X.data), width, distances)
     else:
-        distances = DenseSpace(X.T, Norm(1.0)).condensed()
+        distances = DenseSpace(X.T, Minkowski(1)).condensed()
     if covariance:
         with np.errstate(over="ignore", invalid="ignore"):  # `summarise` reports it.
             mean = X.mean(axis=0)
@@ -108,7 +108,11 @@ def summarise(space: Features, covariance: bool, tick: Tick = silent) -> Summary
         height = max(_FEWEST_ROWS, BLOCK // 4 // width)
 
     def work(rows: slice) -> Summary:
-        summary = _summarise_rows(space.X[rows], covariance)
+        try:
+            summary = _summarise_rows(space.X[rows], covariance)
+        except ValueError:
+            space.check()  # The columns were measured as rows, so name the place again.
+            raise
         tick(summary["n"])
         return summary
 

@@ -203,6 +203,28 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_part(_: Any, array: Any, index: Any, low: Any, high: Any, value: Any) -> Any:
+    """Write the lanes in ``range(low, high)``, which may be empty."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        low, high, value = args[2:]
+        size = low.type
+        first = builder.select(builder.icmp_signed("<", low, size(0)), size(0), low)
+        end = builder.select(builder.icmp_signed(">", high, size(LANES)), size(LANES), high)
+        count = builder.sub(end, first)
+        with builder.if_then(builder.icmp_signed(">", count, size(0))):
+            address = _address(context, builder, sig, args, (first, builder.sub(end, size(1))))
+            with builder.if_else(builder.icmp_signed("==", count, size(LANES))) as (whole, part):
+                with whole:
+                    builder.store(value, builder.bitcast(address, value.type.as_pointer()), 1)
+                with part, cgutils.for_range_slice(builder, first, end, size(1)) as (lane, _):
+                    one = builder.extract_element(value, lane)
+                    builder.store(one, builder.gep(address, [lane]))
+
+    return types.none(array, index, types.intp, types.intp, Lanes(array.dtype)), build
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, position: Any) -> Any:
     """Start fetching an element, counted through the whole array; it need not exist."""
 
@@ -224,6 +246,16 @@ def zeros(_: Any, like: Any) -> Any:
         return context.get_value_type(sig.return_type)(None)
 
     return Lanes(like.dtype)(like), build
+
+
+@intrinsic
+def is_double(_: Any, array: Any) -> Any:
+    """Say, at compile time, whether an array holds float64."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, array.dtype == types.float64)
+
+    return types.boolean(array), build
 
 
 @intrinsic
@@ -261,6 +293,39 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
         return _larger(builder, *_as_lanes(context, builder, sig, args, a))
 
     return a(a, b), build
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    """Return the smaller in each lane; ``b`` may be a scalar."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        first, second = _as_lanes(context, builder, sig, args, a)
+        return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+    return a(a, b), build
+
+
+@intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    """Return a / b correctly rounded, where ``/`` may multiply by an inverse."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        # Numba would add its own flags to an instruction that has none.
+        return builder.fdiv(*_as_lanes(context, builder, sig, args, a), flags=("nsz",))
+
+    return a(a, b), build
+
+
+@intrinsic
+def where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Return ``then`` where a < b, and ``otherwise`` elsewhere; all but a may be scalars."""
+
+    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        first, second, *choices = _as_lanes(context, builder, sig, args, a)
+        return builder.select(builder.fcmp_ordered("<", first, second), *choices)
+
+    return a(a, b, then, otherwise), build
 
 
 @intrinsic

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.model import SpaceModel
+from .._base.saved import State, pack
 from .._fastmap.estimator import FastMap
 from .._riva.estimator import RIVA
 from .._runtime.arguments import check_choice, check_count, check_real, check_switch, generator
@@ -18,16 +20,32 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
-from .._spaces.factory import open_space
-from . import engine
+from .._spaces.factory import fit_space, is_precomputed, open_space
+from .engine import Engine, join_objects
+from .plans import plan_automatically, plan_with
 from .results import Matches
 
 _MODES = ("connectivity", "distance")
+_BYTES_A_MATCH = 64  # Its query, object and distance, with the copies that sorting makes.
 
 
 def _returned(*parts: tuple[bool, Any]) -> Any:
     wanted = tuple(value for asked, value in parts if asked)
     return wanted if len(wanted) > 1 else wanted[0]
+
+
+def _can_grow(index: "SimilarityIndex") -> bool:
+    if is_precomputed(getattr(index, "_spec", {"metric": index.metric})["metric"]):
+        raise AttributeError("A table of distances cannot grow by rows alone. Fit the larger one.")
+    return True
+
+
+def _refuse_dask(X: Any) -> None:
+    if is_dask(X):
+        raise TypeError(
+            "An index holds its objects in one process, so it cannot fit a Dask "
+            "array. Pass X.compute() if that fits in memory."
+        )
 
 
 def _by_query(values: Array, starts: Array) -> Array:
@@ -40,10 +58,11 @@ def _by_query(values: Array, starts: Array) -> Array:
 class SimilarityIndex(SpaceModel):
     """Exact neighbour search: rule objects out by a lower bound, then check the rest.
 
-    The bound is FastMap's projection for Euclidean and cosine distance, RIVA's group
-    means for other Lp distances, and the triangle inequality for other true metrics.
-    Where none holds, every object is checked. The methods follow scikit-learn's
-    ``NearestNeighbors``, and ``transform`` its ``KNeighborsTransformer``.
+    Each kind of data has its own bound: a projection or RIVA's group means for
+    dense rows, counts of bits or letters, envelopes under DTW, and the triangle inequality
+    for costly true metrics. Where none holds or pays, blocks of objects are scanned. The
+    methods follow scikit-learn's ``NearestNeighbors``, and ``transform`` its
+    ``KNeighborsTransformer``.
 
     Parameters
     ----------
@@ -116,37 +135,30 @@ class SimilarityIndex(SpaceModel):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        state.pop("_engine", None)
-        return state
+    def __getstate__(self) -> State:
+        if "_engine" not in self.__dict__:
+            return super().__getstate__()
+        attributes = dict(self.__dict__)
+        attributes["_objects"], attributes["_plan"] = attributes.pop("_engine").whole()
+        return pack(attributes)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         super().__setstate__(state)
-        if "_plan" in state:
+        if "_objects" in self.__dict__:
+            objects, plan = self.__dict__.pop("_objects"), self.__dict__.pop("_plan")
             with using_threads(self.n_jobs):
-                self._engine = engine.Engine(open_space(self._objects, self._spec), self._plan)
+                space = open_space(objects, self._spec)
+                plan = plan or plan_automatically(space, self.true_metric, np.random.default_rng(0))
+                self._engine = Engine(objects, space, self._spec, plan)
 
-    def _plan_with_own(self, space: Space) -> engine.Plan:
-        norm, own = (engine.norm_of(space), clone(self.embedding).set_params(n_jobs=self.n_jobs))
-        dense = space.has_points
-        X = space.points(slice(None)) if dense else self._objects
-        if isinstance(own, RIVA):
-            if norm is None or (norm.unit_rows and not dense):
-                raise ValueError(
-                    f"RIVA bounds Lp distances of p >= 1, and cosine on dense rows, but not "
-                    f"metric={self.metric!r} here. Use embedding='auto'."
-                )
-            return engine.plan_groups(space, own.fit(X).groups_)
-        if dense and norm is not None and norm.p == 2:
-            own.set_params(metric="euclidean", metric_params=None)
-            return engine.plan_directions(own.fit(X)._axes)
-        if space.table is not None or not (self.true_metric or space.true_metric or norm):
-            return {"kind": "scan"}
-        # Its embedded distance is no bound here, but the distances to its pivots are.
-        own.set_params(metric=self.metric, metric_params=self._spec["params"])
-        pivots = np.unique(own.fit(X).pivot_indices_)
-        return engine.plan_pivots(space, pivots[pivots >= 0])
+    def _build(self, objects: Any) -> None:
+        space = open_space(objects, self._spec)
+        if isinstance(self.embedding, str):
+            plan = plan_automatically(space, self.true_metric, generator(self.random_state))
+        else:
+            own = clone(self.embedding).set_params(n_jobs=self.n_jobs)
+            plan = plan_with(own, space, self._spec, self.true_metric)
+        self._engine = Engine(objects, space, self._spec, plan)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Index a copy of X.
@@ -174,21 +186,53 @@ class SimilarityIndex(SpaceModel):
                     "embedding must be 'auto', a FastMap or a RIVA: no other gives a "
                     f"lower bound. Got {self.embedding!r}."
                 )
-            if is_dask(X):
-                raise TypeError(
-                    "An index holds its objects in one process, so it cannot fit a Dask "
-                    "array. Pass X.compute() if that fits in memory."
-                )
-            rng = generator(self.random_state)
-            self._objects = self._fit_space(X).as_input()
-            space = open_space(self._objects, self._spec)
-            self._plan: engine.Plan = (
-                self._plan_with_own(space)
-                if own
-                else engine.plan_automatically(space, self.true_metric, rng)
-            )
-            self._engine = engine.Engine(space, self._plan)
-            self.n_samples_fit_ = self._n_features_out = space.n
+            _refuse_dask(X)
+            generator(self.random_state)
+            self._build(self._fit_space(X).as_input())
+            self.n_samples_fit_ = self._n_features_out = self._engine.n
+        return self
+
+    def _grow(self, X: Any) -> None:
+        batch = self._new_space(X)
+        batch.check()
+        # Parameters that were estimated from the objects change with them.
+        given = {name for name, value in (self.metric_params or {}).items() if value is not None}
+        estimated = self._spec["params"].keys() & {"V", "VI", "c_max"} - given
+        if not (estimated or self._spec.get("all_equal") or self._engine.needs_new_plan(batch.n)):
+            self._engine = self._engine.with_more(batch.as_input())
+            return
+        objects = join_objects(self._engine.whole()[0], batch.as_input())
+        params = {key: value for key, value in self._spec["params"].items() if key not in estimated}
+        columns, self._spec = self._spec["columns"], {**self._spec, "params": params}
+        fit_space(objects, self._spec)
+        self._spec["columns"] = columns
+        self._build(objects)
+
+    @available_if(_can_grow)
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add a copy of more objects, numbered after those already indexed.
+
+        The answers are then those of an index fitted to all of them. A batch that is
+        refused leaves the index as it was. A precomputed table cannot grow.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The grown index.
+        """
+        if "_engine" not in self.__dict__:
+            return self.fit(X)
+        with self._fitting(self.n_jobs, afresh=False):
+            _refuse_dask(X)
+            self._grow(X)
+            self.n_samples_fit_ = self._n_features_out = self._engine.n
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -205,11 +249,11 @@ class SimilarityIndex(SpaceModel):
     def _search(self, queries: Space | None, k: int, radius: float, counted: bool) -> Matches:
         """Search for new objects or, given None, for each indexed one among the others."""
         if queries is None:
-            found = self._engine.search(self._engine.space, k and k + 1, radius, counted)
+            found = self._engine.search_own(k and k + 1, radius, counted)
             found = found.where(found.queries != found.objects)
             return found.nearest(k) if k else found
         queries.check()
-        return self._engine.search(self._engine.alike(queries), k, radius, counted)
+        return self._engine.search(queries, k, radius, counted)
 
     def _nearest(self, queries: Space | None, k: int | None, counted: bool = False) -> Matches:
         k = self.n_neighbors if k is None else k
@@ -220,7 +264,11 @@ class SimilarityIndex(SpaceModel):
                 f"n_neighbors = {k} and n_samples_fit = {self.n_samples_fit_}. Ask for fewer."
             )
         n = self.n_samples_fit_ if queries is None else queries.n
-        check_fits(64 * n * int(k), f"Finding {k:,} neighbours of {n:,} objects", "Ask for fewer.")
+        check_fits(
+            _BYTES_A_MATCH * n * int(k),
+            f"Finding {k:,} neighbours of {n:,} objects",
+            "Ask for fewer.",
+        )
         return self._search(queries, int(k), np.inf, counted)
 
     def _radius(self, radius: float | None) -> float:
@@ -324,7 +372,7 @@ class SimilarityIndex(SpaceModel):
         """
         check_is_fitted(self)
         with using_threads(self.n_jobs):
-            found = self._engine.pairs(self._radius(radius), return_cost)
+            found = self._engine.search_own(0, self._radius(radius), return_cost, later=True)
         found = found.where(np.lexsort((found.objects, found.queries)))
         pairs = np.column_stack([found.queries, found.objects])
         return _returned(

@@ -1,14 +1,15 @@
 """What every kind of input can answer: how far are these objects from those?"""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array, DType, Rows
-from .norms import Norm
 
 Items: TypeAlias = Any
 """Some objects of a space as plain data, which a model can keep and pickle."""
@@ -16,10 +17,22 @@ Items: TypeAlias = Any
 DistancesTo: TypeAlias = Callable[[Rows], Array]
 """Gives the distances from some rows of a space to a fixed set of items."""
 
+PairsTo: TypeAlias = Callable[[Array, Array], Array]
+"""Gives the distance from each of some rows to one of a fixed set of items."""
+
+PairsWithin: TypeAlias = Callable[[Array, Array, Array], Array]
+"""The same given each pair's reach, beyond which its distance may come out as infinity."""
+
+Triangle: TypeAlias = tuple[list[slice], Callable[[slice, Array], None]]
+"""Strips of rows, and a function that writes one's pairs in condensed order."""
+
 _Result = TypeVar("_Result")
 
 BLOCK = 2**18
 """Distances in one block: enough to hide Python's overhead, few enough for cache."""
+
+LONGEST_CALL = 2**32
+"""Multiplications in one compiled call: a fraction of a second, so that Ctrl-C is heard."""
 
 _STRIPS = 16  # A triangle cut in so many wastes few distances below the diagonal.
 
@@ -42,6 +55,24 @@ def count_items(items: Items) -> int:
 def numbers(rows: Rows, n: int) -> Array:
     """Return rows as an array of indices."""
     return np.arange(*rows.indices(n)) if isinstance(rows, slice) else rows
+
+
+def indices(rows: Array) -> Array:
+    """Return row numbers as kernels take them."""
+    return np.ascontiguousarray(rows, np.int64)
+
+
+def pick(items: Items, rows: Rows) -> Items:
+    """Return some items in the same kind of container."""
+    if isinstance(items, list) and not isinstance(rows, slice):
+        return [items[i] for i in rows.tolist()]
+    return items[rows]
+
+
+def runs_of(values: Array) -> list[Array]:
+    """Return the positions of each distinct value."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1) if len(values) else []
 
 
 def rescale(distances: Array, unit: float, dtype: DType) -> Array:
@@ -67,12 +98,16 @@ class Space(ABC):
     """Whether pool threads may ask for distances."""
     cheap = False
     """Whether computing a distance again costs about as little as looking it up."""
+    compiled = False
+    """Whether distances come so fast that a fit asks for some twice rather than keep them."""
     by_source = False
     """Whether all distances from one object cost no more than one of them, as paths do."""
     true_metric = False
     """Whether the triangle inequality is known to hold."""
     has_missing = False
     """Whether some distances are NaN."""
+    diameter = np.inf
+    """A limit on all distances, where the metric has one."""
     resolution = 0.0
     """The largest distance that an object is known to have from itself."""
     noise = 0.0
@@ -81,14 +116,22 @@ class Space(ABC):
     """What the user's container calls the training objects."""
     table: Array | None = None
     """The distances themselves, where they are stored rather than computed."""
-    norm: Norm | None = None
-    """The norm of the difference of two vectors that the distance is, if any."""
+    p: float | None = None
+    """Set if the distance rises with the Lp distance of two vectors, and with nothing else."""
+    is_lp = False
+    """Whether those vectors are the user's own rows."""
     has_points = False
     """Whether `points` gives those vectors."""
     is_euclidean = False
     """Whether the points are the user's own rows, at plain Euclidean distance."""
     in_place = False
     """Whether `points` copies nothing."""
+    work: float = np.inf
+    """About how many Euclidean features one distance costs, if that is known."""
+    block_error = 0.0
+    """The relative amount by which a distance in a block may differ from that of `paired`."""
+    scatter_cost = 1
+    """How many distances in a block cost as much as one of scattered pairs."""
     block = BLOCK
     """The most distances to ask for in one call."""
     columns = 2048
@@ -110,9 +153,9 @@ class Space(ABC):
         """Return some objects as contiguous dense vectors, if the space `has_points`."""
         raise NotImplementedError
 
-    def learn(self) -> dict[str, Any] | None:
-        """Fix the metric's parameters that depend on these objects; return all, if any do."""
-        return None
+    def length(self, distances: Any) -> Any:
+        """Return the Lp distance of two vectors at these distances, where `p` is set."""
+        return distances
 
     def review(self) -> None:  # noqa: B027
         """Warn if training objects seem not to be what the metric is meant for."""
@@ -143,30 +186,85 @@ class Space(ABC):
         distances_of, width = self.distances_to(items), count_items(items)
         return np.concatenate(self.map(distances_of, width))
 
+    def pairs_to(self, items: Items) -> PairsTo:
+        """Prepare to measure rows ``left[t]``, each against its own item ``right[t]``."""
+
+        def measure(left: Array, right: Array) -> Array:
+            out = np.empty(len(left))
+            for group in runs_of(left):
+                row = left[group[:1]]
+                out[group] = self.between(row, pick(items, right[group]))[0]
+            return out
+
+        return measure
+
     def paired(self, left: Array, right: Array) -> Array:
         """Return the distance of each pair ``left[t], right[t]``."""
         out = np.empty(len(left))
-        order = np.argsort(right, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(right[order])) + 1):
-            if len(group):
-                out[group] = self.between(left[group], self.items(right[group[:1]]))[:, 0]
+        for group in runs_of(right):
+            out[group] = self.between(left[group], self.items(right[group[:1]]))[:, 0]
         return out
+
+    @cached_property
+    def _everything(self) -> Items:
+        return self.items(slice(None))
+
+    def distances_from(self, queries: "Space") -> DistancesTo:
+        """Prepare to measure rows of another space against all of these, as an index does."""
+        return queries.distances_to(self._everything)
+
+    def pairs_from(self, queries: "Space") -> PairsWithin:
+        """Prepare to measure rows of another space, each against one of these."""
+        measure = queries.pairs_to(self._everything)
+        return lambda left, right, reach: measure(left, right)
+
+    def sizes(self) -> Array | None:
+        """Return a number for each object, if unlike ones show that objects are far apart."""
+        return None
+
+    def size_bound(self, a: Array, b: Array) -> Array:
+        """Return the least distances of objects with these `sizes`; it grows as they part."""
+        return np.abs(a - b)
+
+    def signatures(self) -> Array | None:
+        """Return a word for each object, of which a unit of distance sets or clears one bit."""
+        return None
+
+    def lower_bounds(self, queries: "Space") -> DistancesTo | None:
+        """Prepare to bound what `distances_from` gives, if this space has a bound of its own."""
+        return None
+
+    def _copy(self) -> Self:
+        """Return a shallow copy without what was derived from the objects."""
+        part = copy.copy(self)
+        for name in list(vars(part)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(part, name)
+        return part
 
     def upper(self, rows: slice, columns: slice) -> Array:
         """Return a block of the distance matrix, valid only above the diagonal."""
         return self.between(rows, self.items(columns))
 
+    def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
+        """Prepare to measure each pair once."""
+        n = self.n
+
+        def fill(rows: slice, out: Array) -> None:
+            block = rescale(self.upper(rows, slice(rows.start + 1, n)), unit, dtype)
+            np.concatenate([row[t:] for t, row in enumerate(block)], out=out)
+
+        return spans(n - 1, min(n // _STRIPS, self.block // n)), fill
+
     def condensed(self, unit: float = 1.0, dtype: DType = np.float64) -> Array:
         """Return every pair's distance, in the order of SciPy's ``pdist``."""
-        n = self.n
-        out = np.empty(count_pairs(n), dtype)
+        n, out = self.n, np.empty(count_pairs(self.n), dtype)
+        strips, fill = self.triangle(unit, dtype)
 
-        def fill(rows: slice) -> None:
-            block = rescale(self.upper(rows, slice(rows.start + 1, n)), unit, dtype)
-            for t, i in enumerate(range(rows.start, rows.stop)):
-                out[row_start(i, n) : row_start(i + 1, n)] = block[t, t:]
+        def work(rows: slice) -> None:
+            fill(rows, out[row_start(rows.start, n) : row_start(rows.stop, n)])
 
-        map_chunks(fill, spans(n - 1, min(n // _STRIPS, self.block // n)), self.threaded)
+        map_chunks(work, strips, self.threaded)
         return out
 
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:

@@ -1,44 +1,24 @@
-"""From a user's ``X`` and ``metric`` to a space.
-
-A `MetricSpec` is the metric with every parameter fixed. A model keeps it, to read
-new objects as it read the training ones.
-"""
+"""From a user's ``X`` and ``metric`` to a space."""
 
 import copy
 import difflib
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NotRequired, TypedDict
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .base import Space
 from .blocked import Blocks
 from .containers import read_numbers, read_objects
-from .labels import Labels, labels_along, plain_labels
-from .norms import COMPILED, find_norm
+from .labels import labels_along, plain_labels
 from .objects import user_space
-from .rows import library
-from .rows.codes import CodeSpace
-from .rows.dense import DenseSpace
-from .rows.sparse import SparseSpace
+from .rows.names import RETIRED, ROW_METRICS, SPARSE_METRICS, learn_rows, row_space
+from .rows.parameters import checked_params, learn_params
 from .series import SeriesSpace
+from .spec import MetricSpec
 from .strings import StringSpace
 from .table_checks import read_distances, read_new_distances
-
-
-class MetricSpec(TypedDict):
-    """How to read objects and measure them."""
-
-    metric: Any
-    params: dict[str, Any]
-    allow_missing: bool
-    columns: Labels
-    """The labels by which the columns of new objects are matched."""
-    n_fitted: NotRequired[int]
-    """For a table of distances, the number of training objects."""
-
 
 _OWN_PARAMS = {
     "precomputed": (),
@@ -46,7 +26,7 @@ _OWN_PARAMS = {
     "dtw": ("window",),
     "surrogate": ("c_max", "epsilon"),
 }
-_NAMES = sorted({*COMPILED, *library.NAMES, *_OWN_PARAMS})
+_NAMES = sorted({*ROW_METRICS, *_OWN_PARAMS})
 
 
 def is_precomputed(metric: Any) -> bool:
@@ -61,7 +41,7 @@ def takes_objects(metric: Any) -> bool:
 
 def takes_sparse(metric: Any) -> bool:
     """Say whether ``metric`` can measure sparse rows."""
-    return not isinstance(metric, str) or metric in (*COMPILED, "surrogate")
+    return not isinstance(metric, str) or metric in SPARSE_METRICS
 
 
 def make_spec(metric: Any, metric_params: Any, allow_missing: bool = False) -> MetricSpec:
@@ -71,7 +51,7 @@ def make_spec(metric: Any, metric_params: Any, allow_missing: bool = False) -> M
     params = dict(metric_params or {})
     if isinstance(metric, str):
         params = copy.deepcopy(params)
-        if metric not in _NAMES:
+        if metric not in _NAMES and metric not in RETIRED:
             close = difflib.get_close_matches(metric.lower(), _NAMES, 1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise ValueError(
@@ -103,17 +83,7 @@ def open_space(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
         return StringSpace(X, first_row)
     if metric == "dtw":
         return SeriesSpace(X, params, first_row)
-    X, norm = read_numbers(X), find_norm(metric, params)
-    if metric == "surrogate":
-        return CodeSpace(X, params, first_row)
-    if norm is not None:
-        return (SparseSpace if sparse.issparse(X) else DenseSpace)(X, norm, first_row)
-    if sparse.issparse(X):
-        raise TypeError(
-            f"metric={metric!r}{' with these metric_params' * bool(params)} does not take "
-            f"sparse rows. Pass a dense array, or use one of: {', '.join(COMPILED)}."
-        )
-    return library.LibrarySpace(X, metric, params, first_row)
+    return row_space(read_numbers(X), spec, first_row)
 
 
 def checked_space(spec: MetricSpec, X: Any, first_row: int = 0) -> Space:
@@ -129,11 +99,14 @@ def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
         table = read_distances(X, spec["allow_missing"])
         spec["n_fitted"], spec["columns"] = table.n, plain_labels(table.labels)
         return table
+    labels, spec["columns"] = labels_along(X, 0), plain_labels(labels_along(X, 1))
+    if not takes_objects(spec["metric"]) and not isinstance(X, str | bytes):
+        X = read_numbers(X)
+        learn_rows(spec, X)
     space = open_space(X, spec)
-    space.labels, spec["columns"] = labels_along(X, 0), plain_labels(labels_along(X, 1))
+    space.labels = labels
     if check:
         space.check()
-    spec["params"] = space.learn() or spec["params"]
     space.review()
     return space
 
@@ -158,9 +131,11 @@ def fit_blocks(blocks: Blocks, spec: MetricSpec, rows: Any) -> Space:
             "A precomputed matrix cannot be a Dask array at fit. Pass a NumPy array or "
             "memory map, or the objects themselves with their metric."
         )
+    if not takes_objects(metric) and blocks.array.ndim == 2:
+        spec["params"] = checked_params(metric, spec["params"], blocks.array.shape[1], None)
     _, error = blocks.reduce(partial(_check_block, spec), _earliest)
     if error is not None:
         raise error
     if isinstance(metric, str):
-        spec["params"] = library.learn_params(metric, spec["params"], blocks.array)
+        spec["params"] = learn_params(metric, spec["params"], blocks.array)
     return fit_space(blocks.gather(rows), spec)

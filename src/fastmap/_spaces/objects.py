@@ -1,6 +1,5 @@
 """Any Python objects, measured by the user's function or ``pairwise`` object."""
 
-import copy
 import reprlib
 from functools import partial
 from typing import Any, Self
@@ -10,7 +9,7 @@ from scipy import sparse
 
 from .._runtime.rounding import ROUNDINGS
 from .._runtime.types import Array, Rows
-from .base import Items, Space, count_items, numbers
+from .base import Items, PairsTo, Space, count_items, numbers, pick
 from .containers import coordinate_type, read_objects, unmasked
 
 
@@ -28,16 +27,18 @@ class ListedSpace(Space):
 
     def pick(self, rows: Rows) -> Any:
         """Return some objects in the same kind of container."""
-        if isinstance(self.objects, list) and not isinstance(rows, slice):
-            return [self.objects[i] for i in rows.tolist()]
-        return self.objects[rows]
+        return pick(self.objects, rows)
 
     def items(self, rows: Rows) -> Items:
         picked = self.pick(rows)
         return np.array(picked) if isinstance(picked, np.ndarray) else picked
 
+    @property
+    def _everything(self) -> Items:
+        return self.objects
+
     def take(self, rows: Array) -> Self:
-        part = copy.copy(self)
+        part = self._copy()
         part.objects, part.n = self.pick(rows), len(rows)
         return part
 
@@ -104,7 +105,10 @@ class FunctionSpace(_UserSpace):
         return self._call(left, others * len(ours)).reshape(len(ours), len(others))
 
     def paired(self, left: Array, right: Array) -> Array:
-        return self._call(_each(self.pick(left)), _each(self.pick(right)))
+        return self.pairs_to(self.objects)(left, right)
+
+    def pairs_to(self, items: Items) -> PairsTo:
+        return lambda left, right: self._call(_each(self.pick(left)), _each(pick(items, right)))
 
     def upper(self, rows: slice, columns: slice) -> Array:
         i, j = numbers(rows, self.n), numbers(columns, self.n)
@@ -118,6 +122,8 @@ class FunctionSpace(_UserSpace):
 
 class PairwiseSpace(_UserSpace):
     """Objects under a ``pairwise(A, B)`` method that measures whole blocks."""
+
+    scatter_cost = 2
 
     def between(self, rows: Rows, items: Items) -> Array:
         ours = self.pick(rows)

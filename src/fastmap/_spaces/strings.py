@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._runtime.extras import require
+from .._runtime.jit import jit
 from .._runtime.types import Array, Rows
-from .base import Items
+from .base import Items, PairsTo, indices, pick
 from .containers import as_text, read_objects
 from .objects import ListedSpace
+
+_LETTER_BITS = 32  # Half a word. Modulo this, the letters of an alphabet stay apart.
 
 
 def read_strings(X: Any, reader: str, first_row: int = 0) -> list[str]:
@@ -33,11 +36,25 @@ def read_strings(X: Any, reader: str, first_row: int = 0) -> list[str]:
     return strings
 
 
+@jit
+def _sign(letters: Array, lengths: Array, out: Array) -> None:
+    """Write for each string one bit for each letter, and another for its second use."""
+    at = 0
+    for i in range(len(out)):
+        bits = np.uint64(0)
+        for letter in letters[at : at + lengths[i]]:
+            once = np.uint64(1) << np.uint64(letter % _LETTER_BITS)
+            bits |= (bits & once) << np.uint64(_LETTER_BITS) | once
+        out[i] = bits
+        at += lengths[i]
+
+
 class StringSpace(ListedSpace):
     """Strings under Levenshtein's distance, counted in Unicode code points."""
 
     threaded = True
     true_metric = True
+    scatter_cost = 50
 
     def __init__(self, X: Any, first_row: int = 0) -> None:
         super().__init__(read_strings(X, "metric='levenshtein'", first_row), first_row)
@@ -52,7 +69,19 @@ class StringSpace(ListedSpace):
             return self._process.cdist(items, ours, **options).T
         return self._process.cdist(ours, items, **options)
 
-    def paired(self, left: Array, right: Array) -> Array:
-        return self._process.cpdist(
-            self.pick(left), self.pick(right), scorer=self._scorer, dtype=np.float64
+    def pairs_to(self, items: Items) -> PairsTo:
+        return lambda left, right: self._process.cpdist(
+            self.pick(left), pick(items, right), scorer=self._scorer, dtype=np.float64
         )
+
+    def paired(self, left: Array, right: Array) -> Array:
+        return self.pairs_to(self.objects)(left, right)
+
+    def sizes(self) -> Array:
+        return np.fromiter(map(len, self.objects), np.float64, self.n)
+
+    def signatures(self) -> Array:
+        text = "".join(self.objects).encode("utf-32-le", "surrogatepass")
+        out = np.empty(self.n, np.uint64)
+        _sign(np.frombuffer(text, "<u4"), indices(self.sizes()), out)
+        return out

@@ -1,13 +1,13 @@
 """Distances that are looked up: a matrix, or SciPy's condensed vector."""
 
-import copy
 import math
 
 import numpy as np
 
 from .._runtime.jit import frozen, jit
+from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
-from .base import DistancesTo, Items, Space, count_pairs
+from .base import BLOCK, DistancesTo, Items, Space, Triangle, count_pairs
 from .containers import coordinate_type
 
 
@@ -29,6 +29,17 @@ def _look_up(table: Array, n: int, i: Array, j: Array, scale: float, out: Array)
                 out[b, s, t] = 0.0 if value < 0 else value * scale
 
 
+@jit
+def _condense(table: Array, n: int, start: int, stop: int, scale: float, out: Array) -> None:
+    """Write some rows of the condensed table, times ``scale``, with negative rounding as 0."""
+    for i in range(start, stop):
+        at = i * (2 * n - i - 1) // 2
+        source = table[i, i + 1 :] if table.ndim == 2 else table[at : at + n - i - 1]
+        target = out[at - start * (2 * n - start - 1) // 2 :]
+        for t in range(len(source)):
+            target[t] = 0.0 if source[t] < 0 else source[t] * scale
+
+
 def condensed_size(length: int) -> int | None:
     """Return the n for which a condensed vector has this length, if any."""
     n = (1 + math.isqrt(1 + 8 * length)) // 2
@@ -41,7 +52,7 @@ class TableSpace(Space):
     The table is square or condensed at ``fit``, and new x training afterwards.
     """
 
-    cheap = True
+    cheap = compiled = True
     table: Array
 
     def __init__(self, table: Array) -> None:
@@ -52,7 +63,7 @@ class TableSpace(Space):
             self.n, self.n_features = table.shape
         else:
             self.n = self.n_features = condensed_size(len(table)) or 0
-        self._ids = np.arange(self.n)
+        self._ids, self._is_part = np.arange(self.n), False
 
     def items(self, rows: Rows) -> Array:
         return self._ids[rows].copy()
@@ -61,8 +72,9 @@ class TableSpace(Space):
         return self.table.copy()
 
     def take(self, rows: Array) -> "TableSpace":
-        part = copy.copy(self)
+        part = self._copy()
         part._ids, part.n = self._ids[rows], len(rows)
+        part._is_part = True
         return part
 
     def _read(self, i: Array, j: Array, unit: float, dtype: DType) -> Array:
@@ -86,6 +98,15 @@ class TableSpace(Space):
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:
         ids = self._ids[members]
         return self._read(ids, ids, unit, dtype)
+
+    def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
+        if self._is_part:
+            return super().triangle(unit, dtype)
+
+        def fill(rows: slice, out: Array) -> None:
+            _condense(self.table, self.n, rows.start, rows.stop, 1 / unit, out)
+
+        return spans(self.n - 1, 4 * BLOCK // self.n), fill
 
     def pair_at(self, position: int) -> tuple[int, int]:
         """Return the row and column of a position in the flattened table."""

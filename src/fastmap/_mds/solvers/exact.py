@@ -176,7 +176,10 @@ class ExactSolver:
 
     def _relocate(self, solution: Solution, rng: np.random.Generator) -> Solution:
         """Alternate between moving trapped objects and descending, while that pays."""
-        relocator = Relocator(self.problem, rng)
+        problem = self.problem
+        if not problem.space.cheap:
+            problem = problem.looked_up(self.table.pairs.distances)
+        relocator = Relocator(problem, rng)
         for _ in range(_RELOCATIONS):
             if not solution.converged or solution.ratio < _SINGLE_LOSS:
                 break

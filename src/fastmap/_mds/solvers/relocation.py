@@ -38,6 +38,7 @@ _ANCHORS = 256  # Against so many objects, another minimum shows well enough to 
 _CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
+_CHECKED = 160  # The most promising moves, which are checked against all the objects.
 _STEPS = 6  # Of majorisation: enough to tell which of two minima is lower.
 _STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
 
@@ -109,7 +110,7 @@ class Relocator:
         places = np.vstack([places, 2 * Y.mean(axis=0) - places[::2]])
         d = cdist(Y[anchors], places).astype(self._problem.dtype)
 
-        def work(part: slice) -> tuple[Array, Array]:
+        def work(part: slice) -> tuple[Array, Array, Array]:
             rows, now = np.arange(part.start, part.stop), Y[part]
             pairs = self._problem.against(anchors, mass, rows)
             W = cast(Array, pairs.weights)
@@ -117,12 +118,14 @@ class Relocator:
             stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
             stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
             found, loss = majorise(self._loss, pairs, Y[anchors], places[stress.argmin(axis=1)])
-            promising = loss < majorise(self._loss, pairs, Y[anchors], now, 0)[1]
-            promising &= np.linalg.norm(found - now, axis=1) > _MOVED * radius
-            return rows[promising], found[promising]
+            gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] - loss
+            promising = (gain > 0) & (np.linalg.norm(found - now, axis=1) > _MOVED * radius)
+            return rows[promising], found[promising], gain[promising]
 
-        rows, found = zip(*map_chunks(work, spans(len(Y), BLOCK // 2 // _ANCHORS)), strict=True)
-        return np.concatenate(rows), np.concatenate(found)
+        parts = map_chunks(work, spans(len(Y), BLOCK // 2 // _ANCHORS))
+        rows, found, gain = map(np.concatenate, zip(*parts, strict=True))
+        best = np.sort(np.argsort(-gain * self._mass[rows], kind="stable")[:_CHECKED])
+        return rows[best], found[best]
 
     def improve(self, Y: Array) -> tuple[Array, float]:
         """Return Y with some objects moved, and about how much loss that saves."""
@@ -138,4 +141,4 @@ class Relocator:
             moved[rows[part][better]] = there[better]
             return float(gain[better] @ self._mass[rows[part][better]])
 
-        return moved, sum(map_chunks(check, spans(len(rows), padded(BLOCK // len(Y) + 1))))
+        return moved, sum(map_chunks(check, spans(len(rows), _CHECKED // 2)))

@@ -29,6 +29,7 @@ from ..._runtime.types import Array
 from ..problem import Problem
 from .exact import Solution
 from .kernels import TINY, Objective, Pairs
+from .relocation import MOST_AXES, Relocator
 
 _BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.
 _HOT = 2.0  # The longest step at which majorisation is still stable.
@@ -187,6 +188,10 @@ class BlockDescent:
         self.epochs += 1
         self._tick(1)
 
+    def shift(self, moves: Array) -> None:
+        """Move the objects by hand."""
+        self._state[:, : self._k] += moves[self._owner]
+
     def flatten(self, kept: float) -> None:
         """Scale the last axis."""
         self._state[:, self._k - 1] *= kept
@@ -225,12 +230,15 @@ def solve_sampled(
     # Rounds double, so that a slow drift comes to show above the noise.
     while not converged and (left := int(_HOT_SHARE * max_iter) - blocks.epochs) > 0:
         length = min(length, left)
-        now = blocks.ratio(blocks.run(np.full(length, _HOT)))
+        mean = blocks.run(np.full(length, _HOT))
+        now = blocks.ratio(mean)
         slow = last - now <= _EPOCHS_A_STEP * tol * length * now
         stalled = slow and blocks.epochs > 4 * _FIRST_ROUND
         converged = stalled or now < _NOTHING_LEFT
         last, length = now, 2 * length
     if start >= _NOTHING_LEFT:
+        if blocks.epochs and Y.shape[1] <= MOST_AXES and last >= _NOTHING_LEFT:
+            blocks.shift(Relocator(problem, rng).improve(mean)[0] - mean)
         length = max(blocks.epochs, _SETTLING[problem.loss.favours_near])
         length = min(length, max_iter - blocks.epochs)
         settled = blocks.run(1 / np.linspace(1 / _HOT, 1 / _COLD, length))

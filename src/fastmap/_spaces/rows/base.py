@@ -3,12 +3,17 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from ..._runtime.lanes import LANES
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, Rows
 from ..._runtime.warn import warn
-from ..base import Space
+from ..base import BLOCK, Items, Space, numbers
 from ..containers import coordinate_type
+
+_HELD_VALUES = 2**21  # Of the items held at once when measuring all pairs: a few megabytes.
+_CORNER, _ROUNDING = 512, 1e-6  # What is read of a suspected distance matrix, and how closely.
 
 
 def refuse_value(value: float, row: int, column: int) -> ValueError:
@@ -31,10 +36,10 @@ def looks_precomputed(X: Array) -> bool:
     """Say whether a table of features has the marks of a distance matrix."""
     if X.shape[0] != X.shape[1] or len(X) < 3:
         return False
-    corner = X[:512, :512].astype(np.float64)
+    corner = X[:_CORNER, :_CORNER].astype(np.float64)
     if not np.isfinite(corner).all():
         return False
-    slack = 1e-6 * corner.max()
+    slack = _ROUNDING * corner.max()
     return bool(
         slack > 0
         and corner.min() >= -slack
@@ -44,39 +49,34 @@ def looks_precomputed(X: Array) -> bool:
 
 
 class Features(Space):
-    """Rows of numbers."""
+    """The rows of a CSR matrix, or of an array of any numeric type and layout, read in chunks."""
 
-    X: Any
-    """An array, or CSR rows."""
+    accepts_undefined = False
+    """Whether all training rows were equal, so that even a constant one had its distances."""
 
+    _checked = False
 
-class VectorSpace(Features):
-    """The rows of a dense array of any numeric type and layout, read in chunks."""
-
-    def __init__(self, X: Array, first_row: int = 0) -> None:
+    def __init__(self, X: Any, first_row: int = 0) -> None:
         self.X = X
         self.n, self.n_features = X.shape
         self.dtype = coordinate_type(X.dtype)
-        self.in_place = X.dtype == self.dtype and X.flags.c_contiguous
-        self.columns = max(16, min(self.columns, 2**21 // self.n_features))
         self.first_row = first_row
         """The number of the first row in the user's data, for error messages."""
+        self.entries = max(1, X.nnz // max(self.n, 1)) if sparse.issparse(X) else self.n_features
+        """The values stored for a row, on average."""
+        self.columns = max(LANES, min(self.columns, _HELD_VALUES // self.entries))
 
-    def rows(self, rows: Rows) -> Array:
-        """Return rows as contiguous floats, without a copy where possible."""
-        if isinstance(rows, slice) or not self.X.flags.c_contiguous:
-            return np.ascontiguousarray(self.X[rows], self.dtype)
-        return self.X.take(rows, axis=0).astype(self.dtype, copy=False)  # Faster.
-
-    def items(self, rows: Rows) -> Array:
+    def items(self, rows: Rows) -> Items:
+        if sparse.issparse(self.X):
+            return self.X[numbers(rows, self.n)]
         return np.array(self.X[rows], self.dtype, order="C")
 
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.
-        return super().chunks(max(width, self.n_features))
+        return super().chunks(max(width, self.entries))
 
     def review(self) -> None:
-        if looks_precomputed(self.X):
+        if not sparse.issparse(self.X) and looks_precomputed(self.X):
             warn(
                 "X is square and symmetric with a zero diagonal, yet its rows are read as "
                 "features: did you mean metric='precomputed'?"
@@ -85,13 +85,32 @@ class VectorSpace(Features):
     def _is_bad(self, values: Array) -> Array:
         return ~np.isfinite(values)
 
-    def check(self) -> None:
-        def check_rows(rows: slice) -> None:
-            values = self.rows(rows)
-            bad = self._is_bad(values)
-            if bad.any():
-                i, j = np.argwhere(bad)[0]
-                raise refuse_value(values[i, j], self.first_row + rows.start + i, j)
+    def _inspect(self, X: Any, first_row: int) -> str | None:
+        """Refuse the first bad one of some rows; return a warning if they earn one."""
+        values = X.data if sparse.issparse(X) else X
+        if X.dtype.kind == "f" and (bad := self._is_bad(values)).any():
+            at = tuple(np.argwhere(bad)[0])
+            row, column = at[0], at[-1]
+            if sparse.issparse(X):
+                row, column = np.searchsorted(X.indptr, row, "right") - 1, X.indices[row]
+            raise refuse_value(values[at], first_row + int(row), int(column))
+        return None
 
-        if self.X.dtype.kind == "f":
-            map_chunks(check_rows, spans(self.n, self.block // self.n_features))
+    def check(self) -> None:
+        if self._checked:
+            return
+
+        def inspect(rows: slice) -> str | None:
+            return self._inspect(self.X[rows], self.first_row + rows.start)
+
+        objections = map_chunks(inspect, spans(self.n, BLOCK // self.entries))
+        if objection := next(filter(None, objections), None):
+            warn(objection)
+        self._checked = True
+
+
+def float_rows(X: Array, rows: Rows) -> Array:
+    """Return rows as contiguous floats, without a copy where possible."""
+    if isinstance(rows, slice) or not X.flags.c_contiguous:
+        return np.ascontiguousarray(X[rows], coordinate_type(X.dtype))
+    return X.take(rows, axis=0).astype(coordinate_type(X.dtype), copy=False)  # Faster.

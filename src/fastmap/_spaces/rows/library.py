@@ -1,141 +1,122 @@
-"""Dense rows under the metrics that SciPy and scikit-learn compute for us."""
+"""Dense rows under SciPy's weighted metrics, and under Euclidean distance with gaps."""
 
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.metrics.pairwise import haversine_distances
 
 from ..._runtime.threads import spans
-from ..._runtime.types import Array, Rows
-from ..base import BLOCK, Items, numbers
-from .base import VectorSpace
+from ..._runtime.types import Array, DType, Rows
+from ..base import BLOCK, DistancesTo, Items, numbers, rescale
+from .base import Features, refuse_overflow
+from .dense_kernels import block_sums, tiled
+from .formulas import KnownSquares, Product
+from .metric import RowMetric
 
 
-def _nan_euclidean(
-    A: Array, B: Array, squared: bool = False, missing_values: float = np.nan
-) -> Array:
-    """Return scikit-learn's distance by differences; its dot products fail on shifted data."""
-    A, B = (np.where(side == missing_values, np.nan, side) for side in (A, B))
-    sums = np.zeros((len(A), len(B)))
-    for a, b in zip(A.T, B.T, strict=True):
-        sums += np.fmax(np.subtract.outer(a, b) ** 2, 0)
-    present = np.isfinite(A).astype(np.float64) @ np.isfinite(B).T
-    sums *= A.shape[1] / present
-    return sums if squared else np.sqrt(sums)
+class _NumberedSpace(Features):
+    """Rows that remember their place in X, since only a pair of them can be at fault."""
 
-
-_SKLEARN: dict[str, Any] = {"haversine": haversine_distances, "nan_euclidean": _nan_euclidean}
-_BOOLEAN = (
-    "dice",
-    "jaccard",
-    "kulczynski1",
-    "rogerstanimoto",
-    "russellrao",
-    "sokalmichener",
-    "sokalsneath",
-    "yule",
-)
-_NUMERIC = (
-    "braycurtis",
-    "canberra",
-    "correlation",
-    "hamming",
-    "jensenshannon",
-    "mahalanobis",
-    "seuclidean",
-)
-NAMES = (*_NUMERIC, *_BOOLEAN, *_SKLEARN, "matching")
-_ALIASES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean", "matching": "hamming"}
-_TRUE_METRICS = ("canberra", "hamming", "haversine", "jaccard", "seuclidean")
-
-
-def moments(X: Any, full: bool) -> Array:
-    """Return the covariance of the columns, or only its diagonal, reading in chunks."""
-    n, width = X.shape
-    origin = np.asarray(X[0], np.float64)  # A nearby origin avoids cancellation.
-    first, second = np.zeros(width), np.zeros((width, width) if full else width)
-    for rows in spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]:
-        part = X[rows] - origin
-        first = first + part.sum(axis=0)
-        second = second + (part.T @ part if full else (part**2).sum(axis=0))
-    first, second = np.asarray(first), np.asarray(second)
-    centring = np.outer(first, first) if full else first**2
-    return (second - centring / n) / max(n - 1, 1)
-
-
-def learn_params(metric: str, params: dict[str, Any], X: Any) -> dict[str, Any]:
-    """Fix the parameters that SciPy would estimate afresh from each block."""
-    if metric == "seuclidean" and params.get("V") is None:
-        variance = moments(X, full=False)
-        return {**params, "V": np.where(variance > 0, variance, 1.0)}
-    if metric == "mahalanobis" and params.get("VI") is None:
-        covariance = moments(X, full=True)
-        # Inverting correlations keeps a small-scale column from looking constant.
-        spread = np.sqrt(np.maximum(np.diag(covariance), 0))
-        scale = np.outer(*2 * [np.where(spread > 0, spread, 1.0)])
-        inverse = np.linalg.pinv(covariance / scale, 1e-12, hermitian=True)
-        return {**params, "VI": inverse / scale}
-    return params
-
-
-class LibrarySpace(VectorSpace):
-    """Dense rows under a metric named in SciPy or scikit-learn."""
-
-    def __init__(self, X: Array, metric: str, params: dict[str, Any], first_row: int = 0) -> None:
+    def __init__(self, X: Array, first_row: int = 0) -> None:
         super().__init__(X, first_row)
-        self.metric, self.params = _ALIASES.get(metric, metric), params
-        self.true_metric = self.metric in _TRUE_METRICS
-        self.noise = 1e-7 if self.metric == "haversine" else 0.0
-        self.block = BLOCK // 4
         self._numbers: Array | None = None
 
-    def learn(self) -> dict[str, Any]:
-        self.check()
-        self.params = learn_params(self.metric, self.params, self.X)
-        # A row on which the metric is undefined shows now, while it can be named.
-        self.to(self.items(slice(0, 1)))
-        return self.params
-
-    def _is_bad(self, values: Array) -> Array:
-        return np.isinf(values) if self.metric == "nan_euclidean" else ~np.isfinite(values)
-
-    def take(self, rows: Array) -> "LibrarySpace":
-        part = LibrarySpace(self.X[rows], self.metric, self.params, self.first_row)
+    def take(self, rows: Array) -> Self:
+        part = self._copy()
+        part.X, part.n = self.X[rows], len(rows)
         part._numbers = rows if self._numbers is None else self._numbers[rows]
         return part
 
+    def _number(self, row: int) -> int:
+        return self.first_row + int(row if self._numbers is None else self._numbers[row])
+
+    def _name(self, item: Array) -> str:
+        same = ((item == self.X) | (np.isnan(item) & np.isnan(self.X))).all(axis=1)
+        return f"row {self._number(int(same.argmax()))}" if same.any() else "another object"
+
+
+class GappySpace(_NumberedSpace):
+    """scikit-learn's ``nan_euclidean``: the known columns' squares, scaled up to all columns."""
+
+    compiled = True
+
+    def __init__(self, X: Array, params: dict[str, Any], first_row: int = 0) -> None:
+        super().__init__(X, first_row)
+        self._missing = params.get("missing_values", np.nan)
+        self._squared = params.get("squared", False)
+
+    def _is_bad(self, values: Array) -> Array:
+        return np.isinf(values)
+
+    def _known(self, X: Array) -> tuple[Array, Array]:
+        X = np.where(self._missing == X, np.nan, X.astype(np.float64))
+        return X, (~np.isnan(X)).astype(np.float64)
+
     def between(self, rows: Rows, items: Items) -> Array:
-        kind = bool if self.metric in _BOOLEAN else np.float64
-        A, B = self.rows(rows).astype(kind), items.astype(kind)
-        measure = _SKLEARN.get(self.metric, partial(cdist, metric=self.metric))
-        try:
-            with np.errstate(all="ignore"):
-                out = measure(A, B, **self.params)
-        except TypeError as error:
-            raise TypeError(
-                f"metric={self.metric!r} does not accept these metric_params: "
-                f"{', '.join(map(str, self.params))}. Check their names and types."
-            ) from error
+        return self.distances_to(items)(rows)
+
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
+        values, known = map(tiled, self._known(items))
+
+        def distances(rows: Rows) -> Array:
+            ours = self._known(self.X[rows])
+            sums = block_sums(KnownSquares(), ours[0], values, len(items))
+            shared = block_sums(Product(), ours[1], known, len(items))
+            for i, j in () if shared.all() else np.argwhere(shared == 0)[:1]:
+                raise ValueError(
+                    f"metric='nan_euclidean' is not defined between row "
+                    f"{self._number(numbers(rows, self.n)[i])} and {self._name(items[j])}, which "
+                    "have no known column in common. Drop one of them, or fill in a value."
+                )
+            sums *= np.divide(self.n_features, shared, out=shared)
+            if not np.isfinite(sums.max(initial=0)):
+                raise refuse_overflow()
+            return rescale(sums if self._squared else np.sqrt(sums, out=sums), unit, dtype)
+
+        return distances
+
+    def paired(self, left: Array, right: Array) -> Array:
+        out = np.empty(len(left))
+        for part in spans(len(left), BLOCK // self.n_features):
+            gaps = self._known(self.X[left[part]])[0] - self._known(self.X[right[part]])[0]
+            shared = np.count_nonzero(~np.isnan(gaps), axis=1)
+            for t in part.start + np.flatnonzero(shared == 0)[:1]:
+                self.between(left[[t]], self.items(right[[t]]))  # Refuses it.
+            out[part] = np.nansum(gaps**2, axis=1) * self.n_features / shared
+        return out if self._squared else np.sqrt(out)
+
+
+class LibrarySpace(_NumberedSpace):
+    """Dense rows under a metric that SciPy computes, since we have no kernel for its weights."""
+
+    scatter_cost = 4
+    block = BLOCK // 4  # SciPy is slower, and cannot be interrupted.
+
+    def __init__(
+        self, X: Array, name: str, params: dict[str, Any], unweighted: RowMetric, first_row: int = 0
+    ) -> None:
+        super().__init__(X, first_row)
+        self._name_in_scipy, self._params, self._unweighted = name, params, unweighted
+        self.true_metric = unweighted.true_metric
+
+    def _inspect(self, X: Any, first_row: int) -> str | None:
+        return super()._inspect(X, first_row) or self._unweighted.objection(X)
+
+    def between(self, rows: Rows, items: Items) -> Array:
+        name = self._name_in_scipy
+        kind = bool if getattr(self._unweighted, "boolean", False) else np.float64
+        A, B = self.X[rows].astype(kind), items.astype(kind)
+        with np.errstate(all="ignore"):
+            out = cdist(A, B, name, **self._params)
         # Equal rows are in one place, though some formulas give 0/0 or more than 0.
-        odd = ~np.isfinite(out)
-        if self.metric == "russellrao":
-            odd |= cdist(A, B, "hamming") == 0
-        left, right = np.nonzero(odd)
-        same = (A[left] == B[right]).all(axis=1)
-        out[left[same], right[same]] = 0
-        if not np.isfinite(out).all():
-            i, j = np.argwhere(~np.isfinite(out))[0]
-            # Blame the row that has no distance even to itself, if it is one of ours.
-            duplicate = np.flatnonzero((self.X.astype(kind) == B[j]).all(axis=1))
-            with np.errstate(all="ignore"):
-                worse = not np.isfinite(measure(B[[j]], B[[j]], **self.params)).all()
-            row = duplicate[0] if worse and len(duplicate) else numbers(rows, self.n)[i]
-            row = row if self._numbers is None else self._numbers[row]
+        left, right = np.nonzero(cdist(A, B, "chebyshev") == 0)
+        out[left, right] = 0
+        for i, j in np.argwhere(~np.isfinite(out))[:1]:
             raise ValueError(
-                f"metric={self.metric!r} gives {out[i, j]} for a pair with row "
-                f"{self.first_row + row}, as it does for a constant, zero or negative "
-                "row that it is not defined on. Drop such rows or choose another metric."
+                f"metric={name!r} gives {out[i, j]} between row "
+                f"{self._number(numbers(rows, self.n)[i])} and {self._name(items[j])}. It is not "
+                "defined on one of them, with these weights. Drop it or choose another metric."
             )
         return np.maximum(out, 0, out=out)

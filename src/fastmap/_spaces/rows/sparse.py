@@ -1,77 +1,25 @@
-"""Sparse rows under a compiled metric. They are never made dense."""
+"""Sparse rows under a compiled metric. Their memory follows their entries."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import jit
+from ..._runtime.jit import frozen
+from ..._runtime.lanes import LANES
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, DistancesTo, Items, numbers, rescale
-from ..containers import coordinate_type
-from ..norms import Norm
-from .base import Features, refuse_overflow, refuse_value
+from ..base import BLOCK, LONGEST_CALL, Items, PairsTo, count_items, numbers
+from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
+from .dense_kernels import Lines, Side, cross, shifted, tiled
+from .formulas import Counting
+from .metric import EUCLIDEAN, RowMetric, SparsePoints
+from .sparse_kernels import Csr, Rare, add_rare, own_sums
 
-_Csr = tuple[Array, Array, Array]
-
-
-@jit(strict=True)
-def _sum_terms(A: _Csr, i: int, B: _Csr, j: int, p: float, scale: float) -> float:
-    """Return Σ |scale (a - b)|^p over the merged columns, or the largest term."""
-    (a_starts, a_columns, a_values), (b_starts, b_columns, b_values) = A, B
-    a, a_end, b, b_end = a_starts[i], a_starts[i + 1], b_starts[j], b_starts[j + 1]
-    total = 0.0
-    while a < a_end or b < b_end:
-        a_column = a_columns[a] if a < a_end else 2**62
-        b_column = b_columns[b] if b < b_end else 2**62
-        # Selects, not branches: which row comes next is unpredictable. The padding
-        # value after the last row makes both loads safe.
-        from_a, from_b = a_column <= b_column, b_column <= a_column
-        term = abs(a_values[a] * from_a - b_values[b] * from_b) * scale
-        a += from_a
-        b += from_b
-        if p == 2:
-            total += term * term
-        elif p == 1:
-            total += term
-        elif p == np.inf:
-            total = max(total, term)
-        else:
-            total += term**p
-    return total
-
-
-@jit(strict=True)
-def _pairs(A: _Csr, left: Array, B: _Csr, right: Array, p: float, root: bool, out: Array) -> None:
-    """Write the Lp distance of each pair A[left[t]], B[right[t]]."""
-    for t in range(len(left)):
-        total = _sum_terms(A, left[t], B, right[t], p, 1.0)
-        if not root or p == 1 or p == np.inf:
-            out[t] = total
-        elif 1e-280 < total < 1e280:
-            out[t] = np.sqrt(total) if p == 2 else total ** (1 / p)
-        else:  # Relative to the largest term, powers stay in range.
-            top = max(_sum_terms(A, left[t], B, right[t], np.inf, 1.0), 1e-300)
-            out[t] = top * _sum_terms(A, left[t], B, right[t], p, 1 / top) ** (1 / p)
-
-
-def _arrays(X: Any, norm: Norm) -> _Csr:
-    """Return the kernel's view of canonical CSR rows."""
-    values = X.data.astype(np.float64)
-    starts, columns = X.indptr.astype(np.int64), X.indices.astype(np.int64)
-    if norm.unit_rows:
-        row = np.repeat(np.arange(X.shape[0]), np.diff(starts))
-        top = np.zeros(X.shape[0])
-        np.maximum.at(top, row, np.abs(values))
-        values /= np.where(top > 0, top, 1)[row]
-        length = np.sqrt(np.bincount(row, values**2, X.shape[0]))
-        values /= np.where(top > 0, length, 1)[row]
-        # A zero row lies on an extra axis, as in the dense space.
-        ends = starts[1:][top == 0]
-        values = np.insert(values, ends, 1.0)
-        columns = np.insert(columns, ends, X.shape[1])
-        starts[1:] += np.cumsum(top == 0)
-    return starts, columns, np.append(values, 0.0)
+_DENSE_SHARE = 1 / 6  # Of the items: a column that more of them have is faster as a dense one.
+_WIDE = 8  # Columns for each entry, beyond which only those in use are given a slot.
+_RARE_WORK = 4  # An entry costs about as much as this many dense features.
+_DOUBT = 1e-3  # Of two rows' own sums: a sum below it has lost three digits to cancelling.
 
 
 def canonical(X: Any) -> Any:
@@ -83,63 +31,104 @@ def canonical(X: Any) -> Any:
     return X
 
 
-class SparseSpace(Features):
-    """Sparse rows under a `Norm`."""
+class _Columns:
+    """The columns of some items, sorted into dense and rare ones."""
 
-    norm: Norm
+    def __init__(self, items: Csr, width: int) -> None:
+        self._used = np.unique(items.columns) if width > _WIDE * len(items.columns) else None
+        # One more slot takes the columns that no item has, or cosine's extra axis.
+        self.n_slots = 1 + (width if self._used is None else len(self._used))
+        counts = np.bincount(self._slots(items.columns), minlength=self.n_slots)
+        dense = np.flatnonzero(counts > _DENSE_SHARE * max(len(items.starts) - 1, LANES))
+        self.n_dense = len(dense)
+        self._place = np.full(self.n_slots, -1)
+        self._place[dense] = np.arange(len(dense))
 
-    def __init__(self, X: Any, norm: Norm, first_row: int = 0) -> None:
-        self.X = canonical(X)
-        self.n, self.n_features = X.shape
-        self.norm, self.first_row = norm, first_row
-        self.dtype = coordinate_type(X.dtype)
-        self.true_metric = norm.root and norm.p >= 1
-        self.block = max(64, BLOCK * 8 // max(32, self.X.nnz // self.n))
+    def _slots(self, columns: Array) -> Array:
+        if self._used is None:
+            return columns
+        slots = np.searchsorted(self._used, columns)
+        return np.where(np.append(self._used, -1)[slots] == columns, slots, len(self._used))
+
+    def split(self, X: Csr, rows: Array) -> tuple[Array, Csr]:
+        """Return some rows' dense columns, and their other entries by slot."""
+        counts = X.starts[rows + 1] - X.starts[rows]
+        row = np.repeat(np.arange(len(rows)), counts)
+        at = np.arange(len(row)) + (X.starts[rows] - (np.cumsum(counts) - counts))[row]
+        slots, values = self._slots(X.columns[at]), X.values[at]
+        place = self._place[slots]
+        rare = place < 0
+        dense = np.zeros((len(rows), self.n_dense + 1))
+        dense[row, place] = values  # The rare ones land in a last column, which is dropped.
+        starts = np.zeros(len(rows) + 1, np.int64)
+        np.cumsum(np.bincount(row[rare], minlength=len(rows)), out=starts[1:])
+        return np.ascontiguousarray(dense[:, :-1]), Csr(starts, slots[rare], values[rare])
+
+
+class SparseSpace(CompiledSpace):
+    """The rows of a sparse matrix."""
+
+    scatter_cost = 100
+
+    def __init__(self, X: Any, metric: RowMetric = EUCLIDEAN, first_row: int = 0) -> None:
+        super().__init__(canonical(X), metric, first_row)
+        self.work = self.entries * metric.cost * _RARE_WORK
+        self.block = max(LANES, min(BLOCK, int(LONGEST_CALL / self.work)))
+
+    @cached_property
+    def _points(self) -> SparsePoints:
         with np.errstate(invalid="ignore"):  # `check` reports the cause.
-            self._csr = _arrays(self.X, norm)
+            return self.metric.sparse_points(self.X)
 
-    def check(self) -> None:
-        bad = np.flatnonzero(~np.isfinite(self.X.data))
-        if len(bad):
-            row = int(np.searchsorted(self.X.indptr, bad[0], side="right")) - 1
-            value, column = self.X.data[bad[0]], self.X.indices[bad[0]]
-            raise refuse_value(value, self.first_row + row, column)
+    def _points_of(self, items: Items) -> SparsePoints:
+        return self._points if items is self.X else self.metric.sparse_points(canonical(items))
 
-    def items(self, rows: Rows) -> Items:
-        return self.X[numbers(rows, self.n)]
+    def _pairs(self, items: Items, owner: Self) -> PairsTo:
+        theirs = owner._points_of(items)
+        return lambda left, right: self.metric.sparse_pairs(self._points, left, theirs, right)
 
-    def take(self, rows: Array) -> "SparseSpace":
-        return SparseSpace(self.X[rows], self.norm)
+    def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared | None:
+        metric, m = self.metric, count_items(items)
+        if m < FEW_ITEMS or not metric.sparse_formula.is_sum:
+            return None
+        theirs = self._points_of(items)
+        columns = _Columns(theirs.rows, self.n_features)
+        frame = Frame(metric, metric.sparse_formula, np.abs(theirs.rows.values).max(), unit, dtype)
+        dense, rare = columns.split(theirs.rows, np.arange(m))
+        centre = metric.centre(dense) if frame.is_rough else np.zeros(columns.n_dense)
 
-    def _measure(self, left: Array, others: _Csr, right: Array) -> Array:
-        out = np.empty(len(left))
-        left, right = (np.ascontiguousarray(side, np.int64) for side in (left, right))
-        _pairs(self._csr, left, others, right, *self.norm[:2], out)
-        if not np.isfinite(out.max(initial=0)):
-            raise refuse_overflow()
-        return out * self.norm.factor
+        def in_frame(dense: Array, rare: Csr, sizes: Array) -> tuple[Array, Rare]:
+            with np.errstate(over="ignore"):
+                rare = rare._replace(values=(rare.values * frame.scale).astype(frame.dtype))
+            own = np.empty(len(dense), frame.dtype)
+            own_sums(frame.formula, rare, own)
+            return shifted(dense, centre, frame.scale, frame.dtype), Rare(
+                rare, own, frame.sizes(sizes)
+            )
 
-    def between(self, rows: Rows, items: Items) -> Array:
-        return self.distances_to(items)(rows)
+        dense, by_row = in_frame(dense, rare, theirs.sizes)
+        tiles = tiled(dense)
+        starts, slots, values = by_row.entries
+        index = sparse.csr_array((values, slots, starts), (m, columns.n_slots)).tocsc()
+        values = np.append(index.data, np.zeros(LANES, frame.dtype))  # Read by whole lanes.
+        postings = Csr(index.indptr.astype(np.int64), index.indices.astype(np.int32), values)
+        by_column = by_row._replace(entries=postings)
+        doubt = 0.0 if isinstance(frame.formula, Counting) else _DOUBT
 
-    def distances_to(
-        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
-    ) -> DistancesTo:
-        others, m = _arrays(canonical(items), self.norm), items.shape[0]
+        def fill(space: Self, rows: Rows, lines: Lines, out: Array) -> None:
+            ours, rows = space._points, numbers(rows, space.n)
+            dense, rare = in_frame(*columns.split(ours.rows, rows), ours.sizes[rows])
+            cross(frame.formula, Side(frozen(dense), rare.sizes), tiles, lines, False, out)
+            add_rare(frame.formula, rare, by_column, lines, doubt, out)
 
-        def measure(rows: Rows) -> Array:
-            rows = numbers(rows, self.n)
-            right = np.tile(np.arange(m), len(rows))
-            distances = self._measure(np.repeat(rows, m), others, right)
-            return rescale(distances.reshape(-1, m), unit, dtype)
+        return Prepared(frame, fill)
 
-        return measure
 
-    def paired(self, left: Array, right: Array) -> Array:
-        return self._measure(left, self._csr, right)
+def sparse_filler(space: CompiledSpace, items: Items, unit: float, dtype: DType) -> Filler:
+    """Prepare to measure the rows of another kind of space as sparse ones."""
 
-    def _square(self, rows: Array) -> Array:
-        left, right = np.triu_indices(len(rows), 1)
-        out = np.zeros((len(rows), len(rows)))
-        out[left, right] = out[right, left] = self.paired(rows[left], rows[right])
-        return out
+    def fill(rows: Rows, lines: Lines, out: Array) -> None:
+        part = SparseSpace(sparse.csr_array(space.X[rows]), space.metric)
+        part._filler(items, unit, dtype)(slice(None), lines, out)
+
+    return fill
