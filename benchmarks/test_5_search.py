@@ -1,3 +1,5 @@
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -6,9 +8,26 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import NearestNeighbors
 
 from fastmap import RIVA, SimilarityIndex
+from fastmap._runtime.threads import using_threads
+from fastmap._spaces.base import count_items
+from fastmap._spaces.factory import fit_space, make_spec, open_space
+from fastmap._spaces.rows.names import ROW_METRICS
 from tests import naive
 
-from .tools import SKIPPED, dataset, duration, installed, label, timed, times, words
+from .tools import (
+    SKIPPED,
+    dataset,
+    documents,
+    duration,
+    embeddings,
+    fingerprints,
+    installed,
+    label,
+    mnist,
+    timed,
+    times,
+    words,
+)
 
 
 def held_out(X, n_queries):
@@ -137,3 +156,162 @@ def test_share_of_records_read(publish, report):
     axes[0].set(ylabel="records read, %")
     axes[0].legend()
     publish(figure, "records_read")
+
+
+def nearest(D, k):
+    return np.sort(np.take_along_axis(D, np.argpartition(D, k - 1, axis=1)[:, :k], 1), axis=1)
+
+
+def fingerprint_case():
+    X, queries = held_out(fingerprints(), 491)
+    rows = X.astype(np.float32)
+    sizes = rows.sum(axis=1)
+
+    def scan():
+        both = queries.astype(np.float32) @ rows.T
+        return nearest(
+            1 - both / (queries.sum(axis=1, dtype=np.float32)[:, None] + sizes - both), 10
+        )
+
+    return X, queries, {"metric": "jaccard"}, 10, "NumPy product", scan
+
+
+def document_case():
+    X = documents(10_500)
+    peer = NearestNeighbors(metric="cosine", n_jobs=-1).fit(X[500:])
+    queries = X[:500]
+    return (
+        X[500:],
+        queries,
+        {"metric": "cosine"},
+        10,
+        "scikit-learn",
+        lambda: peer.kneighbors(queries, 10)[0],
+    )
+
+
+def word_case():
+    from rapidfuzz import distance, process
+
+    known, rng = words(), np.random.default_rng(0)
+    queries = [word[:2] + "e" + word[3:] for word in map(str, rng.choice(known, 200))]
+
+    def scan():
+        return nearest(
+            process.cdist(queries, known, scorer=distance.Levenshtein.distance, workers=-1), 10
+        )
+
+    return known, queries, {"metric": "levenshtein"}, 10, "RapidFuzz", scan
+
+
+def flat_case(X):
+    faiss = pytest.importorskip("faiss")
+    X, queries = held_out(X.astype(np.float32), 500)
+    peer = faiss.IndexFlatL2(X.shape[1])
+    peer.add(X)
+    return X, queries, {}, 10, "FAISS flat", lambda: np.sqrt(peer.search(queries, 10)[0])
+
+
+def walk_case():
+    from dtaidistance import dtw
+
+    walks = np.random.default_rng(0).normal(size=(2050, 128)).cumsum(axis=1)
+
+    def scan():
+        D = dtw.distance_matrix_fast(walks, window=13, block=((0, 50), (50, 2050)), compact=True)
+        return nearest(np.reshape(D, (50, -1)), 1)
+
+    return (
+        walks[50:],
+        walks[:50],
+        {"metric": "dtw", "metric_params": {"window": 13}},
+        1,
+        "dtaidistance",
+        scan,
+    )
+
+
+ALIASES = "l1", "l2", "manhattan", "infinity", "matching", "sokalmichener"
+SCANS = {
+    "NCI fingerprints, `jaccard`, 491 queries": fingerprint_case,
+    "10,000 TF-IDF documents, `cosine`, 500 queries": document_case,
+    "104,334 words, `levenshtein`, 200 queries": word_case,
+    "50,000 x 384 embeddings, 500 queries": lambda: flat_case(embeddings(50_500, 384)),
+    "MNIST, 500 queries": lambda: flat_case(mnist()),
+    "20,000 x 384 noise, 500 queries": lambda: flat_case(
+        np.random.default_rng(0).random((20_500, 384))
+    ),
+    "2,000 random walks, `dtw`, 50 queries for one": walk_case,
+}
+
+
+@pytest.mark.parametrize("name", SCANS)
+def test_against_a_plain_scan(name, headline, report):
+    X, queries, params, k, peer_name, scan = SCANS[name]()
+    index, few = SimilarityIndex(**params, random_state=0), count_items(X) // 100
+    build = timed(lambda: index.fit(X), 1)
+    ours, peer = headline(lambda: index.kneighbors(queries, k)[0]), timed(scan, 3)
+    assert_allclose(ours.result, peer.result, rtol=1e-3, atol=1e-6)
+    grown = timed(lambda: index.partial_fit(X[:few]), 1, warm=False)
+    report(
+        "scans",
+        {
+            "data": name,
+            "build": build,
+            "adding 1%": grown,
+            "search": ours,
+            "plain scan": f"{peer} ({peer_name})",
+            "speed-up": ours.faster_than(peer),
+        },
+    )
+
+
+def test_every_metric_where_no_bound_helps(report):
+    """The scan is our own table, which is at least as fast as any library's, and a selection."""
+    rng, worst = np.random.default_rng(0), {}
+    noise = rng.random((4200, 64))
+    for metric in sorted({*ROW_METRICS, "levenshtein", "dtw"} - {"surrogate", *ALIASES}):
+        params = {"minkowski": {"p": 3}, "dtw": {"window": 4}}.get(metric, {})
+        X = noise < 0.5 if metric in (*naive.BOOLEAN, "hamming") else noise
+        X = {
+            "haversine": noise[:, :2],
+            "dtw": noise[:1000],
+            "levenshtein": list(map("".join, rng.choice(list("acgt"), (4200, 24)))),
+        }.get(metric, X)
+        index = SimilarityIndex(metric=metric, metric_params=params, random_state=0).fit(X[200:])
+        spec = make_spec(metric, params)
+        objects = fit_space(X[200:], spec)
+        items = objects.items(slice(None))
+        radius = np.median(index.kneighbors(X[:200], 10)[0][:, -1])
+
+        def scan(select, X=X, spec=spec, items=items):
+            with using_threads(-1):
+                return select(open_space(X[:200], spec).to(items))
+
+        def all_pairs(objects=objects, radius=radius):
+            with using_threads(-1):
+                return np.flatnonzero(objects.condensed() <= radius)
+
+        for kind, ours, plain in [
+            (
+                "ten nearest",
+                partial(index.kneighbors, X[:200], 10),
+                partial(scan, partial(nearest, k=10)),
+            ),
+            (
+                "radius",
+                partial(index.radius_neighbors, X[:200], radius),
+                partial(scan, lambda D, r=radius: np.nonzero(r >= D)),
+            ),
+            ("pairs", partial(index.query_pairs, radius), all_pairs),
+        ]:
+            rounds = 1 if kind == "pairs" else 3
+            worst.setdefault(kind, {})[metric] = (
+                timed(ours, rounds).seconds / timed(plain, rounds).seconds
+            )
+    for kind, ratios in worst.items():
+        print(kind, {metric: round(ratio, 2) for metric, ratio in ratios.items()})
+        slowest = max(ratios, key=ratios.get)
+        assert len(ratios) > 20
+        row = {"query": kind, "median": times(np.median(list(ratios.values())))}
+        report("rule", {**row, "slowest": f"{times(ratios[slowest])} (`{slowest}`)"})

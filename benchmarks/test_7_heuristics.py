@@ -10,7 +10,7 @@ from fastmap import FastMap, SammonNLM, SimilarityIndex, StressMDS, metrics
 from fastmap._fastmap import fit, stress_pivots
 from fastmap._mds import pilot, strategy
 from fastmap._mds.solvers import exact
-from fastmap._search import engine
+from fastmap._search import plans
 
 from .panel import panel
 
@@ -73,9 +73,9 @@ CASES = {
         index_run,
         20_000,
         1,
-        engine,
-        "_pays",
-        lambda *_: True,
+        plans,
+        "_relative_cost",
+        lambda *_: 0,
     ),
 }
 

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import pdist
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.manifold import MDS
 
 from tests import data
 
 ROOT = Path(__file__).parent.parent
-SETTLE = 0.3  # Seconds for the last library's idle threads to stop spinning.
+SETTLE = 0.15  # Seconds for the last library's idle threads to stop spinning.
 SKIPPED = "skipped: not installed"
 _SHAPES = {
     "satimage": (4435, 36),
@@ -168,3 +170,34 @@ print(status("VmHWM") - before)
 """,
         MALLOC_MMAP_THRESHOLD_="131072",
     )  # So that freed arrays leave the process.
+
+
+def embeddings(n, width):
+    """Return unit float32 rows in 100 clusters, with noise that is as large as their spread."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, width), np.float32)
+    X += rng.standard_normal((100, width), np.float32)[rng.integers(100, size=n)]
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    return X
+
+
+def documents(n):
+    """Return the TF-IDF of texts of 200 words, drawn by Zipf's law from 30,000."""
+    rng, chances = np.random.default_rng(0), 1 / np.arange(1, 30_001)
+    drawn = rng.choice(30_000, 200 * n, p=chances / chances.sum()).astype(np.int32)
+    places = np.arange(200 * n, dtype=np.int32) // 200, drawn
+    return TfidfTransformer().fit_transform(
+        sparse.csr_array((np.ones(200 * n), places), (n, 30_000))
+    )
+
+
+def mnist():
+    if data.available():
+        return data.mnist()[0].astype(float)
+    return np.maximum(clustered(5000, 784) * np.arange(1, 785) ** 0.5 - 3, 0)
+
+
+def fingerprints():
+    if data.available():
+        return data.fingerprints()
+    return np.random.default_rng(0).random((4991, 2048)) < 4 / np.arange(5, 2053)

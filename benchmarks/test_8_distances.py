@@ -1,0 +1,195 @@
+"""Every built-in distance: whole fits against scikit-learn, and pairs against the best library."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.spatial.distance import pdist
+from sklearn.decomposition import PCA
+from sklearn.manifold import MDS
+from sklearn.metrics import pairwise_distances
+
+from fastmap import FastMap, StressMDS
+from fastmap._runtime.threads import using_threads
+from fastmap._spaces.factory import fit_space, make_spec
+from fastmap.metrics import stress
+from tests import naive
+
+from .tools import (
+    clustered,
+    dataset,
+    documents,
+    embeddings,
+    fingerprints,
+    label,
+    mnist,
+    timed,
+    times,
+    words,
+)
+
+FITS = {
+    "NCI fingerprints": (fingerprints, "jaccard"),
+    "TF-IDF documents": (lambda: documents(5000), "cosine"),
+    "MNIST": (mnist, "correlation"),
+    "MNIST ": (mnist, "braycurtis"),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_fit_against_sklearn(name, headline, report):
+    make, metric = FITS[name]
+    X, seeds = make(), iter(range(99))
+    layouts = []
+    ours = headline(
+        lambda: layouts.append(StressMDS(metric=metric, random_state=next(seeds)).fit_transform(X)),
+        5,
+    )
+    model = MDS(init="classical_mds", metric="precomputed")
+    peer = timed(
+        lambda: model.fit_transform(pairwise_distances(X, metric=metric, n_jobs=-1)), 1, warm=False
+    )
+    D = fit_space(X, make_spec(metric, None)).condensed()
+    found, theirs = max(naive.stress(D, Y) for Y in layouts), naive.stress(D, peer.result)
+    assert found < 1.01 * theirs
+    report(
+        "mds",
+        {
+            "data": f"{name.strip() if 'TF' in name else label(name.strip())}, `{metric}`",
+            "StressMDS": ours,
+            "stress, worst seed": f"{found:.5f}",
+            "scikit-learn": peer,
+            "its stress": f"{theirs:.5f}",
+            "speed-up": ours.faster_than(peer),
+        },
+    )
+
+
+def test_at_scale(report):
+    X = embeddings(10_000, 768)
+    product = timed(lambda: (X @ X.T).shape, 3)
+    for name, make, metric in [
+        ("10,000 x 768 embeddings, `cosine`", lambda: X, "cosine"),
+        ("100,000 x 768 embeddings, `cosine`", lambda: embeddings(100_000, 768), "cosine"),
+        ("20,000 documents, `cosine`", lambda: documents(20_000), "cosine"),
+        ("1,000,000 x 32", lambda: clustered(10**6, 32), "euclidean"),
+        (f"{label('MNIST')}, dense", mnist, "euclidean"),
+        (f"{label('MNIST')}, as sparse rows", lambda: sparse.csr_array(mnist()), "euclidean"),
+    ]:
+        rows, model = make(), StressMDS(metric=metric, random_state=0)
+        model.fit(rows[:900])
+        ours = timed(partial(model.fit_transform, rows), 3, warm=False)
+        found = stress(rows, ours.result, metric=metric, max_pairs=300_000, random_state=0)
+        assert found < 0.5
+        row = {"data": name, "time": ours, f"over `X @ X.T` ({product})": product.faster_than(ours)}
+        report("scale", {**row, "stress": f"{found:.4f}"})
+
+
+def test_fastmap_under_cosine(report):
+    X = embeddings(50_000, 384)
+    runs = {
+        name: timed(partial(model.fit_transform, X))
+        for name, model in {
+            "`euclidean`": FastMap(32, random_state=0),
+            "`cosine`": FastMap(32, metric="cosine", random_state=0),
+            "PCA": PCA(32),
+        }.items()
+    }
+    assert all(run.result.shape == (len(X), 32) for run in runs.values())
+    report("cosine", runs)
+
+
+def by_product(X, metric):
+    """Return the table that one matrix product gives, if the metric has one."""
+    if metric in (*naive.BOOLEAN, "hamming") and X.dtype == bool:
+        rows = X.astype(np.float32)
+        both, sizes = rows @ rows.T, rows.sum(axis=1)
+        return 1 - both / np.maximum(sizes[:, None] + sizes - both, 1)  # Each costs as Jaccard's.
+    if metric not in (
+        "euclidean",
+        "sqeuclidean",
+        "cosine",
+        "correlation",
+        "seuclidean",
+        "mahalanobis",
+    ):
+        return None
+    X = X - X.mean(axis=1 if metric == "correlation" else 0, keepdims=True)
+    if metric == "mahalanobis":
+        X = X @ np.linalg.cholesky(np.linalg.inv(np.cov(X.T)))
+    D = X @ X.T
+    squares = np.diagonal(D).copy()
+    if metric in ("cosine", "correlation"):
+        D /= squares**0.5
+        D /= squares[:, None] ** 0.5
+        return np.subtract(1, D, out=D)
+    D *= -2
+    D += squares
+    D += squares[:, None]
+    return D if metric == "sqeuclidean" else np.sqrt(np.abs(D, out=D), out=D)
+
+
+def peers(X, metric, params):
+    if metric == "levenshtein":
+        from rapidfuzz import distance, process
+
+        return {
+            "RapidFuzz": lambda: process.cdist(
+                X, X, scorer=distance.Levenshtein.distance, workers=-1
+            )
+        }
+    if metric == "dtw":
+        from dtaidistance import dtw
+
+        return {"dtaidistance": lambda: dtw.distance_matrix_fast(X, compact=True, **params)}
+    found = {"NumPy product": lambda: by_product(X, metric)} if not sparse.issparse(X) else {}
+    if not sparse.issparse(X) and metric not in ("haversine", "nan_euclidean") and X.dtype != bool:
+        found["SciPy"] = lambda: pdist(X, metric, **params)
+    if metric in ("euclidean", "cosine", "cityblock", "haversine", "nan_euclidean"):
+        found["scikit-learn"] = lambda: pairwise_distances(X, metric=metric, n_jobs=-1)
+    return found
+
+
+def test_pairs_a_second(report):
+    rows, bits, wide = dataset("satimage")[:2000], fingerprints()[:2000], mnist()[::3]
+    rng = np.random.default_rng(0)
+    numeric = "euclidean sqeuclidean cityblock chebyshev cosine correlation seuclidean mahalanobis"
+    numeric += " braycurtis canberra jensenshannon hamming nan_euclidean"
+    for name, X, metric, params in [
+        *(("36 columns", rows, metric, {}) for metric in numeric.split()),
+        *(("36 columns", rows, "minkowski", {"p": p}) for p in (3, 1.5)),
+        *(("784 columns", wide, metric, {}) for metric in ("euclidean", "cosine", "cityblock")),
+        *(("sparse", documents(2000), metric, {}) for metric in ("cosine", "cityblock")),
+        *(("2,048 bits", bits, metric, {}) for metric in (*naive.BOOLEAN, "hamming")),
+        ("2 columns", rng.random((2000, 2)), "haversine", {}),
+        ("words", words()[::25], "levenshtein", {}),
+        ("128 steps", rng.normal(size=(300, 128)).cumsum(axis=1), "dtw", {"window": 13}),
+    ]:
+
+        def all_pairs(X=X, metric=metric, params=params):
+            with using_threads(-1):
+                return fit_space(X, make_spec(metric, params)).condensed()
+
+        ours = timed(all_pairs, 3)
+        runs = {
+            peer: timed(call, 1, warm=peer == "NumPy product")
+            for peer, call in peers(X, metric, params).items()
+        }
+        runs = {peer: run for peer, run in runs.items() if run.result is not None}
+        best = min(runs, key=lambda peer: runs[peer].seconds)
+        if "SciPy" in runs:
+            assert_allclose(ours.result, runs["SciPy"].result, rtol=1e-6, atol=1e-12)
+        millions = len(ours.result) / 1e6
+        report(
+            "pairs",
+            {
+                "metric": f"`{metric}`"
+                + "".join(f", {key} = {value}" for key, value in params.items()),
+                "data": name,
+                "million pairs a second": f"{millions / ours.seconds:.3g}",
+                "best peer": f"{millions / runs[best].seconds:.3g} ({best})",
+                "speed-up": times(runs[best].seconds / ours.seconds),
+            },
+        )
