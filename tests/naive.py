@@ -3,6 +3,8 @@
 from itertools import permutations
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.metrics import pairwise_distances
 
@@ -27,6 +29,8 @@ def stress(D, Y, loss="stress", weights=None):
     D, d, w = D[known], d[known], w[known]
     if loss == "sammon":
         return (w * (D - d) ** 2)[D > 0] @ (1 / D[D > 0]) / (w @ D)
+    if loss == "kamada_kawai":
+        return np.average((1 - d[D > 0] / D[D > 0]) ** 2, weights=w[D > 0])
     if loss == "sstress":
         return w @ (D**2 - d**2) ** 2 / (w @ D**4)
     return np.sqrt(w @ (D - d) ** 2 / (w @ D**2))
@@ -147,3 +151,38 @@ def scipy_table(A, B, metric, **params):
         else:
             D = cdist(A, B, metric, **params)
     return np.where(cdist(A, B, "hamming") == 0, 0, D)
+
+
+def kruskal(D, Y, weights=None):
+    """Return the non-metric stress, by sorting all pairs."""
+    d, w = pdist(Y), np.ones(len(D)) if weights is None else weights
+    order = np.lexsort((d, D.round(10)))
+    d, w = d[order][w[order] > 0], w[order][w[order] > 0]
+    return np.sqrt(w @ (isotonic_regression(d, weights=w).x - d) ** 2 / (w @ d**2))
+
+
+def long_gradient(n, seed):
+    """Return sites on a 10 x 6 rectangle, and counts of 300 species with Gaussian niches."""
+    rng = np.random.default_rng(seed)
+    sites, optima = rng.random((n, 2)) * [10, 6], rng.random((300, 2)) * [10, 6]
+    return sites, rng.poisson(10 * np.exp(-cdist(sites, optima, "sqeuclidean") / (2 * 0.7**2)))
+
+
+def classical(D, k):
+    """Return the leading axes and all the eigenvalues of a full matrix, largest first."""
+    centring = np.eye(len(D)) - 1 / len(D)
+    values, vectors = np.linalg.eigh(-0.5 * centring @ D**2 @ centring)
+    return vectors[:, ::-1][:, :k] * np.sqrt(np.maximum(values[::-1][:k], 0)), values[::-1]
+
+
+def grid(height, width, rng=None):
+    """Return a grid's edges, each once; given ``rng``, with random lengths."""
+    nodes = np.arange(height * width).reshape(height, width)
+    a, b = (
+        np.r_[nodes[1:].ravel(), nodes[:, 1:].ravel()],
+        np.r_[nodes[:-1].ravel(), nodes[:, :-1].ravel()],
+    )
+    lengths = np.ones(len(a)) if rng is None else rng.uniform(0.5, 1.5, len(a))
+    return sparse.csr_array(
+        (lengths, (a.astype(np.int32), b.astype(np.int32))), (nodes.size, nodes.size)
+    )

@@ -3,13 +3,23 @@
 import pickle
 import tracemalloc
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastmap import RIVA, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS, metrics
+from fastmap import (
+    RIVA,
+    ClassicalMDS,
+    ExtendedNLM,
+    FastMap,
+    KMeansRelativeMDS,
+    SammonNLM,
+    StressMDS,
+    metrics,
+)
 from fastmap._spaces.blocked import Blocks
 from fastmap._text.coder import SurrogateCoder
 from tests import naive
@@ -27,6 +37,11 @@ FITTERS = [
     Case(ExtendedNLM, {"n_landmarks": 20}),
     Case(ExtendedNLM, {"landmarks": [800, 3, 250, 77]}),
     Case(KMeansRelativeMDS, {"n_basis": 20}),
+    Case(KMeansRelativeMDS, {"basis": [800, 3, 250, 77]}),
+    Case(FastMap, {"metric": "manhattan", "refine": True}),
+    Case(StressMDS),
+    Case(SammonNLM),
+    Case(ClassicalMDS),
 ]
 
 
@@ -124,9 +139,10 @@ def test_chunks_of_unknown_size_and_other_objects():
 
 def test_what_would_collect_the_array_is_refused():
     lazy = da.from_array(X, CHUNKS).map_blocks(unreadable, meta=X[:0])
-    for kind in StressMDS, SammonNLM:
-        with pytest.raises(TypeError, match="ExtendedNLM or KMeansRelativeMDS"):
-            kind().fit(lazy)
+    with pytest.raises(ValueError, match="weights need all objects"):
+        StressMDS().fit(lazy, weights=np.ones((900, 900)))
+    with pytest.raises(ValueError, match="solver='exact' needs all 20,000 rows"):
+        SammonNLM(solver="exact").fit(da.from_array(naive.cloud(20_000), 5000))
     with pytest.raises(ValueError, match="max_pairs"):
         metrics.stress(lazy, X[:, :2])
     with pytest.raises(TypeError, match="max_pairs"):
@@ -152,3 +168,37 @@ def test_memory_maps_are_streamed(make, dtype, order, tmp_path, rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.8 * mapped.nbytes
+
+
+@over([Case(StressMDS), Case(SammonNLM, {}, metrics.sammon_stress), Case(ClassicalMDS)])
+def test_a_large_array_is_fitted_as_well_as_in_memory_outliers_included(make):
+    rows = naive.with_outliers(60_000, 5, 300)
+    model = make().fit(da.from_array(rows, 7000))
+    found, expected = (
+        make.measure(rows, Y, max_pairs=10**6, random_state=0)
+        for Y in (model.embedding_.compute(), make().fit_transform(rows))
+    )
+    assert found < 1.02 * expected
+    if make.kind is not ClassicalMDS:
+        assert model.stress_is_estimate_
+        assert model.stress_ == pytest.approx(found, rel=0.1)
+
+
+CALLS = []
+
+
+def counted_manhattan(a, b):
+    CALLS.append(1)
+    return np.abs(a - b).sum()
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_custom_metric_keeps_its_bound_on_distances(refine):
+    rows = naive.cloud(400, 12)
+    model = FastMap(8, metric=counted_manhattan, pivots="farthest", refine=refine, random_state=0)
+    expected = model.fit_transform(rows)
+    CALLS.clear()
+    with dask.config.set(scheduler="sync"):
+        model.fit(da.from_array(rows, 90))
+        assert 0 < len(CALLS) <= 11 * 8 * len(rows)
+        assert_allclose(model.embedding_.compute(), expected, atol=1e-8)

@@ -5,6 +5,7 @@ from ._base.naming import export as _export
 from ._fastmap.estimator import FastMap
 from ._landmarks.extended_nlm import ExtendedNLM
 from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
+from ._mds.classical_mds import ClassicalMDS
 from ._mds.sammon_nlm import SammonNLM
 from ._mds.stress_mds import StressMDS
 from ._riva.estimator import RIVA
@@ -13,6 +14,7 @@ from ._search.estimator import SimilarityIndex
 __version__ = "0.1.0"
 __all__ = [
     "RIVA",
+    "ClassicalMDS",
     "ExtendedNLM",
     "FastMap",
     "KMeansRelativeMDS",

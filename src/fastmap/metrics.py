@@ -6,8 +6,8 @@ layout. Each measure is zero for a perfect layout and does not depend on units.
 
 from typing import Any
 
-from ._losses.comparison import measure, read_comparison
-from ._losses.ranking import kruskal_stress
+from ._losses.comparison import measure, measure_order, read_comparison, share_order
+from ._losses.kamada_kawai import KamadaKawai
 from ._losses.sammon import Sammon
 from ._losses.sstress import SStress
 from ._losses.stress import Stress
@@ -15,7 +15,7 @@ from ._runtime.arguments import check_switch
 from ._runtime.threads import using_threads
 from ._runtime.types import Array, Seed
 
-__all__ = ["point_stress", "sammon_stress", "sstress", "stress"]
+__all__ = ["kamada_kawai_stress", "point_stress", "sammon_stress", "sstress", "stress"]
 
 
 def stress(
@@ -47,9 +47,10 @@ def stress(
         A factor for each pair in both sums, square or condensed.
     metric_mds : bool, default=True
         False gives Kruskal's non-metric stress, sqrt(Σ (d̂ - d)² / Σ d²), where d̂ is
-        the closest fit to d in the order of D. That holds all pairs in memory.
+        the closest fit to d in the order of D. That holds its pairs in memory.
     max_pairs : int, default=None
-        Estimate from at most this many pairs. None uses all, in bounded memory.
+        Estimate from at most this many pairs. None uses all. Of a graph, the pairs
+        come from 64 sources, or from one for every ``n_objects`` pairs if that is more.
     n_jobs : int or None, default=-1
         The number of threads; -1 is all cores.
     random_state : int, RandomState, Generator or None, default=None
@@ -67,13 +68,9 @@ def stress(
     0.2
     """
     check_switch("metric_mds", metric_mds)
-    if not metric_mds and max_pairs is not None:
-        raise ValueError("metric_mds=False ranks all pairs, so it cannot use max_pairs.")
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        if metric_mds:
-            return measure(given, Stress()).value()
-        return kruskal_stress(given.space, given.Y, given.weights)
+        return measure(given, Stress()).value() if metric_mds else measure_order(given)
 
 
 def sammon_stress(
@@ -100,6 +97,32 @@ def sammon_stress(
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
         return measure(given, Sammon()).value()
+
+
+def kamada_kawai_stress(
+    X: Any,
+    Y: Any,
+    *,
+    metric: Any = "euclidean",
+    metric_params: dict[str, Any] | None = None,
+    weights: Any = None,
+    max_pairs: int | None = None,
+    n_jobs: int | None = -1,
+    random_state: Seed = None,
+) -> float:
+    """Return the mean of ((D - d) / D)², the usual measure of a graph's drawing.
+
+    Pairs with D = 0 are left out. The parameters are those of `stress`.
+
+    Examples
+    --------
+    >>> from fastmap.metrics import kamada_kawai_stress
+    >>> round(kamada_kawai_stress([[0], [1], [2]], [[0], [1], [3]]), 4)
+    0.4167
+    """
+    with using_threads(n_jobs):
+        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        return measure(given, KamadaKawai()).value()
 
 
 def sstress(
@@ -135,6 +158,7 @@ def point_stress(
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
     weights: Any = None,
+    metric_mds: bool = True,
     max_pairs: int | None = None,
     n_jobs: int | None = -1,
     random_state: Seed = None,
@@ -143,6 +167,8 @@ def point_stress(
 
     The shares add up to ``stress(X, Y) ** 2``. The parameters are those of `stress`,
     but ``max_pairs`` must be at least the number of objects, and X in memory.
+    With ``metric_mds=False`` they are shares of Kruskal's stress, and their square
+    roots are what vegan calls ``goodness``.
 
     Examples
     --------
@@ -150,6 +176,7 @@ def point_stress(
     >>> point_stress([[0], [1], [2]], [[0], [1], [3]]).round(3)
     array([0.083, 0.083, 0.167])
     """
+    check_switch("metric_mds", metric_mds)
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, Stress(), by_object=True).shares()
+        return measure(given, Stress(), True).shares() if metric_mds else share_order(given)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fastmap import (
     RIVA,
+    ClassicalMDS,
     ExtendedNLM,
     FastMap,
     KMeansRelativeMDS,
@@ -44,17 +45,24 @@ def kruskal(X, Y, **options):
 EMBEDDERS = [
     Case(FastMap),
     Case(FastMap, {"pivots": "farthest"}),
+    Case(FastMap, {"refine": True}),
+    Case(ClassicalMDS),
+    Case(ClassicalMDS, {"n_landmarks": 26}),
     Case(StressMDS),
+    Case(StressMDS, {"loss": "kamada_kawai", "n_init": 1}, metrics.kamada_kawai_stress),
     Case(StressMDS, {"solver": "sampled"}, size=270),
-    Case(StressMDS, {"loss": "sstress"}, metrics.sstress),
-    Case(StressMDS, {"metric_mds": False}, kruskal),
-    Case(SammonNLM, {}, metrics.sammon_stress),
+    Case(StressMDS, {"loss": "sstress", "n_init": 1}, metrics.sstress),
+    Case(StressMDS, {"metric_mds": False, "n_init": 3}, kruskal),
+    Case(SammonNLM, {"n_init": 1}, metrics.sammon_stress),
     Case(SammonNLM, {"solver": "sampled"}, metrics.sammon_stress, size=270),
     Case(SammonNLM, {"solver": "newton"}, metrics.sammon_stress),
     Case(ExtendedNLM, {"n_landmarks": 16}, metrics.sammon_stress),
     Case(ExtendedNLM, {"n_landmarks": 16, "refine": True}, metrics.sammon_stress),
     Case(KMeansRelativeMDS, {"n_basis": 12}),
-    Case(KMeansRelativeMDS, {"n_basis": 12, "batching": "intra_cluster"}),
+    Case(
+        KMeansRelativeMDS,
+        {"n_basis": 12, "batching": "intra_cluster", "basis": "random", "n_init": 2},
+    ),
     Case(
         KMeansRelativeMDS, {"n_basis": 12, "batching": "single", "loss": "sstress"}, metrics.sstress
     ),

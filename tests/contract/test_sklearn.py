@@ -14,7 +14,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from fastmap import ExtendedNLM, FastMap
+from fastmap import ClassicalMDS, ExtendedNLM, FastMap
 from tests import naive
 
 from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
@@ -59,7 +59,7 @@ def test_score_and_stress_are_the_own_measure(make):
     model = make().fit(X)
     assert model.score(new) == pytest.approx(-make.measure(new, model.transform(new)), rel=1e-12)
     fitted = make.measure(X, model.embedding_)
-    assert hasattr(model, "stress_") == (make.kind not in (FastMap, ExtendedNLM))
+    assert hasattr(model, "stress_") == (make.kind not in (FastMap, ClassicalMDS, ExtendedNLM))
     reported = model.stress_ if hasattr(model, "stress_") else -model.score(X)
     assert reported == pytest.approx(fitted, rel=1e-6)
     D = naive.distance_matrix(X)

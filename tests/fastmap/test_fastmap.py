@@ -208,3 +208,42 @@ def test_both_searches_for_outliers_match_plain_distances():
     assert outliers.excess == pytest.approx(np.linalg.norm(far - ball.radius))
     _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, silent, ball)
     assert excess == pytest.approx(outliers.excess)
+
+
+@pytest.mark.parametrize("k", [8, 32])
+def test_refining_cuts_the_stress_of_non_euclidean_distances_by_a_third(k):
+    ratios = []
+    for X, metric in [
+        (data.words()[::60], "levenshtein"),
+        (data.labelled("gunpoint_train")[0], "dtw"),
+        (data.fingerprints()[::3], "jaccard"),
+        (data.table("shuttle")[::20], "manhattan"),
+    ]:
+        plain, refined = (
+            metrics.stress(
+                X,
+                FastMap(k, metric=metric, refine=refine, random_state=0).fit_transform(X),
+                metric=metric,
+            )
+            for refine in (False, True)
+        )
+        ratios.append(refined / plain)
+    assert max(ratios) <= 1
+    assert np.prod(ratios) ** 0.25 < 2 / 3
+
+
+@pytest.mark.parametrize("metric", ["euclidean", naive.Counted()], ids=["name", "function"])
+def test_refining_leaves_an_exact_map_exact(metric):
+    X = naive.cloud(200, 4)
+    assert metrics.stress(X, FastMap(4, metric=metric, refine=True).fit_transform(X)) < 1e-7
+
+
+@pytest.mark.parametrize("pivots", ["stress", "farthest"])
+@pytest.mark.parametrize(("n", "k"), [(40, 1), (40, 8), (700, 1), (700, 3)])
+def test_refining_keeps_both_bounds_on_distances(pivots, n, k):
+    metric, X = naive.Counted(), naive.cloud(n, 12)
+    model = FastMap(k, metric=metric, pivots=pivots, refine=True, random_state=0).fit(X)
+    assert metric.calls <= 11 * k * n
+    metric.calls = 0
+    assert_allclose(model.transform(X), model.embedding_, atol=1e-9)
+    assert metric.calls <= 2 * k * n

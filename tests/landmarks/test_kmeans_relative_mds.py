@@ -66,3 +66,27 @@ def test_costly_distances_grow_linearly():
     metric.calls = 0
     model.transform(naive.cloud(7, seed=1))
     assert metric.calls == 7 * 20
+
+
+def test_the_basis_can_be_random_or_given():
+    X, rows = naive.cloud(300), [250, 3, 77, 120, 9]
+    given = KMeansRelativeMDS(basis=rows, random_state=0).fit(X)
+    assert (given.medoid_indices_.tolist(), given.cluster_centers_) == (rows, None)
+    assert_array_equal(given.embedding_[rows], given.basis_embedding_)
+    drawn = [KMeansRelativeMDS(n_basis=9, basis="random", random_state=s).fit(X) for s in (0, 1)]
+    assert len(set(drawn[0].medoid_indices_)) == 9
+    assert set(drawn[0].medoid_indices_) != set(drawn[1].medoid_indices_)
+    for basis, message in ([1, 1], "more than once"), ([300], "row 300"), ("best", "k-means"):
+        with pytest.raises(ValueError, match=message):
+            KMeansRelativeMDS(basis=basis).fit(X)
+
+
+def test_the_best_of_several_runs_is_kept_whole():
+    X = naive.cloud(300)
+    runs = [
+        KMeansRelativeMDS(n_basis=5, basis="random", n_init=n, random_state=0).fit(X)
+        for n in (1, 4, 12)
+    ]
+    assert runs[0].stress_ >= runs[1].stress_ >= runs[2].stress_ < runs[0].stress_
+    assert runs[2].stress_ == pytest.approx(-runs[2].score(X))
+    assert_array_equal(runs[2].transform(X), runs[2].embedding_)

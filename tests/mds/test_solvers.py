@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 from fastmap import _losses
 from fastmap._losses.measures import by_axis
+from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
 from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
@@ -18,7 +19,7 @@ from fastmap._mds.placement import Placer
 from fastmap._mds.problem import pose
 from fastmap._mds.solvers import exact, sampled
 from fastmap._mds.solvers.exact import PairTable, Strip
-from fastmap._mds.solvers.kernels import PANEL, Objective, Pairs, Points
+from fastmap._mds.solvers.kernels import PANEL, Points
 from fastmap._runtime.lanes import LANES, padded
 from fastmap._runtime.progress import silent
 from fastmap._runtime.sampling import importance_sample
@@ -28,13 +29,12 @@ from fastmap._spaces.table_checks import read_distances
 from fastmap._spaces.tables import TableSpace
 from tests import naive
 
-LOSSES = ["stress", "sammon", "sstress"]
+LOSSES = ["stress", "sammon", "sstress", "kamada_kawai"]
 
 
 def terms(D, d, loss):
-    return (
-        (D**2 - d**2) ** 2 if loss == "sstress" else (D - d) ** 2 / (D if loss == "sammon" else 1)
-    )
+    power = {"sammon": 1, "kamada_kawai": 2}.get(loss, 0)
+    return (D**2 - d**2) ** 2 if loss == "sstress" else (D - d) ** 2 / D**power
 
 
 def finite_differences(function, Y):

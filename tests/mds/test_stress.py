@@ -158,7 +158,7 @@ def test_nonmetric_scaling_undoes_a_monotone_distortion():
     assert spearmanr(pdist(new), pdist(X[70:])).statistic > 0.999
 
 
-@pytest.mark.parametrize("other", [{"loss": "sstress"}, {"solver": "sampled"}])
+@pytest.mark.parametrize("other", [{"loss": "sstress"}, {"loss": "kamada_kawai"}])
 def test_impossible_combinations_are_refused_by_name(other):
     ((name, value),) = other.items()
     with pytest.raises(ValueError, match=f"metric_mds=False.*{name}='{value}'"):

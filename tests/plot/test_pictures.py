@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from fastmap import RIVA, FastMap, StressMDS, plot
-from tests import naive
+from tests import data, naive
 
 X = naive.cloud()
 AWKWARD = ["_hidden", r"$\broken{$", "a & <b>"]
@@ -106,3 +107,53 @@ def test_refusals_leave_no_figure():
         with pytest.raises(ValueError, match=message):
             call()
     assert not plt.get_fignums()
+
+
+def test_a_nonmetric_shepard_diagram_draws_the_monotone_fit():
+    points = plot.shepard([1, 2, 3], [[0], [3], [1]], metric="precomputed", metric_mds=False)
+    assert_allclose(points.axes.lines[0].get_xydata(), [[1, 2], [2, 2], [3, 2]])
+
+
+def test_outlines_hold_their_groups(rng):
+    Y, labels = rng.normal(size=(2003, 2)) @ [[2, 1], [0, 1]], ["a"] * 2000 + ["b", "b", "c"]
+    hull, pair = plot.embedding(Y, labels=labels, outline="hull").axes.patches
+    assert hull.get_path().contains_points(Y[:2000] * 0.999).all()
+    assert {*map(tuple, pair.get_xy())} == {*map(tuple, Y[2000:2002])}
+    assert hull.get_edgecolor() != pair.get_edgecolor()
+    ellipse = plot.embedding(Y, labels=labels, outline="ellipse").axes.patches[0]
+    assert ellipse.get_path().contains_points(Y).mean() == pytest.approx(0.95, abs=0.015)
+    for bad in {"outline": "hull"}, {"outline": "box", "labels": labels}:
+        with pytest.raises(ValueError, match="outline"):
+            plot.embedding(Y, **bad)
+
+
+def test_arrows_are_vegans_envfit():
+    sites, soil = data.sites("varespec"), data.sites("varechem")[["N", "Al", "Fe"]]
+    model = StressMDS(metric="braycurtis", metric_mds=False, tol=1e-9, random_state=0)
+    Y = model.set_output(transform="pandas").fit_transform(sites)
+    arrows = plot.variables(Y, soil[::-1])  # Matched by label.
+    reach = np.linalg.norm(Y - Y.mean(), axis=1).max()
+    assert_allclose((arrows.U**2 + arrows.V**2) / reach**2, [0.1885, 0.4888, 0.4081], atol=2e-4)
+    assert [text.get_text() for text in arrows.axes.texts] == ["N", "Al", "Fe"]
+
+
+def test_an_arrow_points_where_its_variable_rises_and_names_stay_text():
+    Y = X[:, :2]
+    table = pd.DataFrame(dict(zip(AWKWARD, [Y @ [3, -4], Y[:, 0], np.ones(60)], strict=True)))
+    table.iloc[0, 1] = np.nan
+    with pytest.warns(UserWarning, match="'a & <b>' is constant"):
+        arrows = plot.variables(Y, table, ax=plot.embedding(Y).axes)
+    render(arrows)
+    reach = np.linalg.norm(Y - Y.mean(axis=0), axis=1).max()
+    assert_allclose(np.c_[arrows.U, arrows.V] / reach, [[0.6, -0.8], [1, 0]], atol=1e-9)
+    assert [text.get_text() for text in arrows.axes.texts] == AWKWARD[:2]
+
+
+def test_centres_are_weighted_means(rng):
+    amounts = rng.poisson(1, size=(60, 4))
+    expected = [np.average(X[:, :2], axis=0, weights=column) for column in amounts.T]
+    for table in amounts, sparse.csr_array(amounts):
+        assert_allclose(plot.variables(X[:, :2], table, kind="centres").get_offsets(), expected)
+    for table, message in (-amounts, "zero or more"), (amounts[1:], "each of the 60"):
+        with pytest.raises(ValueError, match=message):
+            plot.variables(X[:, :2], table, kind="centres")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
+from scipy import sparse
 from sklearn.base import clone
 
 from fastmap import FastMap
@@ -30,6 +31,8 @@ def test_every_model_has_a_file_in_the_current_format():
 def test_a_saved_model_opens_whole(path):
     model, expected = (pickle.loads(p.read_bytes()) for p in (path, path.with_suffix(".expected")))
     X = expected.pop("X")
+    if expected.get("metric") == "shortest_path":
+        X = sparse.csr_array(X)
     if "feature_names_in_" in expected:
         X = pd.DataFrame(X, columns=expected["feature_names_in_"])
     assert_allclose(dense(model.transform(X)), expected.pop("transform"), atol=1e-4)
@@ -54,6 +57,19 @@ def test_a_new_pickle_names_only_public_classes_and_holds_the_formats_fields(nam
     new = PublicOnly(io.BytesIO(pickle.dumps(model.fit(X)))).load()
     old = pickle.loads((HERE / f"format_{saved.FORMAT}" / f"{name}.pickle").read_bytes())
     assert fields(new.__getstate__()) == fields(old.__getstate__()), "This needs a new format."
+
+
+@pytest.mark.parametrize(
+    ("name", "X"),
+    [(case[0], case[2]) for case in models()],
+    ids=lambda v: v if isinstance(v, str) else "",
+)
+def test_an_older_model_has_todays_fields_and_can_be_fitted_again(name, X):
+    today = pickle.loads((HERE / f"format_{saved.FORMAT}" / f"{name}.pickle").read_bytes())
+    for path in HERE.glob(f"format_*/{name}.pickle"):
+        model = pickle.loads(path.read_bytes())
+        assert vars(model).keys() == vars(today).keys()
+        assert dense(model.fit(X).transform(X)).shape == dense(today.transform(X)).shape
 
 
 def test_a_newer_format_is_refused(monkeypatch):

@@ -30,6 +30,7 @@ def models():
     gaps = np.where(np.add.outer(range(33), range(33)) % 5 == 1, np.nan, D)
     frame = pd.DataFrame(X, columns=list("abcd"))
     bits = naive.cloud(43, 70) > 0
+    graph, links = naive.grid(5, 6), sparse.csr_array(np.eye(30)[:3] + np.eye(30)[6:9])
     inputs = {
         "many": (many[:300], many[297:303]),
         "large": (large[:10_050], large[10_047:]),
@@ -39,6 +40,11 @@ def models():
         "frame": (frame[:30], frame[27:]),
         "bits": (bits[:40], bits[37:]),
         "counts": (np.abs(X[:30]), np.abs(X[27:])),
+        "graph": (graph, links),
+        "forest": (
+            sparse.block_diag([naive.grid(15, 20), naive.grid(2, 2)], "csr"),
+            sparse.csr_array(np.eye(304)[[5, 302]]),
+        ),
         "rows": (X[:30], X[27:]),
         "sparse": (sparse.csr_array(X[:30]), X[27:]),
         "table": (D[:30, :30], D[27:, :30]),
@@ -90,6 +96,17 @@ def models():
         ("index_seuclidean", fm.SimilarityIndex(metric="seuclidean"), "rows"),
         ("index_jaccard", fm.SimilarityIndex(metric="jaccard"), "bits"),
         ("index_dtw", fm.SimilarityIndex(metric="dtw", metric_params={"window": 2}), "rows"),
+        ("classical_mds", fm.ClassicalMDS(), "rows"),
+        ("classical_mds_words", fm.ClassicalMDS(metric="levenshtein", n_landmarks=12), "words"),
+        ("classical_mds_graph", fm.ClassicalMDS(metric="shortest_path"), "graph"),
+        ("fastmap_refined", fm.FastMap(3, metric="levenshtein", refine=True), "words"),
+        (
+            "stress_mds_graph",
+            fm.StressMDS(metric="shortest_path", loss="kamada_kawai", solver="sampled"),
+            "forest",
+        ),
+        ("index_graph", fm.SimilarityIndex(metric="shortest_path"), "graph"),
+        ("kmeans_relative_mds_given", fm.KMeansRelativeMDS(basis=[0, 5, 9, 20], n_init=2), "rows"),
     ]:
         seed = {"random_state": 0} if "random_state" in model.get_params() else {}
         yield name, model.set_params(**seed), *inputs[kind]
@@ -110,7 +127,7 @@ if __name__ == "__main__":
         model.fit(X)
         # Pickled apart, so that a migration cannot change what is expected of it.
         expected = {
-            "X": np.asarray(new),
+            "X": dense(new),
             "transform": dense(model.transform(new)),
             **attributes(model),
         }

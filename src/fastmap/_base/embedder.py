@@ -14,7 +14,7 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
-from .._spaces.factory import is_precomputed
+from .._spaces.factory import is_pairwise
 from .model import SpaceModel
 
 
@@ -91,7 +91,8 @@ class Embedder(SpaceModel):
         ----------
         X : array-like, sparse matrix or sequence of objects
             The objects. If ``metric="precomputed"``, their distances to the
-            training objects, of shape (n_objects, n_training).
+            training objects, of shape (n_objects, n_training). If
+            ``metric="shortest_path"``, their edges to those, in the same shape.
 
         Returns
         -------
@@ -108,13 +109,14 @@ class Embedder(SpaceModel):
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the model's own stress measure on ``transform(X)``.
 
-        It uses all pairs; `fastmap.metrics` can estimate it from a sample.
+        It uses all pairs, and no pair weights; `fastmap.metrics` can weigh them, or
+        estimate it from a sample.
 
         Parameters
         ----------
         X : array-like, sparse matrix or sequence of objects
-            As for ``transform``. If ``metric="precomputed"``, the pairs are those
-            that X holds: of a new and a training object.
+            As for ``transform``. For a precomputed table or a graph, the pairs are
+            those of a new and a training object.
         y : None
             Ignored.
 
@@ -127,7 +129,7 @@ class Embedder(SpaceModel):
         refuse_dask_score(X)
         with using_threads(self.n_jobs):
             space = self._new_space(X)
-            fitted = self.embedding_ if is_precomputed(self._spec["metric"]) else None
+            fitted = self.embedding_ if is_pairwise(self._spec["metric"]) else None
             return -self._measure(space, self._place(space), fitted)
 
 

@@ -19,6 +19,7 @@ from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type
 from .._spaces.factory import (
     fit_space,
+    is_pairwise,
     is_precomputed,
     make_spec,
     open_space,
@@ -63,12 +64,12 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     metric_params: dict[str, Any] | None
     n_jobs: int | None
     _spec: MetricSpec
-    _takes_missing = False
+    _takes_missing = _takes_components = False
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         precomputed = is_precomputed(self.metric)
-        tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
+        tags.input_tags.pairwise = tags.input_tags.positive_only = is_pairwise(self.metric)
         tags.input_tags.sparse = takes_sparse(self.metric)
         tags.input_tags.allow_nan = self.metric == "nan_euclidean" or (
             precomputed and self._takes_missing
@@ -107,6 +108,13 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
 
     def _fit_space(self, X: Any, check: bool = True) -> Space:
         space = fit_space(X, self._new_spec(), check)
+        if space.components is not None and space.has_missing and not self._takes_components:
+            raise ValueError(
+                f"The graph has {space.components.max() + 1:,} components: no path joins nodes 0 "
+                f"and {(space.components > 0).argmax()}. {type(self).__name__} needs a connected one. "
+                "Fit each by itself (scipy.sparse.csgraph.connected_components finds them), "
+                "add edges, or use StressMDS, which lays them out side by side."
+            )
         self._match_features(X, space, reset=True)
         if space.table is not None and hasattr(self, "feature_names_in_"):
             self.feature_names_in_ = np.array(space.labels, object)  # In the objects' order.

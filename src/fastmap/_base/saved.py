@@ -1,13 +1,16 @@
 """What a pickled model holds, and how older files are brought up to date.
 
 A state is the model's attributes as plain data. Its dictionaries are typed where
-they are made: `MetricSpec`, `Axes`, `Anchors`, `Record`, `Summary` and `Plan`.
+they are made: `MetricSpec`, `Axes`, `Anchors`, `GraphMap`, `Projector`, `Record`,
+`Summary` and `Plan`.
 """
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from scipy import sparse
 
+from .._losses.ranks import MOST_KNOTS
 from .._spaces.rows.names import fix_whitening
 
 State: TypeAlias = dict[str, Any]
@@ -40,8 +43,26 @@ def _renamed(fields: State, **names: str) -> State:
     return {names.get(key, key): value for key, value in fields.items()}
 
 
+def _anchors_from_format_1(anchors: State) -> State:
+    anchors = _renamed(
+        anchors, snap="duplicate_radius", false_twins="zeros_may_differ", single="float32_suffices"
+    )
+    if anchors["curve"] is not None:
+        knots, fitted = anchors["curve"]
+        if knots[0] > 0:
+            knots, fitted = np.r_[0, knots], np.r_[0, fitted]
+        if len(knots) > MOST_KNOTS:  # By one at most.
+            knots, fitted = np.delete([knots, fitted], len(knots) // 2, axis=1)
+        anchors["curve"] = {"knots": knots, "floors": fitted, "ceilings": fitted, "ratio": 0.0}
+    return anchors
+
+
 def _from_format_1(state: State) -> State:
     state = _renamed(state, _recipe="_spec")
+    if "pivots" in state:  # FastMap.
+        state["refine"] = False
+    if "n_basis" in state:  # KMeansRelativeMDS.
+        state |= {"basis": "k-means", "n_init": 1}
     if "_spec" in state:
         names = state.get("feature_names_in_")
         state["_spec"] = {**state["_spec"], "columns": None if names is None else names.tolist()}
@@ -52,13 +73,12 @@ def _from_format_1(state: State) -> State:
             state["_spec"]["metric"], str
         )
         state["_plan"] = None if automatic else state["_plan"]  # Planned again, on today's costs.
+    if "_axes" in state:
+        state["_axes"] = {**state["_axes"], "refinement": None}
     if "_anchors" in state:
-        state["_anchors"] = _renamed(
-            state["_anchors"],
-            snap="duplicate_radius",
-            false_twins="zeros_may_differ",
-            single="float32_suffices",
-        )
+        state["_anchors"] = _anchors_from_format_1(state["_anchors"])
+        if "solver" in state:  # StressMDS and SammonNLM. Only the kept start is known.
+            state |= {"_graph_map": None, "stress_by_start_": np.array([state["stress_"]])}
     return state
 
 

@@ -85,29 +85,34 @@ def fastmap(
 class Projection:
     """`Objects` with their coordinates, so that a scan costs one distance an object."""
 
-    def __init__(self, space: Space, n_components: int) -> None:
+    def __init__(self, space: Space, n_components: int, keep: bool = False) -> None:
         self.space = space
         self.pivots: list[int] = []
         self.Y = np.zeros((space.n, n_components), order="F")
         """The paper's array X."""
         self.lengths: list[float] = []
         """Each axis's distance between its pivots."""
-        self._recent: dict[int, Array] = {}  # The last two scans are from the next pivots.
+        self.to_pivots: list[Array] | None = [] if keep else None
+        """The true distances from each pivot, if they are to be kept."""
+        # The last two scans are from the next pivots: true distances, and what is left of them.
+        self._recent: dict[int, tuple[Array, Array]] = {}
 
-    def _distances_from(self, row: int) -> Array:
+    def _scan(self, row: int) -> tuple[Array, Array]:
         if row not in self._recent:
             D = self.space.to(self.space.items(np.array([row])))[:, 0]
             known = self.Y[:, : len(self.lengths)]
             self._recent = dict(list(self._recent.items())[-1:])
-            self._recent[row] = residual(D, known, known[row], self.Y[self.pivots[:2]])
+            self._recent[row] = D, residual(D, known, known[row], self.Y[self.pivots[:2]])
         return self._recent[row]
 
     def farthest_from(self, row: int) -> tuple[int, float]:
-        return farthest(self._distances_from(row))
+        return farthest(self._scan(row)[1])
 
     def add_axis(self, a: int, b: int) -> None:
-        to_a = self._distances_from(a)
-        self.Y[:, len(self.lengths)] = cosine_law(to_a, self._distances_from(b), to_a[b])
+        (true_a, to_a), (true_b, to_b) = self._scan(a), self._scan(b)
+        self.Y[:, len(self.lengths)] = cosine_law(to_a, to_b, to_a[b])
+        if self.to_pivots is not None:
+            self.to_pivots += [true_a, true_b]
         self.lengths.append(to_a[b])
         self.pivots += [a, b]
         self._recent = {}
@@ -117,7 +122,7 @@ class Projection:
         places = self.Y[rows, :k]
         places[1::2][np.diag_indices(k)] = self.lengths
         items = self.space.items(rows if k else slice(0, 1))
-        return {"items": items, "places": places, "directions": None}
+        return {"items": items, "places": places, "directions": None, "refinement": None}
 
 
 @jit

@@ -6,6 +6,15 @@ from .._runtime.types import Array
 from .._spaces.base import Items
 
 
+class Refinement(TypedDict):
+    """Where objects go from their FastMap coordinates, in units of the first axis's length."""
+
+    places: Array
+    """Of the pivots."""
+    scale: float
+    """Pivots lie far out, which biases the size of a map that is fitted to them alone."""
+
+
 class Axes(TypedDict):
     """The lines on which objects are projected."""
 
@@ -15,3 +24,4 @@ class Axes(TypedDict):
     """The pivots' coordinates on the earlier axes, and on their own."""
     directions: Array | None
     """For dense Euclidean rows, each axis as a unit vector."""
+    refinement: Refinement | None

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._base.embedder import Embedder
-from .._runtime.arguments import check_choice, check_count, generator
+from .._runtime.arguments import check_choice, check_count, check_switch, generator
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
 from .._runtime.threads import using_threads
@@ -50,10 +50,15 @@ class FastMap(Embedder):
     pivots : {"stress", "farthest"}, default="stress"
         ``"stress"`` picks each axis by the stress it leaves on a sample, and turns
         to all the data once the sample is reproduced. ``"farthest"`` is the paper's
-        search for two distant objects.
+        search for two distant objects. On a graph ``"stress"`` takes one round of it.
     max_iter : int, default=5
         The most rounds of that search for one axis. More than five can exceed the
         bound on distance evaluations.
+    refine : bool, default=False
+        Whether to lay the pivots out by least stress, and move each object to suit its
+        distances to all of them. It takes more arithmetic and the same distances, and
+        is left out unless it lowers the stress of a sample. The first axes then depend
+        on ``n_components``, and a Euclidean map is no longer a projection.
     n_jobs : int or None, default=-1
         The number of threads; -1 is all cores. It does not change the result.
     random_state : int, RandomState, Generator or None, default=None
@@ -95,6 +100,7 @@ class FastMap(Embedder):
         metric_params: dict[str, Any] | None = None,
         pivots: str = "stress",
         max_iter: int = 5,
+        refine: bool = False,
         n_jobs: int | None = -1,
         random_state: Seed = None,
         verbose: bool = False,
@@ -104,6 +110,7 @@ class FastMap(Embedder):
         self.metric_params = metric_params
         self.pivots = pivots
         self.max_iter = max_iter
+        self.refine = refine
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -111,7 +118,9 @@ class FastMap(Embedder):
     def _fit(self, X: Any, **_: Any) -> None:
         check_choice("pivots", self.pivots, ("stress", "farthest"))
         check_count("max_iter", self.max_iter)
-        search = PivotSearch(self._n_features_out, self.pivots == "stress", self.max_iter)
+        check_switch("refine", self.refine)
+        by_stress = self.pivots == "stress"
+        search = PivotSearch(self._n_features_out, by_stress, self.max_iter, bool(self.refine))
         rng = generator(self.random_state)
         if is_dask(X):
             fit, sample = fit_fastmap_blocks(Blocks(X), self._new_spec(), search, rng)

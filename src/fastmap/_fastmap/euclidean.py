@@ -67,7 +67,7 @@ def axes_from_vectors(pivots: Array) -> Axes:
     k = len(pivots) // 2
     directions, places = np.empty((k, pivots.shape[1])), np.empty((2 * k, k))
     _orthonormalise(pivots.astype(np.float64), directions, places)
-    return {"items": pivots, "places": places, "directions": directions}
+    return {"items": pivots, "places": places, "directions": directions, "refinement": None}
 
 
 class _Frame(NamedTuple):

@@ -1,5 +1,6 @@
 """Fitting FastMap: which pivots to use, and how to reach the objects."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from .._runtime.progress import Tick, silent
+from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
@@ -14,6 +16,7 @@ from .._spaces.factory import fit_blocks, open_space
 from .._spaces.spec import MetricSpec
 from .algorithm import ROUNDS, Objects, Projection, fastmap
 from .axes import Axes
+from .blocks import BlockProjection
 from .euclidean import axes_from_vectors, project_vectors
 from .outliers import (
     Ball,
@@ -25,6 +28,7 @@ from .outliers import (
     with_outliers,
 )
 from .projection import axes_from_distances, project
+from .refinement import TRIAL_OBJECTS, Trial, learn_refinement, place_refined
 from .resolution import Resolution
 from .streaming import Query, Streaming, farthest_of, scan_block, scan_space
 from .stress_pivots import pairs_by_stress, sample_rows
@@ -47,11 +51,14 @@ class PivotSearch(NamedTuple):
     n_components: int
     by_stress: bool = True
     max_iter: int = ROUNDS
+    refine: bool = False
 
 
 def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch) -> Fit:
     """Take the axes that the sample offers, and find the rest as the paper does."""
     resolution, max_iter = Resolution(sample.space), search.max_iter
+    if search.refine and max_iter == ROUNDS:  # The last round, seldom used, pays for its trial.
+        max_iter -= 1
     if search.by_stress:
         distances = sample.space.condensed()
         chosen = pairs_by_stress(distances, sample, len(starts), resolution.in_sample(distances))
@@ -101,24 +108,50 @@ def _fit_vectors(
     return fit, Y
 
 
+def _refine(
+    fit: Fit, take: Callable[[Array], Space], n: int, D: Array | None, rng: np.random.Generator
+) -> Fit:
+    """Add a refinement to the axes. D may hold all n objects' distances to the pivots."""
+    pivots, rows = fit.pivots[fit.pivots >= 0], draw(n, TRIAL_OBJECTS, rng)
+    if len(pivots) == 0:
+        return fit
+    both = np.r_[rows, pivots]
+    few = take(both)
+    known = few.to(fit.axes["items"]) if D is None else D[both]
+    trial = Trial(few.take(np.arange(len(rows))), known[: len(rows)], known[len(rows) :], n)
+    return fit._replace(axes={**fit.axes, "refinement": learn_refinement(fit.axes, trial, rng)})
+
+
 def fit_fastmap(
     space: Space, search: PivotSearch, rng: np.random.Generator, tick: Tick = silent
 ) -> tuple[Fit, Array]:
     """Return the axes of objects in memory, and their coordinates. Checks the input."""
-    rows, starts = _draw(space.n, search.n_components, rng)
+    k = search.n_components
+    rows, starts = _draw(space.n, k, rng)
     sample = Sample(rows, space.take(rows))
     if space.is_euclidean:
-        return _fit_vectors(space, sample, starts, search, tick)
+        fit, Y = _fit_vectors(space, sample, starts, search, tick)
+        fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
+        return fit, Y if fit.axes["refinement"] is None else project(space, fit.axes, k)
     space.check()
+    if search.by_stress and space.by_source:  # The sample would cost more than all the axes.
+        search = search._replace(by_stress=False, max_iter=1)
     if search.by_stress:
         ball = ball_around(sample.space, space.n)
         sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
-    projection = Projection(space, search.n_components)
+    keep = search.refine and not space.compiled  # So that no costly distance is paid twice.
+    projection = Projection(space, k, keep)
     fit = _choose(projection, sample, starts, search)
-    if projection.pivots:
+    if keep and fit.pivots.max() >= 0:
+        kept = projection.to_pivots
+        D = np.column_stack(kept) if kept else space.to(fit.axes["items"])
+        fit = _refine(fit, space.take, space.n, D, rng)
+        return fit, place_refined(space, D.__getitem__, fit.axes, k, tick)
+    fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
+    if projection.pivots and fit.axes["refinement"] is None:
         tick(space.n)
         return fit, np.ascontiguousarray(projection.Y, space.dtype)
-    return fit, project(space, fit.axes, search.n_components, tick)
+    return fit, project(space, fit.axes, k, tick)
 
 
 def _outliers_in_block(spec: MetricSpec, ball: Ball, block: Any, first_row: int) -> Outliers:
@@ -142,4 +175,8 @@ def fit_fastmap_blocks(
         ball = ball_around(sample.space, blocks.n)
         outliers = blocks.reduce(partial(_outliers_in_block, spec, ball), merge_outliers)
         sample = with_outliers(sample, ball, outliers, blocks.n, take)
-    return _choose(Streaming(take, scan), sample, starts, search), sample.space
+    # Where a distance costs little, measuring again beats holding coordinates on the workers.
+    cheap = sample.space.cheap or sample.space.is_euclidean
+    objects = Streaming(take, scan) if cheap else BlockProjection(blocks, spec)
+    fit = _choose(objects, sample, starts, search)
+    return _refine(fit, take, blocks.n, None, rng) if search.refine else fit, sample.space

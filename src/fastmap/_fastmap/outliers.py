@@ -1,4 +1,4 @@
-"""Outliers objects: too few for a uniform sample to hold, too far for stress to ignore."""
+"""Outliers: too few for a uniform sample to hold, too far for stress to ignore."""
 
 import math
 from collections.abc import Callable

@@ -10,6 +10,7 @@ from .._spaces.rows.base import refuse_overflow
 from .algorithm import coordinates, cosine_law, residual
 from .axes import Axes
 from .euclidean import project_vectors
+from .refinement import place_refined
 
 # Wide float32 rows are measured in float32, unless an axis is shorter than this share of
 # the longest: a coordinate's error is that of the squared distances over the axis's length.
@@ -25,11 +26,14 @@ def axes_from_distances(items: Items, D: Array) -> Axes:
         to_b = residual(D[:, 2 * c + 1], places[:, :c], places[2 * c + 1, :c], places)
         places[:, c] = cosine_law(to_a, to_b, to_a[2 * c + 1])
         places[2 * c : 2 * c + 2, c] = 0, to_a[2 * c + 1]
-    return {"items": items, "places": places, "directions": None}
+    return {"items": items, "places": places, "directions": None, "refinement": None}
 
 
 def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
     """Return every object's coordinates, refusing bad input; spare axes are zero."""
+    if axes["refinement"] is not None:
+        space.check()
+        return place_refined(space, space.distances_to(axes["items"]), axes, n_components, tick)
     if space.is_euclidean and axes["directions"] is not None:
         return project_vectors(space, axes, n_components, tick)[0]
     out = np.zeros((space.n, n_components), space.dtype)

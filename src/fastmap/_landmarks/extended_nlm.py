@@ -16,7 +16,6 @@ from .._runtime.threads import spans, using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import BLOCK, Space
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.containers import unmasked
 from .carlotto import back_weights, extend, mix
 from .correlation import correlations
 from .model import SubsetModel
@@ -145,19 +144,7 @@ class ExtendedNLM(SubsetModel):
                 else np.clip(_POOL_PAIRS // self.n_landmarks**2, *_POOL)
             )
             return draw(n, int(self.n_landmarks * pool), rng)
-        rows = np.array(unmasked(self.landmarks))
-        if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
-            raise ValueError(
-                "landmarks must be a strategy's name or a non-empty list of row numbers. "
-                "For a mask, pass np.flatnonzero(mask)."
-            )
-        for row in rows[(rows < 0) | (rows >= n)][:1]:
-            raise ValueError(f"landmarks names row {row}, but X has rows 0 to {n - 1}.")
-        values, counts = np.unique(rows, return_counts=True)
-        for row in values[counts > 1][:1]:
-            raise ValueError(f"landmarks names row {row} more than once. Drop the repeat.")
-        self._check_subset("landmarks", len(rows))
-        return rows.astype(np.intp)
+        return self._read_rows("landmarks", self.landmarks, n)
 
     def _fit(self, X: Any, **_: Any) -> None:
         check_count("n_landmarks", self.n_landmarks)

@@ -1,5 +1,6 @@
 """The KMeansRelativeMDS estimator."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._losses import LOSSES
 from .._losses.measures import fitted_stress
 from .._runtime.arguments import check_choice, check_count, generator
 from .._runtime.progress import progress
+from .._runtime.rounding import TIE
 from .._runtime.sampling import draw
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
@@ -27,8 +29,8 @@ class KMeansRelativeMDS(SubsetModel):
     """MDS of k-means centres, to which the objects are added in batches.
 
     Each batch minimises the stress within itself and against the fixed basis, in
-    which a centre weighs as much as its cluster. The basis is k-means centres for
-    dense Euclidean rows, and medoids for anything else.
+    which a centre weighs as much as its cluster. By default the basis is k-means
+    centres for dense Euclidean rows, and medoids for anything else.
 
     ``transform`` adds objects one by one, at ``n_basis`` distance evaluations each.
     It knows a training object by those distances, and returns its fitted place.
@@ -44,8 +46,14 @@ class KMeansRelativeMDS(SubsetModel):
         Keyword arguments for the metric.
     n_basis : int, default=200
         The most objects in the basis, and in a batch.
+    basis : {"k-means", "random"} or array of int, default="k-means"
+        How to choose the basis, or the training rows that it is. With those,
+        ``n_basis`` is ignored.
+    n_init : int, default=1
+        The number of whole runs, of which that with the lowest stress is kept.
     batching : {"inter_cluster", "intra_cluster", "single"}, default="inter_cluster"
         Whether a batch is drawn across the clusters, from one cluster, or is one object.
+        The nodes of a graph are always added singly.
     loss : {"stress", "sstress"}, default="stress"
         The paper's experiments use ``"sstress"``, which compares squared distances.
     max_iter : int, default=1000
@@ -68,7 +76,7 @@ class KMeansRelativeMDS(SubsetModel):
     cluster_centers_ : ndarray of shape (n_basis, n_features_in_) or None
         The basis, if it is k-means centres.
     medoid_indices_ : ndarray of shape (n_basis,) or None
-        The training rows of the basis, if it is medoids.
+        The training rows of the basis, unless it is k-means centres.
     labels_ : ndarray of shape (n_objects,)
         Each training object's nearest basis object.
     stress_ : float
@@ -106,6 +114,8 @@ class KMeansRelativeMDS(SubsetModel):
         metric: Any = "euclidean",
         metric_params: dict[str, Any] | None = None,
         n_basis: int = 200,
+        basis: Any = "k-means",
+        n_init: int = 1,
         batching: str = "inter_cluster",
         loss: str = "stress",
         max_iter: int = 1000,
@@ -118,6 +128,8 @@ class KMeansRelativeMDS(SubsetModel):
         self.metric = metric
         self.metric_params = metric_params
         self.n_basis = n_basis
+        self.basis = basis
+        self.n_init = n_init
         self.batching = batching
         self.loss = loss
         self.max_iter = max_iter
@@ -130,14 +142,20 @@ class KMeansRelativeMDS(SubsetModel):
         check_count("n_basis", self.n_basis)
         check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
         check_choice("loss", self.loss, ("stress", "sstress"))
+        check_count("n_init", self.n_init)
         self._check_limits()
         self._loss, rng = self.loss, generator(self.random_state)
         if not is_dask(X):
-            self._fit_objects(self._fit_space(X), rng)
+            space = self._fit_space(X)
+            self._keep_best_run(space, self._given_basis(space.n), rng)
             return
         blocks = Blocks(X)
+        given = self._given_basis(blocks.n)
         rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, _FEWEST_COUNTED), rng)
-        self._fit_objects(self._sample_blocks(X, blocks, rows), rng)
+        if given is not None:
+            rows = np.union1d(rows, given)
+            given = np.searchsorted(rows, given)
+        self._keep_best_run(self._sample_blocks(X, blocks, rows), given, rng)
         if self.medoid_indices_ is not None:
             self.medoid_indices_ = rows[self.medoid_indices_]
         self.embedding_ = self._embed_blocks(X)
@@ -149,21 +167,28 @@ class KMeansRelativeMDS(SubsetModel):
             )[0]
             self.stress_is_estimate_ = True
 
-    def _choose_basis(self, space: Space, rng: np.random.Generator) -> Space:
-        self._check_subset("n_basis", min(space.n, self.n_basis))
+    def _given_basis(self, n: int) -> Array | None:
+        if not isinstance(self.basis, str):
+            return self._read_rows("basis", self.basis, n)
+        check_choice("basis", self.basis, ("k-means", "random"))
+        self._check_subset("n_basis", min(n, self.n_basis))
+        return None
+
+    def _choose_basis(self, space: Space, given: Array | None, rng: np.random.Generator) -> Space:
         self.cluster_centers_ = self.medoid_indices_ = None
-        if space.is_euclidean:
-            sample = space.take(
-                draw(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
-            )
-            self.cluster_centers_ = centres(sample, self.n_basis, rng)
+        if given is not None or self.basis == "random":
+            self.medoid_indices_ = draw(space.n, self.n_basis, rng) if given is None else given
+        elif space.is_euclidean:
+            rows = draw(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
+            self.cluster_centers_ = centres(space.take(rows), self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
-        rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
-        self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
+        else:
+            rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
+            self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
         return space.take(self.medoid_indices_)
 
-    def _fit_objects(self, space: Space, rng: np.random.Generator) -> None:
-        basis = self._choose_basis(space, rng)
+    def _run(self, space: Space, given: Array | None, rng: np.random.Generator) -> None:
+        basis = self._choose_basis(space, given, rng)
         items = basis.items(slice(None))
         assignment = assign(space, items)
         sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
@@ -174,9 +199,19 @@ class KMeansRelativeMDS(SubsetModel):
             )
         self.basis_embedding_ = layout.Y.astype(space.dtype)
         self.labels_ = assignment.labels
-        self.stress_, self.stress_is_estimate_ = fitted_stress(
-            space, self.embedding_, LOSSES[self._loss](), None, rng
-        )
+
+    def _keep_best_run(self, space: Space, given: Array | None, rng: np.random.Generator) -> None:
+        best: dict[str, Any] = {}
+        for run in range(self.n_init):
+            self._run(space, given, rng)
+            if run == 0:
+                judge = copy.deepcopy(rng)  # Every run is measured on the same pairs.
+            self.stress_, self.stress_is_estimate_ = fitted_stress(
+                space, self.embedding_, LOSSES[self._loss](), None, copy.deepcopy(judge)
+            )
+            if run == 0 or self.stress_ < best["stress_"] * (1 - TIE):
+                best = dict(self.__dict__)
+        self.__dict__.update(best)
 
     def _label(self, space: Space) -> Array:
         space.check()

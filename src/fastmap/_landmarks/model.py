@@ -15,6 +15,7 @@ from .._runtime.memory import check_fits
 from .._runtime.types import Array, Seed
 from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
+from .._spaces.containers import unmasked
 from .._spaces.factory import fit_blocks
 from .._spaces.tables import TableSpace, tabulate
 
@@ -36,6 +37,22 @@ class SubsetModel(Embedder):
     def _check_subset(self, name: str, size: int) -> None:
         request = f"Mapping all pairs of {name}={size:,} objects"
         check_fits(_BYTES_A_CELL * size**2, request, f"Lower {name}; memory is linear in the rest.")
+
+    def _read_rows(self, name: str, given: Any, n: int) -> Array:
+        """Return a user's own choice of the subset, checked."""
+        rows = np.array(unmasked(given))
+        if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
+            raise ValueError(
+                f"{name} must be a strategy's name or a non-empty list of row numbers. "
+                "For a mask, pass np.flatnonzero(mask)."
+            )
+        for row in rows[(rows < 0) | (rows >= n)][:1]:
+            raise ValueError(f"{name} names row {row}, but X has rows 0 to {n - 1}.")
+        values, counts = np.unique(rows, return_counts=True)
+        for row in values[counts > 1][:1]:
+            raise ValueError(f"{name} names row {row} more than once. Drop the repeat.")
+        self._check_subset(name, len(rows))
+        return rows.astype(np.intp)
 
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
         sample = fit_blocks(blocks, self._new_spec(), rows)

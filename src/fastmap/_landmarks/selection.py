@@ -44,7 +44,8 @@ def spread_out(
 def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return the most central object of each cluster around spread-out seeds."""
     chosen, nearest = spread_out(space, count, rng)
-    for cluster in np.flatnonzero(np.bincount(nearest) > 2):
+    # Where each candidate would cost a search, the seeds have to do.
+    for cluster in () if space.by_source else np.flatnonzero(np.bincount(nearest) > 2):
         members = np.flatnonzero(nearest == cluster)
         members = members[draw(len(members), _MEDOID_CANDIDATES, rng)]
         D = space.squares(members[None], 1.0, np.float64)[0]

@@ -4,12 +4,16 @@ Kernels import the losses from here, so that their cache depends on every one.
 """
 
 from .base import Loss, Separation, pair_stiffness, pair_term
+from .kamada_kawai import KamadaKawai
+from .kruskal import Kruskal
 from .sammon import Sammon
 from .sstress import SStress
 from .stress import Stress
 
 __all__ = [
     "LOSSES",
+    "KamadaKawai",
+    "Kruskal",
     "Loss",
     "SStress",
     "Sammon",
@@ -19,5 +23,5 @@ __all__ = [
     "pair_term",
 ]
 
-LOSSES: dict[str, type[Loss]] = {kind.name: kind for kind in (Stress, SStress, Sammon)}
+LOSSES: dict[str, type[Loss]] = {kind.name: kind for kind in (Stress, SStress, Sammon, KamadaKawai)}
 """The losses by the names that parameters and saved models use."""

@@ -15,8 +15,10 @@ class Separation(NamedTuple):
 
 
 class _Parameters(NamedTuple):
-    floor: float = 1e-300
+    floor: float = 1e-150
     """The D below which a weight that grows for near pairs stops growing."""
+    ratio: float = 0.0
+    """Where the normaliser depends on the layout, the loss over it so far."""
 
 
 class Loss(_Parameters):
@@ -27,8 +29,13 @@ class Loss(_Parameters):
     """
 
     name: ClassVar[str]
-    favours_near: ClassVar[bool] = False
-    """Whether weights grow without bound as D shrinks. The measure then leaves out D = 0."""
+    nearness: ClassVar[int] = 0
+    """The power of 1 / D by which a pair is weighted."""
+
+    @property
+    def favours_near(self) -> bool:
+        """Say whether weights grow without bound as D shrinks. A measure then leaves out D = 0."""
+        return self.nearness > 0
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
         """Return a pair's loss, half its gradient per unit of yi - yj, and half its curvature."""

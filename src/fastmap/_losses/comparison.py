@@ -15,6 +15,8 @@ from .._spaces.labels import align_rows
 from .._spaces.table_checks import read_weights
 from .base import Loss
 from .measures import Measure, refuse_no_pairs
+from .ranking import check_ranking_fits, kruskal_shares, kruskal_stress, stress_of
+from .samples import Lengths, some_lengths
 
 # The most to fetch of a Dask array: rows enough for a steady estimate, in little memory.
 _DASK_ROWS, _DASK_BYTES = 2**16, 2**27
@@ -87,19 +89,51 @@ def read_comparison(
     return Comparison(space, Y, None, max_pairs, rng, objects.n)
 
 
-def measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
-    """Sum a measure over all pairs, or over as many as were asked for."""
-    space, max_pairs = given.space, given.max_pairs
-    if max_pairs is None:
-        max_pairs = count_pairs(space.n)
-    if by_object and (space.n < given.n_given or max_pairs < min(space.n, count_pairs(space.n))):
+def _budget(given: Comparison, by_object: bool) -> int:
+    """Return how many pairs to measure."""
+    n, every = given.space.n, count_pairs(given.space.n)
+    max_pairs = every if given.max_pairs is None else min(every, given.max_pairs)
+    if by_object and (n < given.n_given or max_pairs < min(n, every)):
         raise ValueError(
             f"A share for each of {given.n_given} objects needs X in memory, and max_pairs "
             "of at least that number."
         )
-    if by_object and max_pairs < count_pairs(space.n):
-        max_pairs -= max_pairs % space.n  # Whole rounds give all objects as many pairs.
+    # Whole rounds give all objects as many pairs.
+    return max_pairs - max_pairs % n if by_object and max_pairs < every else max_pairs
+
+
+def measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
+    """Sum a measure over all pairs, or over as many as were asked for."""
+    space, max_pairs = given.space, _budget(given, by_object)
     result = Measure(space, given.Y, loss, given.weights).over_sample(max_pairs, given.rng)
     if not result.saw_a_pair:
         raise refuse_no_pairs(sampled=max_pairs < count_pairs(space.n))
     return result
+
+
+def compared_pairs(given: Comparison, by_object: bool = False) -> Lengths:
+    """Return all the pairs of two or more objects, or as many as were asked for."""
+    max_pairs = _budget(given, by_object)
+    check_ranking_fits(max_pairs)
+    pairs = some_lengths(given.space, given.Y, given.weights, max_pairs, given.rng)
+    if pairs.W is not None and not pairs.W.any():
+        raise refuse_no_pairs(sampled=max_pairs < count_pairs(given.space.n))
+    return pairs
+
+
+def measure_order(given: Comparison) -> float:
+    """Return Kruskal's stress."""
+    if _budget(given, False) == count_pairs(given.space.n):
+        return kruskal_stress(given.space, given.Y, given.weights)
+    pairs = compared_pairs(given)
+    return stress_of(pairs.D, pairs.d, pairs.W)
+
+
+def share_order(given: Comparison) -> Array:
+    """Return each object's part of Kruskal's stress squared."""
+    space = given.space
+    if space.n == 1:
+        return np.zeros(1)
+    pairs = compared_pairs(given, by_object=True)
+    from_sources = space.by_source and len(pairs.D) < count_pairs(space.n)
+    return kruskal_shares(pairs, space.n, credit_right=not from_sources)

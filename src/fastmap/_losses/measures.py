@@ -1,6 +1,5 @@
 """The stress measures, summed over blocks of pairs in bounded memory."""
 
-from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,8 +22,8 @@ from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space, count_pairs, numbers, rescale
 from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.dense import DenseSpace
 from . import Loss, Separation, pair_stiffness, pair_term
+from .samples import known_weights, sample_lengths
 
 _EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
 # An estimate takes a round of pairs, and this many at least: about 0.2% of error.
@@ -33,7 +32,6 @@ _SAMPLED_PAIRS = 2**19
 _COSTLY_PAIRS_AN_OBJECT, _COSTLY_PAIRS = 32, (2**13, 2**17)
 _STRIP_ROWS = 512  # Even a narrow table gives every thread some strips.
 _STRIPS_AT_ONCE = 256  # Each returns a row of sums, which must not pile up.
-_PAIRS_A_CHUNK = 2**15  # Scattered pairs cost several times as much as those of a block.
 
 
 class _Block(NamedTuple):
@@ -79,7 +77,7 @@ def _sum_block(
     return total(norm)
 
 
-def _sum_pairs(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, float]:
+def sum_terms(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, float]:
     """Return each pair's loss, and the normaliser."""
     # To the kernel, one object at the origin of a line and the others at d.
     block = _Block(D[None], np.zeros((1, 1)), by_axis(d[:, None], np.float64), 0)
@@ -87,16 +85,6 @@ def _sum_pairs(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, 
     W = None if W is None else W[None]
     norm = _sum_block(block, W, loss, loss.favours_near, (np.zeros(1), terms))
     return terms[: len(D)], norm
-
-
-def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
-    """Return the weights with missing pairs at zero, and zero D wherever they are."""
-    if has_missing:
-        known = ~np.isnan(D)
-        W = known.astype(D.dtype) if W is None else W * known
-    if W is not None:
-        D[W == 0] = 0
-    return W
 
 
 def by_axis(Y: Array, dtype: DType) -> Array:
@@ -168,12 +156,13 @@ class Measure:
         """Sum over at most ``max_pairs`` pairs."""
         if max_pairs >= count_pairs(self.space.n):
             return self.over_all_pairs()
-        for left, right in sample_pairs(self.space.n, max_pairs, rng):
-            D, d, W = paired_lengths(self.space, self.Y, left, right, self.weights)
+        for left, right, D, d, W in sample_lengths(
+            self.space, self.Y, self.weights, max_pairs, rng
+        ):
             self.saw_a_pair |= W is None or bool(W.any())
-            terms, norm = _sum_pairs(D / self.unit, d / self.unit, W, self.loss)
-            self.errors[left] += terms  # No object is twice on one side of a round.
-            self.errors[right] += terms
+            terms, norm = sum_terms(D / self.unit, d / self.unit, W, self.loss)
+            for side in left, left if self.space.by_source else right:
+                np.add.at(self.errors, side, terms)
             self.norm += 2 * norm
         return self
 
@@ -198,45 +187,22 @@ def refuse_no_pairs(sampled: bool = False) -> ValueError:
     )
 
 
-def sample_pairs(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-    """Yield distinct random pairs in rounds, each of which uses every object twice.
-
-    Equal use keeps an outlier from being missed or counted too often.
-    """
-    order = rng.permutation(n)
-    shifts = (n - 1) // 2
-    for shift in 1 + rng.choice(shifts, min(shifts, -(-max_pairs // n)), replace=False):
-        count = min(n, max_pairs)
-        max_pairs -= count
-        yield order[:count], np.roll(order, -shift)[:count]
-
-
-def paired_lengths(
-    space: Space, Y: Array, left: Array, right: Array, weights: Space | None
-) -> tuple[Array, Array, Array | None]:
-    """Return the input distances, embedded distances and weights of some pairs."""
-    layout = DenseSpace(Y)
-
-    def work(part: slice) -> tuple[Array, Array]:
-        return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
-
-    parts = map_chunks(work, spans(len(left), min(space.block, _PAIRS_A_CHUNK)), space.threaded)
-    D, d = map(np.concatenate, zip(*parts, strict=True))
-    W = None if weights is None else weights.paired(left, right)
-    return D, d, known_weights(D, W, space.has_missing)
+def affordable_pairs(space: Space) -> int:
+    """Return on how many pairs to measure a fit, at a cost linear in the objects."""
+    n = space.n
+    if space.cheap:
+        return count_pairs(n) if n <= _EXACT_OBJECTS else max(n, _SAMPLED_PAIRS)
+    if space.by_source:
+        return max(n, _SAMPLED_PAIRS)
+    return max(n, int(np.clip(_COSTLY_PAIRS_AN_OBJECT * n, *_COSTLY_PAIRS)))
 
 
 def fitted_stress(
     space: Space, Y: Array, loss: Loss, weights: Space | None, rng: np.random.Generator
 ) -> tuple[float, bool]:
-    """Return a measure at a cost linear in the objects, and whether it is an estimate."""
-    n = space.n
-    budget = max(n, _SAMPLED_PAIRS)
-    if not space.cheap:
-        budget = max(n, int(np.clip(_COSTLY_PAIRS_AN_OBJECT * n, *_COSTLY_PAIRS)))
-    elif n <= _EXACT_OBJECTS:
-        budget = count_pairs(n)
+    """Return a measure on `affordable_pairs`, and whether it is an estimate."""
+    budget = affordable_pairs(space)
     measure = Measure(space, Y, loss, weights).over_sample(budget, rng)
     if not measure.saw_a_pair:
         return measure.over_all_pairs().value(), False
-    return measure.value(), budget < count_pairs(n)
+    return measure.value(), budget < count_pairs(space.n)

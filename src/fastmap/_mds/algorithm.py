@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._losses.measures import Measure, fitted_stress
-from .._losses.ranking import BYTES_A_PAIR, kruskal_stress
+from .._losses.measures import Measure, affordable_pairs, fitted_stress
+from .._losses.ranking import kruskal_stress, stress_of
+from .._losses.samples import some_lengths
 from .._runtime.memory import check_fits
 from .._runtime.progress import Tick, silent
 from .._runtime.sampling import importance_sample
@@ -14,6 +15,7 @@ from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.tables import TableSpace, tabulate
 from .duplicates import find_duplicates
+from .orientation import principal_turn
 from .placement import Anchors, finite_coordinates, place
 from .problem import Problem, pose
 from .solvers.exact import ExactSolver, Solution
@@ -28,6 +30,7 @@ _PLACING_PAIRS, _ANCHORS = 2**26, (448, 2048)
 _SETTLE_ANCHORS = 100, 1e-5  # Their max_iter and tol; they start close to their minimum.
 _DOUBLE_ANCHORS = 64  # Up to here, placing in float64 costs no more.
 _AUTO_BYTES = 500e6  # What any machine can spare without being asked.
+_RANKED_PAIRS = 2**24  # Ranking more would take more memory than the fit did.
 _FEW = 256  # Up to here, an epoch's blocks would hold a good part of all pairs.
 
 
@@ -40,25 +43,23 @@ class Layout(NamedTuple):
     is_estimate: bool
     n_iter: int
     converged: bool
+    by_start: Array
+    """How far each start's stress ended above that of the one that was kept."""
 
 
 def choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
     """Return the solver to run, refusing at once one that cannot hold its pairs."""
     n, solver = space.n, settings.solver
-    per_pair = 8 + 8 * (not space.cheap) + 8 * weighted
-    size = count_pairs(n) * (per_pair if settings.metric_mds else BYTES_A_PAIR)
+    per_pair = (8 if settings.metric_mds else 16) + 8 * (not space.cheap) + 8 * weighted
+    size = count_pairs(n) * per_pair
     if solver == "auto":
         solver = "exact" if n <= CORE and size <= _AUTO_BYTES else "sampled"
-        if solver == "sampled" and not settings.metric_mds:
-            raise ValueError(
-                f"metric_mds=False needs all pairs: {size / 1e9:,.1f} GB for {n:,} objects, "
-                "more than solver='auto' holds. Pass solver='exact' to allow it, or use "
-                "metric_mds=True with solver='sampled' for linear memory."
-            )
-    if solver == "sampled":
+    # A sample's known pairs might not connect, and their table is in memory already.
+    if solver == "sampled" and (settings.metric_mds or not weighted):
         return "exact" if n <= _FEW else solver
-    remedy = "Use solver='sampled', whose memory is linear"
-    remedy += "." if settings.metric_mds else ", with metric_mds=True."
+    remedy = "Use solver='sampled', whose memory is linear."
+    if solver == "sampled":
+        solver, remedy = "exact", "With weights or missing pairs, only metric_mds=True needs less."
     check_fits(size, f"solver={solver!r} on {n:,} objects", remedy)
     return solver
 
@@ -93,20 +94,55 @@ def _reduce(whole: Problem, near: float, sample: bool, rng: np.random.Generator)
 
 
 def _choose_anchors(
-    whole: Problem, core: _Core, Y: Array, rng: np.random.Generator
+    whole: Problem, core: _Core, outcome: Outcome, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Return the rows, places and masses of the objects that a model keeps."""
+    Y = outcome.solution.Y
     if core.slots is not None and whole.space.n <= CORE:
         return np.arange(whole.space.n), Y[core.slots], whole.mass
     size = int(np.clip(_PLACING_PAIRS // whole.space.n, *_ANCHORS)) if core.slots is None else CORE
     rows, chance = importance_sample(core.problem.importance(), size, rng, Y)
     places, mass = Y[rows], core.problem.mass[rows] / chance
-    if core.slots is None and len(rows) > 1:
+    if core.slots is None and len(rows) > 1 and outcome.curve is None:
         # All other objects are placed against these, so any net pull among them
         # would drag the whole map. Settling them by themselves removes it.
         settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], *_SETTLE_ANCHORS, silent)
         places = settle.solve(places).Y
     return core.rows[rows], places, mass
+
+
+def _solve_core(
+    core: _Core, complete: Space, settings: Settings, rng: np.random.Generator, tick: Tick
+) -> Outcome:
+    """Return the core's layout, centred and, unless the user gave a start, turned."""
+    problem, m, named = core.problem, len(core.rows), isinstance(settings.init, str)
+    if m == 1 or (problem.weighted and not problem.eccentricity.any()):
+        return Outcome(Solution(np.zeros((m, settings.n_components)), 0.0, 1, True), np.zeros(1))
+    if settings.solver == "sampled" and (m <= _FEW or core.slots is None):
+        settings = replace(settings, solver="exact")
+    if not isinstance(settings.init, str):
+        settings = replace(settings, init=settings.init[core.rows])
+    outcome = solve(problem, complete if problem.weighted else problem.space, settings, rng, tick)
+    Y = outcome.solution.Y - np.average(outcome.solution.Y, axis=0, weights=problem.mass)
+    Y = Y @ principal_turn(Y, problem.mass) if named else Y
+    return outcome._replace(solution=outcome.solution._replace(Y=Y))
+
+
+def final_stress(
+    space: Space, Y: Array, settings: Settings, weights: Space | None, rng: np.random.Generator
+) -> tuple[float, bool]:
+    """Return a layout's stress, and whether it is an estimate; ``settings`` name the solver."""
+    sampled, loss = settings.solver == "sampled", settings.loss
+    if settings.metric_mds:
+        if sampled:
+            return fitted_stress(space, Y, loss, weights, rng)
+        return Measure(space, Y, loss, weights).over_all_pairs().value(), False
+    every = count_pairs(space.n)
+    budget = affordable_pairs(space) if sampled or every > _RANKED_PAIRS else every
+    if budget >= every:
+        return kruskal_stress(space, Y, weights), False
+    _, _, D, d, W = some_lengths(space, Y, weights, budget, rng)
+    return stress_of(D, d, W), True
 
 
 def fit_layout(
@@ -123,31 +159,20 @@ def fit_layout(
     """
     n, loss, space = given.n, settings.loss, given
     solver = choose_solver(space, settings, weights is not None or space.has_missing)
+    settings = replace(settings, solver=solver)
     if solver != "sampled" and not space.compiled:
         space = tabulate(given)  # Pay for each distance once.
     whole, complete, near = pose(space, loss, weights, rng)
     whole = whole if mass is None else replace(whole, mass=mass)
     # Sampled steps take some 10,000 distances an object, which only cheap ones can afford.
-    sample = solver == "sampled" and n > (CORE if space.cheap else _SAMPLE)
+    sample = solver == "sampled" and n > (CORE if space.cheap and settings.metric_mds else _SAMPLE)
     core = _reduce(whole, near, sample, rng)
-
-    m = len(core.rows)
-    if m == 1 or (whole.weighted and not whole.eccentricity.any()):
-        outcome = Outcome(Solution(np.zeros((m, settings.n_components)), 0.0, 1, True))
-    else:
-        if core.slots is None and not space.compiled:
-            core = core._replace(problem=replace(core.problem, space=tabulate(core.problem.space)))
-        chosen = replace(
-            settings,
-            solver="exact" if solver == "sampled" and (m <= _FEW or core.slots is None) else solver,
-            init=settings.init if isinstance(settings.init, str) else settings.init[core.rows],
-        )
-        complete = complete if whole.weighted else core.problem.space
-        outcome = solve(core.problem, complete, chosen, rng, tick)
+    if (core.slots is None or not settings.metric_mds) and not space.compiled:
+        core = core._replace(problem=replace(core.problem, space=tabulate(core.problem.space)))
+    outcome = _solve_core(core, complete, settings, rng, tick)
     best = outcome.solution
-    centred = best.Y - np.average(best.Y, axis=0, weights=core.problem.mass)
 
-    rows, places, anchor_mass = _choose_anchors(whole, core, centred, rng)
+    rows, places, anchor_mass = _choose_anchors(whole, core, outcome, rng)
     anchors: Anchors = {
         "items": given.items(rows),
         "places": places * whole.unit,
@@ -160,20 +185,28 @@ def fit_layout(
         "float32_suffices": n > _DOUBLE_ANCHORS and best.ratio > RESOLVED,
         "curve": outcome.curve,
     }
-    if core.slots is None:
+    if core.slots is not None:
+        Y = finite_coordinates(best.Y[core.slots] * whole.unit, given.dtype)
+    else:
         Y = place(given, anchors)
-    else:
-        Y = finite_coordinates(centred[core.slots] * whole.unit, given.dtype)
+        if isinstance(settings.init, str) and n > CORE:  # The sample's axes are only near.
+            Y = turn_with_anchors(Y, anchors, whole.mass)
 
-    is_estimate = False
     if mass is not None:
-        stress = np.nan
+        stress, is_estimate = np.nan, False
     elif outcome.is_exact and core.lossless:
-        stress = loss.measure(best.ratio)
-    elif not settings.metric_mds:
-        stress = kruskal_stress(space, Y, weights)
-    elif solver == "sampled":
-        stress, is_estimate = fitted_stress(space, Y, loss, weights, rng)
+        stress, is_estimate = loss.measure(best.ratio), False
     else:
-        stress = Measure(space, Y, loss, weights).over_all_pairs().value()
-    return Layout(Y, anchors, stress, is_estimate, best.n_iter, best.converged)
+        stress, is_estimate = final_stress(space, Y, settings, weights, rng)
+    reached = np.array([loss.measure(max(ratio, best.ratio)) for ratio in outcome.ratios])
+    by_start = reached - reached.min()
+    return Layout(Y, anchors, stress, is_estimate, best.n_iter, best.converged, by_start)
+
+
+def turn_with_anchors(Y: Array, anchors: Anchors, mass: Array) -> Array:
+    """Return Y centred and on its principal axes, and move the anchors along."""
+    centre = mass @ Y / mass.sum()
+    centred = Y - centre
+    turn = principal_turn(centred, mass)
+    anchors["places"] = (anchors["places"] - centre) @ turn
+    return finite_coordinates(centred @ turn, Y.dtype.type)

@@ -7,17 +7,27 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base.embedder import Embedder
 from .._losses.base import Loss
-from .._runtime.arguments import check_choice, check_count, check_real, generator
-from .._runtime.progress import progress
+from .._runtime.arguments import (
+    check_choice,
+    check_count,
+    check_count_or_auto,
+    check_real,
+    generator,
+)
+from .._runtime.progress import Tick, progress
 from .._runtime.types import Array, Seed
 from .._runtime.warn import warn
 from .._spaces.base import Space
-from .._spaces.blocked import is_dask
+from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import read_numbers
-from .._spaces.labels import align_rows
+from .._spaces.labels import Labels, align_rows
 from .._spaces.table_checks import read_weights
 from .algorithm import Layout, fit_layout
+from .collapse import warn_if_collapsed
+from .graphs.layout import fit_graph
+from .graphs.placement import GraphMap, place_nodes
 from .placement import place
+from .pool import pool_blocks, pool_stress
 from .strategy import Settings
 
 
@@ -36,61 +46,82 @@ class StressModel(Embedder):
 
     solver: str
     init: Any
-    n_init: int
+    n_init: int | str
     max_iter: int
     tol: float
     random_state: Seed
     verbose: bool
+    _graph_map: GraphMap | None
+    _takes_components = True
 
-    def _read_init(self, space: Space) -> str | Array:
+    def _read_init(self, n: int, labels: Labels) -> str | Array:
         if isinstance(self.init, str) or np.ndim(self.init) == 0:
             check_choice("init", self.init, ("classical", "fastmap", "random"))
             return self.init
-        init = np.array(
-            read_numbers(align_rows(self.init, space.labels, "init"), False), np.float64
-        )
-        shape = space.n, self.n_components
+        init = np.array(read_numbers(align_rows(self.init, labels, "init"), False), np.float64)
+        shape = n, self.n_components
         if init.shape != shape:
             raise ValueError(f"init must be a name or have shape {shape}, got {init.shape}.")
         if not np.isfinite(init).all():
             row = np.argwhere(~np.isfinite(init))[0, 0]
             raise ValueError(f"init contains NaN or infinity in row {row}. Fill it in.")
-        if space.n > 1 and not np.ptp(init, axis=0).any():
+        if n > 1 and not np.ptp(init, axis=0).any():
             raise ValueError(
                 "init puts every object in one place, from which none can move. "
                 "Spread it out, or use init='classical'."
             )
         return init
 
+    def _settings(self, loss: Loss, metric_mds: bool, init: str | Array) -> Settings:
+        k, limits = self._n_features_out, (self.n_init, self.max_iter, float(self.tol))
+        return Settings(k, loss, self.solver, bool(metric_mds), init, *limits)
+
+    def _fit_blocks(self, X: Any, loss: Loss, metric_mds: bool, tick: Tick) -> tuple[Space, Layout]:
+        """Lay out rows that stand for a Dask array."""
+        rng, blocks = generator(self.random_state), Blocks(X)
+        init = self._read_init(blocks.n, None)
+        space, rows, mass = pool_blocks(blocks, self._new_spec(), rng)
+        self._match_features(X, space, reset=True)
+        settings = self._settings(loss, metric_mds, init if isinstance(init, str) else init[rows])
+        if len(rows) == blocks.n:
+            return space, fit_layout(space, settings, rng, tick=tick)
+        if self.solver not in ("auto", "sampled"):
+            raise ValueError(
+                f"solver={self.solver!r} needs all {blocks.n:,} rows of this Dask array in one "
+                "process. Use solver='auto', or pass X.compute()."
+            )
+        layout = fit_layout(space, settings, rng, mass=mass, tick=tick)
+        stress = pool_stress(space, layout.Y, mass, settings, rng)
+        return space, layout._replace(stress=stress, is_estimate=True)
+
     def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any) -> None:
-        check_count("n_init", self.n_init)
+        check_count_or_auto("n_init", self.n_init)
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
-        rng, name = generator(self.random_state), type(self).__name__
-        if is_dask(X):
-            raise TypeError(
-                f"{name} needs all objects in one process, so it cannot fit a Dask array. "
-                "Use ExtendedNLM or KMeansRelativeMDS, or fit a sample and transform the rest."
-            )
-        space = self._fit_space(X)
-        settings = Settings(
-            self._n_features_out,
-            loss,
-            self.solver,
-            bool(metric_mds),
-            self._read_init(space),
-            self.n_init,
-            self.max_iter,
-            float(self.tol),
-        )
-        weights = read_weights(weights, space)
-        with progress(self.verbose, name) as tick:
-            layout = fit_layout(space, settings, rng, weights, tick=tick)
-        self._loss, self._anchors = loss.name, layout.anchors
-        self.embedding_, self.n_iter_ = layout.Y, layout.n_iter
+        self._graph_map = None
+        with progress(self.verbose, type(self).__name__) as tick:
+            if not is_dask(X):
+                rng, space = generator(self.random_state), self._fit_space(X)
+                settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
+                weights = read_weights(weights, space)
+                if space.components is None:
+                    layout = fit_layout(space, settings, rng, weights, tick=tick)
+                else:
+                    layout, self._graph_map = fit_graph(space, settings, rng, weights, tick)
+            elif weights is None:
+                space, layout = self._fit_blocks(X, loss, metric_mds, tick)
+            else:
+                raise ValueError("Pair weights need all objects in memory. Pass X.compute().")
+        self._loss, self._anchors, self.n_iter_ = loss.name, layout.anchors, layout.n_iter
+        self.embedding_ = self._embed_blocks(X) if is_dask(X) else layout.Y
         self.stress_, self.stress_is_estimate_ = layout.stress, layout.is_estimate
+        self.stress_by_start_ = layout.stress + layout.by_start
         warn_unless_converged(self, layout)
+        if not metric_mds and not np.any(space.components):
+            warn_if_collapsed(space, layout.Y, layout.stress, weights)
 
     def _place(self, space: Space) -> Array:
         space.check()
+        if self._graph_map is not None:
+            return place_nodes(space, self._graph_map)
         return place(space, self._anchors)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from .._losses.majorisation import majorise
 from .._runtime.progress import silent
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import numbers
 from .problem import Problem
 from .solvers.exact import PairTable
-from .solvers.relocation import majorise
+from .solvers.relocation import STEPS
 from .solvers.sampled import squeeze
 from .starts import random_layout
 
@@ -24,8 +25,7 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     """Return Y without its last, spare axis, unless the pilot finds a clearly deeper minimum."""
     rows, chance = importance_sample(problem.importance(), SIZE, rng)
     pilot = problem.take(rows, problem.mass[rows] / chance)
-    square = pilot.space.squares(np.arange(len(rows))[None], pilot.unit, pilot.dtype)[0]
-    pilot = pilot.looked_up(square)
+    pilot = pilot.tabled(pilot.dtype)
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)
     plain = table.minimise(Y[rows, :k], *_LIMITS, silent)
@@ -39,7 +39,8 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
 
     def place(part: slice) -> Array:
         pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), numbers(part, len(Y)))
-        return majorise(problem.loss, pairs, best.Y, best.Y[pairs.distances.argmin(axis=0)])[0]
+        nearest = best.Y[pairs.distances.argmin(axis=0)]
+        return majorise(problem.loss, pairs, best.Y, nearest, STEPS)[0]
 
     start = np.concatenate(problem.space.map(place, 2 * len(rows)))
     start[rows] = best.Y

@@ -5,14 +5,17 @@ from typing import TypedDict
 import numpy as np
 
 from .._losses import LOSSES
-from .._losses.measures import by_axis, known_weights
+from .._losses.kruskal import Kruskal
+from .._losses.measures import by_axis
+from .._losses.pairs import Objective, Pairs
+from .._losses.ranks import Curve, decode, encode
+from .._losses.samples import known_weights
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space
 from .._spaces.rows.base import refuse_overflow
 from .._spaces.rows.metric import middle
-from .solvers.kernels import Objective, Pairs, Points
-from .solvers.nonmetric import to_disparities
+from .solvers.kernels import Points
 from .solvers.relative import relax
 
 _FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
@@ -37,8 +40,8 @@ class Anchors(TypedDict):
     zeros_may_differ: bool
     """Whether anchors at distance zero from each other may be in different places."""
     float32_suffices: bool
-    curve: Array | None
-    """For non-metric scaling, the map from distance to disparity."""
+    curve: Curve | None
+    """For non-metric scaling."""
 
 
 def finite_coordinates(Y: Array, dtype: DType) -> Array:
@@ -59,11 +62,16 @@ class Placer:
         self._places = (anchors["places"] - self._origin) / self.unit
         mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
         self._points = Points(by_axis(self._places, dtype), mass)
-        loss = LOSSES[anchors["loss"]](anchors["floor"])
+        self._curve = curve = anchors["curve"]
+        loss = Kruskal(ratio=curve["ratio"]) if curve else LOSSES[anchors["loss"]](anchors["floor"])
         self._objective = Objective.of(loss, self._places.shape[1])
 
     def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
         pairs = Pairs(D.ravel(), None if W is None else W.ravel())
+        if self._curve is not None:
+            floors, ceilings = np.empty((2, D.size), self.dtype)
+            decode(encode(D, self._curve["knots"]), self._curve, floors, ceilings)
+            pairs = Pairs(floors, None if W is None else W.astype(self.dtype).ravel(), ceilings)
         batch = None if within is None else Pairs(within.ravel())
         tol = _TOLERANCES[self.dtype] if within is None else _BATCH_TOLERANCE
         relax(self._objective, pairs, batch, self._points, Y, tol)
@@ -100,8 +108,6 @@ class Placer:
         out = self.anchors["places"][nearest].astype(np.float64)
         if duplicate.all():
             return out
-        if self.anchors["curve"] is not None:
-            D = to_disparities(D, self.anchors["curve"])
         moving = ~duplicate if duplicate.any() and within is None else slice(None)
         D, Y = D[moving], self._places[nearest[moving]]
         if start is not None:
@@ -120,7 +126,8 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
     # A far object is measured twice, which only compiled distances can afford.
     single = anchors["float32_suffices"] and space.compiled
     placer = Placer(anchors, np.float32 if single else np.float64)
-    distances_of = space.distances_to(anchors["items"], placer.unit, placer.dtype)
+    dtype = placer.dtype if anchors["curve"] is None else np.float64  # Ranks need every digit.
+    distances_of = space.distances_to(anchors["items"], placer.unit, dtype)
 
     def work(rows: slice) -> None:
         D = distances_of(rows)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._losses.base import Loss
-from .._losses.measures import known_weights
+from .._losses.pairs import Pairs
+from .._losses.samples import known_weights
 from .._runtime.rounding import first_lowest
 from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.rows.base import refuse_overflow
 from .._spaces.tables import TableSpace
 from .missing import CompletedSpace, KnownPairs
-from .solvers.kernels import Pairs
 
 _PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
 _SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.
@@ -25,6 +25,16 @@ _NEAR = 1e-3
 _FLOOR_PAIRS = 100, 10_000
 LOWEST_FLOOR = 1e-12
 """In units. Weights any more unequal would drown the other pairs in rounding."""
+
+
+def importance(mass: Array, eccentricity: Array) -> Array:
+    """Return how often to sample each object, with mean 1.
+
+    Half goes by mass. The rest goes to outliers, whose few pairs hold
+    most of the loss when the data has heavy tails.
+    """
+    reach = mass * eccentricity**2
+    return (mass / mass.mean() + reach / (reach.mean() or 1.0)) / 2
 
 
 @dataclass(frozen=True)
@@ -63,14 +73,15 @@ class Problem:
         space, eccentricity = TableSpace(table), self.eccentricity / self.unit
         return replace(self, space=space, eccentricity=eccentricity, unit=1.0)
 
-    def importance(self) -> Array:
-        """Return how often to sample each object, with mean 1.
+    def tabled(self, dtype: DType = np.float64) -> "Problem":
+        """Return this problem of a few objects with its distances in a square table."""
+        return self.looked_up(
+            self.space.squares(np.arange(self.space.n)[None], self.unit, dtype)[0]
+        )
 
-        Half goes by mass. The rest goes to outliers, whose few pairs hold
-        most of the loss when the data has heavy tails.
-        """
-        reach = self.mass * (self.eccentricity / self.unit) ** 2
-        return (self.mass / self.mass.mean() + reach / (reach.mean() or 1.0)) / 2
+    def importance(self) -> Array:
+        """Return how often to sample each object."""
+        return importance(self.mass, self.eccentricity / self.unit)
 
     def condensed(self, dtype: DType) -> Pairs:
         """Return the distances and weights of all pairs."""
@@ -97,7 +108,7 @@ class Problem:
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
 
-def _from_centre(space: Space, rng: np.random.Generator) -> Array:
+def from_centre(space: Space, rng: np.random.Generator) -> Array:
     """Return each object's distance from the most central of a few."""
     few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
     items = space.items(few)
@@ -112,7 +123,7 @@ def pose(
     """Return the problem, a complete space to start from, and the distance of duplicates."""
     complete, weight_unit = space, 1.0
     if weights is None and not space.has_missing:
-        eccentricity = _from_centre(space, rng)
+        eccentricity = from_centre(space, rng)
         left, right = rng.integers(space.n, size=(2, min(space.n, _SURVEYED_PAIRS)))
         lengths = np.r_[space.paired(left, right), eccentricity[:: 1 + space.n // _SURVEYED_PAIRS]]
     else:
@@ -133,7 +144,8 @@ def pose(
     )
     near = max(_NEAR * short, _LOST * usual) if loss.favours_near else _LOST * short
     unit = unit or 1.0
-    floor = float(max(usual / unit / np.clip(space.n, *_FLOOR_PAIRS), LOWEST_FLOOR))
+    outweighs = np.clip(space.n, *_FLOOR_PAIRS)
+    floor = float(max(usual / unit / outweighs ** (1 / max(loss.nearness, 1)), LOWEST_FLOOR))
     mass = np.ones(space.n)
     problem = Problem(
         space, loss._replace(floor=floor), weights, mass, eccentricity, unit, weight_unit

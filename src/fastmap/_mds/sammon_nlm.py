@@ -30,10 +30,13 @@ class SammonNLM(StressModel):
         own diagonal Newton iteration with a gain of 0.35; it is slower and stops higher.
     init : {"classical", "fastmap", "random"} or array, default="classical"
         The first layout. ``"classical"`` is the Karhunen-Loève transform of
-        Euclidean vectors, and classical scaling otherwise. An array has shape
-        (n_objects, n_components).
-    n_init : int, default=1
+        Euclidean vectors, and classical scaling otherwise. From a named start the map
+        is turned to its principal axes. An array has shape (n_objects, n_components),
+        and the map keeps its orientation.
+    n_init : int or "auto", default="auto"
         The number of starts, of which the best is kept. All but the first are random.
+        ``"auto"`` spends a small fixed amount of work: many starts on a few dozen
+        objects, and one on some hundreds or with an array ``init``.
     max_iter : int, default=1000
         The most iterations from one start: steps over all pairs, or sampled epochs.
     tol : float, default=1e-5
@@ -51,6 +54,8 @@ class SammonNLM(StressModel):
         The coordinates of the training objects.
     stress_ : float
         `fastmap.metrics.sammon_stress` of ``embedding_``.
+    stress_by_start_ : ndarray of shape (n_starts,)
+        The stress that each start reached. If the lowest came up once, try more.
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
@@ -85,7 +90,7 @@ class SammonNLM(StressModel):
         metric_params: dict[str, Any] | None = None,
         solver: str = "auto",
         init: Any = "classical",
-        n_init: int = 1,
+        n_init: int | str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-5,
         n_jobs: int | None = -1,

@@ -1,53 +1,23 @@
 """Layouts to start from."""
 
+from typing import cast
+
 import numpy as np
-from scipy.linalg import eigh
-from scipy.spatial.distance import squareform
+from scipy.sparse import csgraph
 
 from .._fastmap.fit import PivotSearch, fit_fastmap
-from .._runtime.sampling import importance_sample
+from .._runtime.sampling import draw, importance_sample
 from .._runtime.types import Array
-from .._spaces.base import Space
-from .._spaces.rows.metric import middle
+from .._spaces.base import Space, numbers
+from .._spaces.tables import TableSpace
+from .classical import gower, scale_distances, scale_vectors
 from .problem import Problem
 
 _ALL_OBJECTS = 256  # Up to here, an eigenproblem on all objects takes a few milliseconds.
 _LANDMARKS = 128  # Beyond, these give a start that descends to the same minimum.
+_SATURATED = 0.99  # Of the largest distance: so near it, a distance says only "far".
+_MANY_SATURATED = 0.05  # The share of such pairs from which they can bend a map.
 _FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
-_EIGEN_ROUNDING = 1e-14  # Of the largest eigenvalue, for each row of the matrix.
-_OFF_CENTRE = 0.0137  # Of an axis's reach. No round number, which gridded data would hit.
-
-
-def _leading(matrix: Array, k: int) -> tuple[Array, Array]:
-    """Return up to k leading eigenpairs of a symmetric matrix, those clearly positive."""
-    m = len(matrix)
-    values, vectors = eigh(matrix, subset_by_index=[max(0, m - k), m - 1], check_finite=False)
-    if len(values) < min(k, m):  # LAPACK can lose a cluster of equal eigenvalues.
-        values, vectors = (part[..., -k:] for part in np.linalg.eigh(matrix))
-    keep = np.flatnonzero(values > _EIGEN_ROUNDING * m * max(values[-1], 0))[::-1]
-    return values[keep], vectors[:, keep]
-
-
-def _karhunen_loeve(space: Space, mass: Array, unit: float, k: int) -> Array:
-    X = space.points(slice(None))
-    X = (X - middle(X)) / unit
-    X -= mass @ X / mass.sum()
-    scaled = X * np.sqrt(mass)[:, None]
-    return X @ _leading(scaled.T @ scaled, k)[1]
-
-
-def _classical(space: Space, landmarks: Array, mass: Array, unit: float, k: int) -> Array:
-    """Scale the landmarks classically, and triangulate every object from them."""
-    if len(landmarks) == space.n and not space.by_source:
-        squares = squareform(space.condensed(unit)) ** 2
-    else:
-        squares = (space.to(space.items(landmarks)) / unit) ** 2
-    share = mass / mass.sum()
-    squares -= share @ squares[landmarks]
-    squares -= (squares @ share)[:, None]
-    root = np.sqrt(share)
-    values, vectors = _leading(-0.5 * root[:, None] * squares[landmarks] * root, k)
-    return squares @ (vectors * root[:, None] / (-2 * np.sqrt(values)))
 
 
 def random_layout(problem: Problem, k: int, rng: np.random.Generator) -> Array:
@@ -68,18 +38,46 @@ def starting_layout(
     if init == "random":
         return random_layout(problem, k, rng)
     if init == "fastmap":
-        by_stress = not space.by_source  # A sample's paths cost more.
-        return fit_fastmap(space, PivotSearch(k, by_stress), rng)[1].astype(np.float64) / unit
+        return fit_fastmap(space, PivotSearch(k), rng)[1].astype(np.float64) / unit
     if space.is_euclidean and space.n_features <= _FEATURES:
-        Y = _karhunen_loeve(space, problem.mass, unit, k)
+        Y = scale_vectors(space, problem.mass, unit, k).Y
+    elif n <= _ALL_OBJECTS:
+        Y = scale_distances(space, None, problem.mass, unit, k).Y
     else:
-        size = n if n <= _ALL_OBJECTS else max(_LANDMARKS, 4 * k)
-        landmarks, chance = importance_sample(problem.importance(), size, rng)
-        Y = _classical(space, landmarks, problem.mass[landmarks] / chance, unit, k)
-        if Y.shape[1] < k - 1 and len(landmarks) < n:
+        rows, chance = importance_sample(problem.importance(), max(_LANDMARKS, 4 * k), rng)
+        mass = problem.mass[rows] / chance
+        scaling = scale_distances(space.take(rows), space.items(rows), mass, unit, k)
+        if len(scaling.values) < k - 1 and len(rows) < n:
             # Descent never leaves a flat start, and FastMap finds every direction.
             return starting_layout(problem, space, "fastmap", k - 1, rng)
-    # An eigenvector's sign is arbitrary, so fix it by the first object off centre.
-    off_centre = np.abs(Y) > _OFF_CENTRE * np.abs(Y).max(axis=0, initial=0)
-    Y = Y * np.sign(Y[off_centre.argmax(axis=0), np.arange(Y.shape[1])])
-    return np.hstack([Y, np.zeros((n, k - Y.shape[1]))])
+        Y = gower(space, scaling.projector, k, np.float64)
+    return np.hstack([Y / unit, np.zeros((n, k - Y.shape[1]))])
+
+
+def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | None:
+    """Return a start that reads the largest distance as unknown, if many pairs have it.
+
+    Sites that share no species are all equally far apart, which curls a long gradient
+    up. Paths through the other pairs unroll it (Williamson's step-across, 1978).
+    """
+    space, rows = problem.space, draw(problem.space.n, _ALL_OBJECTS, rng)
+    D, W, _ = problem.squares(rows[None])
+    known = np.ones(D.shape[1:], bool) if W is None else W[0] > 0
+    saturated = D[0] >= _SATURATED * D.max()
+    if saturated.sum() < _MANY_SATURATED * known.sum():
+        return None
+    edges = csgraph.csgraph_from_dense(np.where(known & ~saturated, D[0], np.inf), np.inf)
+    paths = csgraph.floyd_warshall(edges, directed=False)
+    reached = np.isfinite(paths)
+    paths[~reached] = paths[reached].max() + D.max()
+    found = scale_distances(TableSpace(paths), None, problem.mass[rows], 1.0, k).Y
+    if found.shape[1] < k:
+        return None
+
+    def nearest(part: slice) -> Array:
+        D, W, _ = problem.against(rows, np.ones(len(rows)), numbers(part, space.n))
+        return np.where(cast(Array, W) > 0, D, np.inf).argmin(axis=0)
+
+    Y = found[np.concatenate(space.map(nearest, 2 * len(rows)))]
+    Y[rows] = found
+    return Y

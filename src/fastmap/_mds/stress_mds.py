@@ -25,20 +25,24 @@ class StressMDS(StressModel):
         ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    loss : {"stress", "sstress"}, default="stress"
+    loss : {"stress", "sstress", "kamada_kawai"}, default="stress"
         ``"sstress"`` compares squared distances, which favours the long ones.
+        ``"kamada_kawai"`` weighs each pair by 1 / D², as drawings of graphs do.
     metric_mds : bool, default=True
         False keeps only the order of the distances (Kruskal's non-metric scaling,
-        with ties free to differ). It needs all pairs and ``loss="stress"``.
+        with ties free to differ). It needs ``loss="stress"``.
     solver : {"auto", "exact", "sampled"}, default="auto"
         ``"exact"`` holds all pairs. ``"sampled"`` takes linear time and memory.
         ``"auto"`` is exact up to 10,000 objects and 500 MB.
     init : {"classical", "fastmap", "random"} or array, default="classical"
         The first layout. ``"classical"`` is the Karhunen-Loève transform of
-        Euclidean vectors, and classical scaling otherwise. An array has shape
-        (n_objects, n_components).
-    n_init : int, default=1
+        Euclidean vectors, and classical scaling otherwise. From a named start the map
+        is turned to its principal axes. An array has shape (n_objects, n_components),
+        and the map keeps its orientation.
+    n_init : int or "auto", default="auto"
         The number of starts, of which the best is kept. All but the first are random.
+        ``"auto"`` spends a small fixed amount of work: many starts on a few dozen
+        objects, and one on some hundreds or with an array ``init``.
     max_iter : int, default=1000
         The most iterations from one start: steps over all pairs, or sampled epochs.
     tol : float, default=1e-5
@@ -55,7 +59,9 @@ class StressMDS(StressModel):
     embedding_ : ndarray of shape (n_objects, n_components)
         The coordinates of the training objects.
     stress_ : float
-        `fastmap.metrics.stress` of ``embedding_``, or `sstress` for that loss.
+        `fastmap.metrics.stress` of ``embedding_``, or the measure of another ``loss``.
+    stress_by_start_ : ndarray of shape (n_starts,)
+        The stress that each start reached. If the lowest came up once, try more.
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
@@ -94,7 +100,7 @@ class StressMDS(StressModel):
         metric_mds: bool = True,
         solver: str = "auto",
         init: Any = "classical",
-        n_init: int = 1,
+        n_init: int | str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-5,
         n_jobs: int | None = -1,
@@ -141,16 +147,11 @@ class StressMDS(StressModel):
         return self.fit(X, weights=weights).embedding_
 
     def _fit(self, X: Any, weights: Any = None, **_: Any) -> None:
-        check_choice("loss", self.loss, ("stress", "sstress"))
+        check_choice("loss", self.loss, ("stress", "sstress", "kamada_kawai"))
         check_choice("solver", self.solver, ("auto", "exact", "sampled"))
         check_switch("metric_mds", self.metric_mds)
-        if not self.metric_mds and self.loss == "sstress":
-            raise ValueError("metric_mds=False works with loss='stress', not loss='sstress'.")
-        if not self.metric_mds and self.solver == "sampled":
-            raise ValueError(
-                "metric_mds=False ranks all pairs, so it cannot use solver='sampled'. "
-                "Use solver='exact'."
-            )
+        if not self.metric_mds and self.loss != "stress":
+            raise ValueError(f"metric_mds=False works with loss='stress', not loss={self.loss!r}.")
         self._fit_stress(X, LOSSES[self.loss](), self.metric_mds, weights)
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:

@@ -18,6 +18,14 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
         raise ValueError(f"{name} must be at least {least}, got {value}.")
 
 
+def check_count_or_auto(name: str, value: Any) -> None:
+    """Require "auto", or a whole number of at least 1."""
+    if not isinstance(value, str):
+        check_count(name, value)
+    elif value != "auto":
+        raise ValueError(f"{name} must be 'auto' or an integer, got {value!r}.")
+
+
 def check_real(name: str, value: Any, least: float = 0.0, *, finite: bool = True) -> None:
     """Require a number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -20,7 +20,7 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
-from .._spaces.factory import fit_space, is_precomputed, open_space
+from .._spaces.factory import fit_space, is_pairwise, open_space
 from .engine import Engine, join_objects
 from .plans import plan_automatically, plan_with
 from .results import Matches
@@ -35,8 +35,10 @@ def _returned(*parts: tuple[bool, Any]) -> Any:
 
 
 def _can_grow(index: "SimilarityIndex") -> bool:
-    if is_precomputed(getattr(index, "_spec", {"metric": index.metric})["metric"]):
-        raise AttributeError("A table of distances cannot grow by rows alone. Fit the larger one.")
+    if is_pairwise(getattr(index, "_spec", {"metric": index.metric})["metric"]):
+        raise AttributeError(
+            "A table of distances or a graph cannot grow by rows alone. Fit the larger one."
+        )
     return True
 
 
@@ -213,7 +215,7 @@ class SimilarityIndex(SpaceModel):
         """Add a copy of more objects, numbered after those already indexed.
 
         The answers are then those of an index fitted to all of them. A batch that is
-        refused leaves the index as it was. A precomputed table cannot grow.
+        refused leaves the index as it was. A precomputed table or a graph cannot grow.
 
         Parameters
         ----------

@@ -52,7 +52,9 @@ def has_leaves(space: Space) -> bool:
 
 
 def _obeys_triangle(space: Space, declared: bool) -> bool:
-    return space.table is None and (declared or space.true_metric or (space.p or 0) >= 1)
+    if space.table is not None or space.by_source:  # Then a bound would save nothing.
+        return False
+    return declared or space.true_metric or (space.p or 0) >= 1
 
 
 def _by_directions(directions: Array | None) -> Plan:
@@ -133,6 +135,8 @@ def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator
 
 def plan_with(own: FastMap | RIVA, space: Space, spec: MetricSpec, true_metric: bool) -> Plan:
     """Return the plan by a user's embedding, which is fitted here."""
+    if isinstance(own, FastMap):
+        own.set_params(refine=False)  # Only its pivots are used.
     X = space.points(slice(None)) if space.has_points else space.as_input()
     if isinstance(own, RIVA):
         if (space.p or 0) < 1 or not (space.has_points or space.is_lp):

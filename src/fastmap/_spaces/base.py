@@ -106,6 +106,8 @@ class Space(ABC):
     """Whether the triangle inequality is known to hold."""
     has_missing = False
     """Whether some distances are NaN."""
+    components: Array | None = None
+    """For the nodes of a graph, the connected component that each is in."""
     diameter = np.inf
     """A limit on all distances, where the metric has one."""
     resolution = 0.0
@@ -151,6 +153,10 @@ class Space(ABC):
 
     def points(self, rows: Rows) -> Array:
         """Return some objects as contiguous dense vectors, if the space `has_points`."""
+        raise NotImplementedError
+
+    def edges(self) -> Any:
+        """Return a sparse row of each node's edges to the items, if it has `components`."""
         raise NotImplementedError
 
     def length(self, distances: Any) -> Any:

@@ -66,10 +66,24 @@ class Blocks:
     def reduce(self, work: Callable[[Any, int], Any], merge: Callable[[list[Any]], Any]) -> Any:
         """Call ``work`` on every block, and merge the results in a fixed tree."""
         task = self._dask.delayed(_on_worker)
-        level = [task(work, block, first) for block, first, _ in self._parts()]
+        return self.merge([task(work, block, first) for block, first, _ in self._parts()], merge)
+
+    def hold(self, work: Callable[..., Any], *held: list[Any]) -> list[Any]:
+        """Keep ``work(block, first row, ...)`` on the workers, given earlier such results."""
+        task, parts = self._dask.delayed(_on_worker), zip(self._parts(), *held, strict=True)
+        return list(self._dask.persist(*(task(work, *part[:2], *more) for part, *more in parts)))
+
+    def merge(self, level: list[Any], merge: Callable[[list[Any]], Any]) -> Any:
+        """Merge one lazy result for each block."""
+        task = self._dask.delayed(_on_worker)
         while len(level) > 1:
             level = [task(merge, level[i : i + 4]) for i in range(0, len(level), 4)]
         return level[0].compute()
+
+    def row_of(self, held: list[Any], row: int) -> Any:
+        """Bring one row of the arrays that `hold` keeps to this process."""
+        parts = zip(held, self._parts(), strict=True)
+        return next(part[row - first] for part, (_, first, end) in parts if row < end).compute()
 
     def gather(self, rows: Array) -> Any:
         """Bring some rows, in the order given, to this process."""

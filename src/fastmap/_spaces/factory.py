@@ -11,6 +11,8 @@ import numpy as np
 from .base import Space
 from .blocked import Blocks
 from .containers import read_numbers, read_objects
+from .graphs.edges import read_graph, refuse_graph_object
+from .graphs.space import open_nodes
 from .labels import labels_along, plain_labels
 from .objects import user_space
 from .rows.names import RETIRED, ROW_METRICS, SPARSE_METRICS, learn_rows, row_space
@@ -22,6 +24,7 @@ from .table_checks import read_distances, read_new_distances
 
 _OWN_PARAMS = {
     "precomputed": (),
+    "shortest_path": (),
     "levenshtein": (),
     "dtw": ("window",),
     "surrogate": ("c_max", "epsilon"),
@@ -34,6 +37,16 @@ def is_precomputed(metric: Any) -> bool:
     return isinstance(metric, str) and metric == "precomputed"
 
 
+def is_graph(metric: Any) -> bool:
+    """Say whether ``metric`` is the name "shortest_path"."""
+    return isinstance(metric, str) and metric == "shortest_path"
+
+
+def is_pairwise(metric: Any) -> bool:
+    """Say whether the columns of X are the training objects."""
+    return is_precomputed(metric) or is_graph(metric)
+
+
 def takes_objects(metric: Any) -> bool:
     """Say whether ``metric`` measures something other than a table of numbers."""
     return not isinstance(metric, str) or metric in ("levenshtein", "dtw")
@@ -41,7 +54,7 @@ def takes_objects(metric: Any) -> bool:
 
 def takes_sparse(metric: Any) -> bool:
     """Say whether ``metric`` can measure sparse rows."""
-    return not isinstance(metric, str) or metric in SPARSE_METRICS
+    return not isinstance(metric, str) or metric in SPARSE_METRICS or is_graph(metric)
 
 
 def make_spec(metric: Any, metric_params: Any, allow_missing: bool = False) -> MetricSpec:
@@ -79,6 +92,8 @@ def open_space(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
         return user_space(X, metric, params, first_row)
     if metric == "precomputed":
         return read_new_distances(X, spec["n_fitted"], spec["allow_missing"])
+    if metric == "shortest_path":
+        return open_nodes(X, spec["graph"], first_row)
     if metric == "levenshtein":
         return StringSpace(X, first_row)
     if metric == "dtw":
@@ -95,6 +110,11 @@ def checked_space(spec: MetricSpec, X: Any, first_row: int = 0) -> Space:
 
 def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
     """Return the space of training objects, fixing in ``spec`` what depends on them."""
+    if isinstance(spec["metric"], str):
+        refuse_graph_object(X)
+    if is_graph(spec["metric"]):
+        spec["graph"] = read_graph(X)
+        return checked_space(spec, spec["graph"])
     if is_precomputed(spec["metric"]):
         table = read_distances(X, spec["allow_missing"])
         spec["n_fitted"], spec["columns"] = table.n, plain_labels(table.labels)
@@ -131,6 +151,8 @@ def fit_blocks(blocks: Blocks, spec: MetricSpec, rows: Any) -> Space:
             "A precomputed matrix cannot be a Dask array at fit. Pass a NumPy array or "
             "memory map, or the objects themselves with their metric."
         )
+    if is_graph(metric):
+        raise ValueError("A graph cannot be a Dask array at fit. Pass a SciPy sparse matrix.")
     if not takes_objects(metric) and blocks.array.ndim == 2:
         spec["params"] = checked_params(metric, spec["params"], blocks.array.shape[1], None)
     _, error = blocks.reduce(partial(_check_block, spec), _earliest)

@@ -16,6 +16,8 @@ class MetricSpec(TypedDict):
     """The labels by which the columns of new objects are matched."""
     n_fitted: NotRequired[int]
     """For a table of distances, the number of training objects."""
+    graph: NotRequired[Any]
+    """For shortest paths, the edges of the training nodes."""
     factors: NotRequired[Array]
     """The linear map under which ``seuclidean`` or ``mahalanobis`` is Euclidean."""
     origin: NotRequired[Array | float]

@@ -8,5 +8,13 @@ from ._diagnostics import shepard, stress_by_dimension
 from ._explorer import explore
 from ._map import embedding
 from ._parallel import parallel_coordinates
+from ._variables import variables
 
-__all__ = ["embedding", "explore", "parallel_coordinates", "shepard", "stress_by_dimension"]
+__all__ = [
+    "embedding",
+    "explore",
+    "parallel_coordinates",
+    "shepard",
+    "stress_by_dimension",
+    "variables",
+]

@@ -9,11 +9,11 @@ from sklearn.base import clone
 from .. import metrics
 from .._base.embedder import Embedder
 from .._losses.comparison import read_comparison
-from .._losses.measures import paired_lengths, sample_pairs
-from .._runtime.arguments import check_count
+from .._losses.ranking import fit_monotone
+from .._losses.samples import some_lengths
+from .._runtime.arguments import check_count, check_switch
 from .._runtime.threads import using_threads
 from .._runtime.types import Seed
-from .._spaces.base import count_pairs
 from ._common import axes, matplotlib
 
 
@@ -23,6 +23,7 @@ def shepard(
     *,
     metric: Any = "euclidean",
     metric_params: dict[str, Any] | None = None,
+    metric_mds: bool = True,
     max_pairs: int = 20_000,
     random_state: Seed = 0,
     ax: Any = None,
@@ -30,7 +31,8 @@ def shepard(
 ) -> Any:
     """Draw each pair's distance on the map against its input distance.
 
-    A perfect map lies on the diagonal. The parameters are those of
+    A perfect map lies on the diagonal. With ``metric_mds=False`` the line is instead
+    the best monotone fit to the pairs drawn. The parameters are those of
     `fastmap.metrics.stress`, with ``ax`` and any keywords for ``scatter``.
 
     Returns
@@ -45,24 +47,24 @@ def shepard(
     [[5.0, 4.0]]
     """
     check_count("max_pairs", max_pairs)
+    check_switch("metric_mds", metric_mds)
     with using_threads(-1):
         given = read_comparison(X, Y, metric, metric_params, None, max_pairs, random_state)
-        n = given.space.n
-        if n < 2:
+        if given.space.n < 2:
             raise ValueError("A Shepard diagram needs at least two objects.")
-        if count_pairs(n) <= max_pairs:
-            left, right = np.triu_indices(n, 1)
-        else:
-            left, right = np.hstack(list(sample_pairs(n, max_pairs, given.rng)))
-        D, d, known = paired_lengths(given.space, given.Y, left, right, None)
+        _, _, D, d, known = some_lengths(given.space, given.Y, None, max_pairs, given.rng)
     if known is not None:
         D, d = D[known > 0], d[known > 0]
     ax = axes(ax)
     defaults = {"s": np.clip(4000 / max(len(D), 1), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
     drawn = ax.scatter(D, d, **{**defaults, "linewidths": 0, **style})
-    longest = 1.03 * max(D.max(initial=0), d.max(initial=0)) or 1.0
-    ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
-    ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
+    if metric_mds:
+        longest = 1.03 * max(D.max(initial=0), d.max(initial=0)) or 1.0
+        ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
+        ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
+    else:
+        fit = fit_monotone(D, d, None)
+        ax.plot(D[fit.order], fit.fitted, color="0.2", linewidth=1, drawstyle="steps-post")
     ax.set(xlabel="input distance", ylabel="distance on the map")
     return drawn
 
@@ -82,7 +84,7 @@ def stress_by_dimension(
 
     Parameters
     ----------
-    estimator : FastMap, StressMDS, SammonNLM, ExtendedNLM or KMeansRelativeMDS
+    estimator : any of the estimators that turn distances into coordinates
         The model to clone. Each is judged by `fastmap.metrics.stress`, so that
         curves can be compared.
     X : array-like, sparse matrix or sequence of objects
@@ -90,7 +92,7 @@ def stress_by_dimension(
     dimensions : iterable of int, default=(1, 2, 3, 4, 5, 6)
         The values of ``n_components``.
     max_pairs : int or None, default=1_000_000
-        The most pairs on which to measure a metric map; the same for every point.
+        The most pairs on which to measure a map; the same for every point.
     ax : matplotlib Axes, default=None
         Where to draw.
     **style
@@ -122,7 +124,7 @@ def stress_by_dimension(
             metric=estimator.metric,
             metric_params=estimator.metric_params,
             metric_mds=metric_mds,
-            max_pairs=max_pairs if metric_mds else None,
+            max_pairs=max_pairs,
             n_jobs=estimator.n_jobs,
             random_state=0,
         )

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._losses.comparison import read_layout
+from .._runtime.arguments import check_choice
 from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.containers import as_text, read_numbers
 from .._spaces.labels import labels_along
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, one_each, palette
+from ._outlines import OUTLINES, draw_outlines
 
 _MARKERS = 30_000  # Beyond which markers are slow, and hide one another.
 _PIXELS = 400
@@ -57,6 +59,7 @@ def embedding(
     values: Any = None,
     value_name: str | None = None,
     text: Any = None,
+    outline: str | None = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -78,6 +81,9 @@ def embedding(
         The colour bar's title.
     text : sequence of shape (n_objects,), default=None
         What to write beside each point; None or "" for nothing.
+    outline : {"hull", "ellipse"}, default=None
+        What to draw round the points of each label on a 2-D map: their convex hull,
+        or the ellipse that holds 95% of a normal distribution like them.
     ax : matplotlib Axes, default=None
         Where to draw. Three columns need ``projection="3d"``.
     **style
@@ -104,6 +110,10 @@ def embedding(
         raise ValueError("Colour can show labels or values, not both. Pass one of them.")
     if ax is not None and (ax.name == "3d") != (k == 3):
         raise ValueError("Use axes with projection='3d' for 3 columns, and plain ones for 2.")
+    if outline is not None:
+        check_choice("outline", outline, OUTLINES)
+        if labels is None or k == 3:
+            raise ValueError("An outline needs labels, and a map with 2 columns. Pass both.")
     names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
     if values is not None:
         values = (
@@ -125,6 +135,8 @@ def embedding(
         shown = draw(n, _MARKERS, np.random.default_rng(0))
         defaults = {"s": np.clip(9000 / n, 1.5, 30), "linewidths": 0, "c": colours[shown]}
         drawn = ax.scatter(*Y[shown].T, **{**defaults, **style})
+    if outline is not None:
+        draw_outlines(ax, outline, Y, codes, palette(len(names)))
     for point, words in zip(Y, text, strict=False):
         if words is not None and str(words):
             ax.text(*point, f" {as_text(words)}", fontsize="small", va="bottom", **PLAIN)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._losses.base import Loss
 from ..._losses.measures import by_axis
+from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
 from ..._runtime.progress import Tick
@@ -15,7 +16,7 @@ from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
 from ..problem import LOWEST_FLOOR, Problem
 from . import lbfgs
-from .kernels import PANEL, Objective, Pairs, Points, Row, row_loss, row_scales
+from .kernels import PANEL, Points, Row, row_loss, row_scales
 from .relocation import MOST_AXES, Relocator
 
 _PAIRS_A_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
@@ -29,7 +30,7 @@ _DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
 _SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
 _RELOCATIONS = 3  # Each round finds about a third as much as the one before.
 # The shares of the loss that a round must save to be kept, and to be followed by another.
-_WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 4e-3
+WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 4e-3
 NEGLIGIBLE = 1e-11
 """A loss over its normaliser that no tolerance needs to resolve."""
 
@@ -42,6 +43,11 @@ class Solution(NamedTuple):
     """The loss over its normaliser."""
     n_iter: int
     converged: bool
+
+
+def lenient(ratio: float) -> float:
+    """Return the relative loss of which ``tol`` is a share."""
+    return min(_MOST_LENIENCE * ratio, ratio + _SMALL_RATIO) + NEGLIGIBLE
 
 
 class Strip(NamedTuple):
@@ -84,10 +90,10 @@ def _strip_scales(loss: Loss, pairs: Pairs, strip: Strip, mass: Array, H: Array)
     return norm
 
 
-def _strips(n: int) -> list[Strip]:
+def strips(n: int, most: int = _MOST_STRIPS) -> list[Strip]:
     """Cut a condensed table into an even number of strips with about equal pairs, or one."""
     halves = count_pairs(n) // (2 * _PAIRS_A_STRIP) + (n > _TWO_THREADS)
-    count = min(_MOST_STRIPS, 2 * halves) or 1
+    count = min(most, 2 * halves) or 1
     edges = np.round(n * (1 - np.sqrt(np.linspace(1, 0, count + 1)))).astype(int)
     edges = np.minimum(edges, n - 1).tolist()  # The last row has no pairs.
     return [Strip(start, stop, n) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
@@ -96,19 +102,23 @@ def _strips(n: int) -> list[Strip]:
 class PairTable:
     """A problem's distances, held for repeated passes."""
 
-    def __init__(self, problem: Problem, k: int, dtype: DType) -> None:
+    def __init__(self, problem: Problem, k: int, dtype: DType, pairs: Pairs | None = None) -> None:
         self.n, self.k, self.dtype = problem.space.n, k, dtype
-        self.pairs = problem.condensed(dtype)
+        self.pairs = pairs or problem.condensed(dtype)
         self.mass = by_axis(problem.mass[:, None] / problem.mass.mean(), dtype)[0]
-        self._strips = _strips(self.n)
+        self._strips = strips(self.n)
         self._points = Points(aligned_zeros((k, padded(self.n)), dtype), self.mass)
         self._G = aligned_zeros((len(self._strips), k, padded(self.n)), dtype)
         self._pull = aligned_zeros((len(self._strips), k + PANEL, LANES), dtype)
         self.weigh(problem.loss)
 
+    def adopt(self, loss: Loss) -> None:
+        """Turn to a loss whose pairs are as stiff as before."""
+        self._objective = Objective.of(loss, self.k)
+
     def weigh(self, loss: Loss) -> None:
         """Adopt a loss, with its normaliser and each object's stiffness."""
-        self._objective = Objective.of(loss, self.k)
+        self.adopt(loss)
         H = aligned_zeros((len(self._strips), len(self.mass)), self.dtype)
 
         def work(s: int) -> float:
@@ -137,18 +147,18 @@ class PairTable:
         tol: float,
         tick: Tick,
         evaluate: Callable[[Array], tuple[float, Array]] | None = None,
+        enough: float | None = None,
     ) -> Solution:
         """Run L-BFGS from Y, on this table's loss or another like it."""
         single = self.dtype == np.float32
         search = lbfgs.Search.starting_at(by_axis(Y, np.float64).ravel(), self._preconditioner)
         tol = max(tol, _SINGLE_TOL if single else _DOUBLE_TOL)
-        enough = self.norm * (_SINGLE_LOSS if single else _DOUBLE_LOSS) / 10
+        enough = enough or self.norm * (_SINGLE_LOSS if single else _DOUBLE_LOSS) / 10
         done, steps = False, 0
         while not done and steps <= max_iter:
             loss, gradient = (evaluate or self.evaluate)(search.x)
-            slack = min((_MOST_LENIENCE - 1) * loss, _SMALL_RATIO * self.norm)
-            done = lbfgs.advance(search, loss, gradient, tol, slack + NEGLIGIBLE * self.norm)
-            done = done or search.loss <= enough
+            slack = lenient(abs(loss) / self.norm) * self.norm - loss
+            done = lbfgs.advance(search, loss, gradient, tol, slack) or search.loss <= enough
             tick(search.steps - steps)
             steps = search.steps
         Y = search.vectors[lbfgs.BEST].reshape(self.k, -1)[:, : self.n].T.copy()
@@ -185,7 +195,7 @@ class ExactSolver:
                 break
             Y, gain = relocator.improve(solution.Y)
             share = gain / (solution.ratio * self.table.norm)
-            if share < _WORTH_A_DESCENT:
+            if share < WORTH_A_DESCENT:
                 break
             # Objects that move at once may spoil each other's gains.
             moved = self._go_on(solution._replace(Y=Y))
@@ -197,7 +207,7 @@ class ExactSolver:
         return solution
 
     def solve(self, Y: Array, rng: np.random.Generator | None = None) -> Solution:
-        """Return the minimum that L-BFGS reaches from Y; given ``rng``, with objects relocated."""
+        """Return the minimum that L-BFGS reaches from Y; given ``rng``, one that may be deeper."""
         solution = self._go_on(Solution(Y, np.inf, 0, False))
         if rng is not None and self.k <= MOST_AXES:
             solution = self._relocate(solution, rng)

@@ -7,6 +7,7 @@ halved throughout, so that for stress, gradient / curvature is the majorisation 
 from typing import NamedTuple
 
 from ..._losses import Loss, Separation, pair_stiffness, pair_term
+from ..._losses.pairs import TINY, Objective, Pairs
 from ..._runtime.jit import jit
 from ..._runtime.lanes import (
     LANES,
@@ -14,6 +15,8 @@ from ..._runtime.lanes import (
     Vector,
     load,
     load_part,
+    maximum,
+    minimum,
     prefetch,
     spread,
     sqrt,
@@ -25,28 +28,6 @@ from ..._runtime.types import Array
 
 PANEL = 16
 """Rows of scratch that ``pull`` needs after its one row an axis."""
-TINY = 1e-30
-"""Added to a squared distance, so that coincident points pull with zero and not NaN."""
-
-
-class Objective(NamedTuple):
-    """A loss on a number of axes. Kernels are compiled for each."""
-
-    loss: Loss
-    unrolled: tuple[int, ...]
-    """As long as the layout has axes, which unrolls the loops over them; or empty."""
-
-    @classmethod
-    def of(cls, loss: Loss, n_components: int) -> "Objective":
-        """Unroll the two usual cases; every other number of axes shares one kernel."""
-        return cls(loss, (0,) * n_components if n_components in (2, 3) else ())
-
-
-class Pairs(NamedTuple):
-    """Input distances, and the pairs' own weights in the same arrangement."""
-
-    distances: Array
-    weights: Array | None = None
 
 
 class Points(NamedTuple):
@@ -68,6 +49,13 @@ class Row(NamedTuple):
 @jit
 def _weighted(w: Vector, W: Array | None, at: int, low: int, high: int) -> Vector:
     return w if W is None else w * load_part(W, at, low, high)
+
+
+@jit
+def _aim(target: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int) -> Vector:
+    if ceilings is None:
+        return target
+    return minimum(maximum(d, target), load_part(ceilings, at, low, high))
 
 
 @jit
@@ -133,6 +121,7 @@ def row_loss(
                 d2 += load(pull, (k + s, 0))
             inverse = 1 / sqrt(d2 + TINY)
             d = Separation(d2 * inverse, d2, inverse)
+            target = _aim(target, d.length, pairs.ceilings, at + j, first - j, last - j)
             error, force, _ = pair_term(objective.loss, target, d, w)
             loss += error
             pull0 += _push(force, gap0, G, 0, j)

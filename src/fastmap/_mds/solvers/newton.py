@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._losses.pairs import TINY
 from ..._runtime.jit import jit
 from ..._runtime.progress import Tick
 from ..._runtime.threads import spans
@@ -9,7 +10,6 @@ from ..._runtime.types import Array
 from ..._spaces.base import row_start
 from ..problem import Problem
 from .exact import NEGLIGIBLE, Solution
-from .kernels import TINY
 
 _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
 _HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.

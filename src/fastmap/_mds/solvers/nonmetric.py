@@ -1,50 +1,181 @@
-"""Kruskal's non-metric scaling: keep only the order of the distances."""
+"""Kruskal's non-metric scaling: keep only the order of the distances.
+
+Many objects take turns between two cheap things, and never sort all their pairs. The
+curve from distance to disparity is fitted to a sample of pairs; then the layout takes a
+few steps over all pairs towards that curve.
+"""
+
+from typing import cast
 
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.optimize import isotonic_regression
 
-from ..._losses.ranking import Ranking
+from ..._losses import Kruskal
+from ..._losses.measures import by_axis
+from ..._losses.pairs import Pairs
+from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode, sort_keys
 from ..._runtime.progress import Tick
+from ..._runtime.sampling import draw
+from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
+from ..._spaces.base import BLOCK, count_pairs, row_start
 from ..problem import Problem
-from .exact import PairTable, Solution
+from .exact import WORTH_A_DESCENT, PairTable, Solution, lenient
+from .ranked import RankedSolver
+from .relocation import MOST_AXES, Relocator
 
-_KNOTS = 1024  # Of the saved curve: finer than the scatter round it.
-
-
-def solve_nonmetric(
-    problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick
-) -> tuple[Solution, Array]:
-    """Minimise Σ w (d̂ - d)² / Σ w d²; return also the curve from distance to d̂."""
-    (n, k), table = Y.shape, PairTable(problem, Y.shape[1], np.float64)
-    weights = table.pairs.weights
-    if problem.mass.max() > problem.mass.min():
-        mass = table.mass[:n]
-        weights = np.concatenate([mass[i] * mass[i + 1 :] for i in range(n)])
-    ranking = Ranking(table.pairs.distances, weights)
-
-    def evaluate(x: Array) -> tuple[float, Array]:
-        fitted, miss, size = ranking.fit(pdist(x.reshape(k, -1)[:, :n].T))
-        # The ratio's gradient is that of plain stress towards d̂ / (1 - ratio).
-        kept, scale = 1 - miss / size, table.norm / size
-        table.pairs.distances[ranking.order] = fitted / kept
-        return miss * scale, table.evaluate(x)[1] * (kept * scale)
-
-    solution = table.minimise(Y, max_iter, tol, tick, evaluate)
-    # The loss ignores scale, so give the layout that of the input distances.
-    fitted, _, size = ranking.fit(pdist(solution.Y))
-    scale = np.sqrt(table.norm / size)
-    edges = np.unique(np.linspace(0, len(fitted) - 1, _KNOTS).astype(np.intp))
-    edges = np.unique(np.searchsorted(ranking.targets, ranking.targets[edges]))
-    counts = np.diff(edges, append=len(fitted))
-    curve = np.add.reduceat([ranking.targets, fitted * scale], edges, axis=1) / counts
-    return solution._replace(Y=solution.Y * scale), curve
+RANKED = 512
+"""Up to so many objects, fitting the disparities at every step is as fast, and exact."""
+_SAMPLE = 2**17  # Pairs. Their curve leaves the stress under 0.01% above that of all pairs.
+_STEPS_A_TURN = 6  # The layout gains little more before the curve must follow.
+_TURN_TOLERANCES = 5  # A turn costs several steps, so it must gain as many times ``tol``.
+_PATIENCE = 6  # Turns over which the sample, whose stress is noisy, must show a gain.
+_HEADROOM = 1.25  # Nothing holds the longest pairs back, so a turn lets them grow this much.
+_SINGLE_NOISE = 1e-9  # A gain in stress squared that float32 sums could make up.
 
 
-def to_disparities(D: Array, curve: Array) -> Array:
-    """Map distances along a fitted curve, and in proportion beyond its ends."""
-    known, fitted = curve
-    if known[0] > 0:
-        known, fitted = np.r_[0, known], np.r_[0, fitted]
-    beyond = np.maximum(D - known[-1], 0) * (fitted[-1] / known[-1])
-    return (np.interp(D, known, fitted) + beyond).astype(D.dtype)
+class _PairSample:
+    """Pairs that stand for all the known ones."""
+
+    def __init__(self, problem: Problem, W: Array | None, rng: np.random.Generator) -> None:
+        n, mass = problem.space.n, problem.mass / problem.mass.mean()
+        if W is None and count_pairs(n) > _SAMPLE:
+            importance = problem.importance()
+            ends = np.sort(rng.choice(n, (_SAMPLE, 2), p=importance / importance.sum()))
+            left, right = ends[ends[:, 0] < ends[:, 1]].T
+            positions, mass = np.sort(row_start(left, n) + right - left - 1), mass / importance
+        else:
+            known = np.arange(count_pairs(n)) if W is None else np.flatnonzero(W)
+            positions = known[draw(len(known), _SAMPLE, rng)]
+        self.left = np.searchsorted(row_start(np.arange(n), n), positions, "right") - 1
+        self.right = positions - row_start(self.left, n) + self.left + 1
+        self.weights = mass[self.left] * mass[self.right] * (1 if W is None else W[positions])
+        self.D = problem.space.paired(self.left, self.right) / problem.unit
+        self.knots = choose_knots(self.D)
+        self._codes = encode(self.D, self.knots)
+        self.norm = float(self.weights @ self.D**2)
+
+    def _lengths(self, Y: Array) -> Array:
+        return np.sqrt(sum(np.square(y[self.left] - y[self.right]) for y in Y.T.copy()))
+
+    def scaled(self, Y: Array) -> Array:
+        """Return Y at the size of the distances, which the stress itself ignores."""
+        return Y * np.sqrt(self.norm / (self.weights @ self._lengths(Y) ** 2 or self.norm))
+
+    def curve(self, Y: Array) -> Curve:
+        """Return the monotone curve that fits a layout best."""
+        d = self._lengths(Y)
+        order = np.argsort(sort_keys(self._codes, d))
+        d, w = d[order], self.weights[order]
+        fitted = isotonic_regression(d, weights=w).x
+        ratio = float(w @ (fitted - d) ** 2 / (w @ d**2 or 1.0))
+        return curve_through(self.knots, self._codes[order], fitted, ratio)
+
+
+class NonmetricSolver:
+    """Minimises Kruskal's stress from any number of starts."""
+
+    def __init__(self, problem: Problem, k: int, rng: np.random.Generator) -> None:
+        self.is_exact = problem.space.n <= RANKED
+        """Whether a solution's ratio is over all pairs. Such starts may run at once."""
+        W = (
+            problem.condensed(np.float64 if self.is_exact else np.float32).weights
+            if problem.weighted
+            else None
+        )
+        self._sample = sample = _PairSample(problem, W, rng)
+        if self.is_exact:
+            ends = np.column_stack([sample.left, sample.right])
+            self._ranked = RankedSolver(ends, sample.D, sample.weights, k)
+            return
+        self._problem, self._codes = problem, self._encode(problem)
+        if W is not None:
+            self._codes[W == 0] = 0
+        floors, ceilings = (np.empty(len(self._codes), np.float32) for _ in range(2))
+        self._pairs, knots = Pairs(floors, W, ceilings), sample.knots
+        self._aim_at({"knots": knots, "floors": knots, "ceilings": knots, "ratio": 0.0})
+        self._table = PairTable(problem, k, np.float32, self._pairs)
+
+    def _encode(self, problem: Problem) -> Array:
+        space, n = problem.space, problem.space.n
+        codes, (strips, fill) = np.empty(count_pairs(n), np.uint32), space.triangle(problem.unit)
+
+        def work(rows: slice) -> None:
+            out = codes[row_start(rows.start, n) : row_start(rows.stop, n)]
+            D = np.empty(len(out))
+            fill(rows, D)
+            encode(D, self._sample.knots, out)
+
+        map_chunks(work, strips, space.threaded)
+        return codes
+
+    def _aim_at(self, curve: Curve) -> None:
+        floors, ceilings = self._pairs.distances, cast(Array, self._pairs.ceilings)
+
+        def work(part: slice) -> None:
+            decode(self._codes[part], curve, floors[part], ceilings[part])
+
+        map_chunks(work, spans(len(floors), BLOCK))
+
+    def _turn(self, Y: Array, steps: int, tol: float, tick: Tick) -> tuple[float, Solution]:
+        """Fit the curve to Y and step towards it; return the ratio before, and the result."""
+        curve = self._sample.curve(Y)
+        curve["ceilings"][-1] *= _HEADROOM
+        self._aim_at(curve)
+        table, ratio = self._table, curve["ratio"]
+        table.adopt(Kruskal(ratio=ratio))
+        losses: list[float] = []
+
+        def evaluate(x: Array) -> tuple[float, Array]:
+            loss, gradient = table.evaluate(x)
+            losses.append(loss)
+            return loss - losses[0] + ratio * table.norm, gradient
+
+        return ratio, table.minimise(Y, steps, tol, tick, evaluate, enough=-np.inf)
+
+    def _take_turns(self, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+        """Curve and layout creep after each other, so the turns get Nesterov's momentum."""
+        ahead, run, n_iter, settled = Y, 0, 0, False
+        ratios = [np.inf] * _PATIENCE
+        while not settled and n_iter < max_iter:
+            ratio, solution = self._turn(ahead, min(_STEPS_A_TURN, max_iter - n_iter), tol, tick)
+            last, Y, n_iter = Y, self._sample.scaled(solution.Y), n_iter + solution.n_iter
+            run = run + 1 if np.vdot(Y - ahead, Y - last) > 0 else 1
+            ahead = Y + (run - 1) / (run + 2) * (Y - last)
+            # Where the sample misjudges the curve, steps seem to gain and the next fit undoes it.
+            gain = min(ratio - solution.ratio, (ratios[-_PATIENCE] - ratio) / _PATIENCE)
+            settled = gain <= _TURN_TOLERANCES * tol * lenient(ratio) + _SINGLE_NOISE
+            ratios.append(ratio)
+        return Solution(Y, self._sample.curve(Y)["ratio"], n_iter, settled)
+
+    def _relocated(self, Y: Array, rng: np.random.Generator) -> Array | None:
+        """Return Y with trapped objects moved, if that clearly lowers the loss."""
+        table, curve = self._table, self._sample.curve(Y)
+        self._aim_at(curve)
+        table.adopt(Kruskal(ratio=curve["ratio"]))
+        # The search knows no ties and aims at their floors, so the true loss must agree.
+        moved = Relocator(self._problem.looked_up(self._pairs.distances), rng).improve(Y)[0]
+        before, after = (table.evaluate(by_axis(Z, np.float64).ravel())[0] for Z in (Y, moved))
+        return moved if before - after > WORTH_A_DESCENT * curve["ratio"] * table.norm else None
+
+    def solve(
+        self, Y: Array, limits: tuple[int, float], rng: np.random.Generator | None, tick: Tick
+    ) -> Solution:
+        """Return the minimum that is reached from Y, in any size; given ``rng``, maybe a deeper."""
+        if self._sample.norm == 0:
+            return Solution(np.zeros_like(Y), 0.0, 1, True)
+        if self.is_exact:
+            return self._ranked.solve(self._sample.scaled(Y), *limits, tick)
+        max_iter, tol = limits
+        solution = self._take_turns(self._sample.scaled(Y), max_iter, tol, tick)
+        if rng is None or Y.shape[1] > MOST_AXES or solution.n_iter >= max_iter:
+            return solution
+        if (moved := self._relocated(solution.Y, rng)) is None:
+            return solution
+        more = self._take_turns(moved, max_iter - solution.n_iter, tol, tick)
+        return more._replace(n_iter=solution.n_iter + more.n_iter)
+
+    def finish(self, solution: Solution) -> tuple[Solution, Curve]:
+        """Return a solution at the size of the distances, and its curve."""
+        Y = self._sample.scaled(solution.Y)
+        return solution._replace(Y=Y), self._sample.curve(Y)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, load, store, total, zeros
 from ..._runtime.types import Array
 from . import lbfgs
-from .kernels import PANEL, Objective, Pairs, Points, Row, row_loss, row_scales
+from .kernels import PANEL, Points, Row, row_loss, row_scales
 
 _MOST_STEPS = 200  # Ten are usual; this only ends a search that rounding keeps alive.
 _SLACK = 1e-12  # Of the normaliser: lets a perfect fit stop.
@@ -34,6 +35,7 @@ def relax(
         store(batch.mass, j, zeros(D) + 1)
         for c in range(k):
             store(batch.by_axis, (c, j), zeros(D))
+    slack = _SLACK + 2 * objective.loss.ratio  # That of a ratio can be below zero by half this.
     for start in range(0, len(Y), size):
         norm = 0.0
         for i in range(size):
@@ -63,7 +65,7 @@ def relax(
                     loss += row_loss(objective, within, row, batch, batch, pull, None) / 2
                 for c in range(k):
                     gradient[i * k + c] = total(load(pull, (c, 0)))
-            if lbfgs.advance(search, loss, gradient, tol, _SLACK * norm):
+            if lbfgs.advance(search, loss, gradient, tol, slack * norm):
                 break
         for i in range(size):
             for c in range(k):

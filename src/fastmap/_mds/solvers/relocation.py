@@ -10,27 +10,12 @@ from typing import cast
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._losses import Separation, pair_term
-from ..._losses.base import Loss
-from ..._losses.measures import by_axis
-from ..._runtime.jit import jit
-from ..._runtime.lanes import (
-    LANES,
-    aligned_zeros,
-    load,
-    load_part,
-    padded,
-    spread,
-    sqrt,
-    store,
-    zeros,
-)
+from ..._losses.majorisation import majorise
 from ..._runtime.sampling import importance_sample
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..._spaces.base import BLOCK
 from ..problem import Problem
-from .kernels import TINY, Objective, Pairs
 
 MOST_AXES = 3
 """With more axes an object can go round the others, and is seldom trapped."""
@@ -39,58 +24,8 @@ _CANDIDATES = 32  # Places from which to look for it: a few for each part of the
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
 _CHECKED = 160  # The most promising moves, which are checked against all the objects.
-_STEPS = 6  # Of majorisation: enough to tell which of two minima is lower.
-_STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
-
-
-@jit
-def _majorise(
-    objective: Objective, pairs: Pairs, anchors: Array, Y: Array, steps: int, work: Array
-) -> None:
-    """Move each column of Y against fixed anchors; leave its loss in the last row of ``work``.
-
-    The tables have a row for each anchor. The lanes are the objects that move.
-    """
-    k = len(objective.unrolled) or len(Y)
-    n = pairs.distances.shape[1]
-    for i in range(0, n, LANES):
-        for step in range(steps + 1):
-            errors = curvature = zeros(Y)
-            for c in range(k):
-                store(work, (c, i), zeros(Y))
-            for j in range(len(anchors)):
-                d2 = zeros(Y)
-                for c in range(k):
-                    gap = load(Y, (c, i)) - spread(anchors, (j, c))
-                    d2 += gap * gap
-                inverse = 1 / sqrt(d2 + TINY)
-                D = load_part(pairs.distances, (j, i), 0, n - i)
-                w = load_part(pairs.weights, (j, i), 0, n - i)
-                d = Separation(d2 * inverse, d2, inverse)
-                error, force, h = pair_term(objective.loss, D, d, w)
-                errors += error
-                curvature += h
-                for c in range(k):
-                    push = force * (load(Y, (c, i)) - spread(anchors, (j, c)))
-                    store(work, (c, i), load(work, (c, i)) + push)
-            store(work, (k, i), errors)
-            for c in range(k if step < steps else 0):
-                move = _STRIDE * load(work, (c, i)) / (curvature + TINY)
-                store(Y, (c, i), load(Y, (c, i)) - move)
-
-
-def majorise(
-    loss: Loss, pairs: Pairs, anchors: Array, Y: Array, steps: int = _STEPS
-) -> tuple[Array, Array]:
-    """Return the rows of Y after some steps against fixed anchors, and each one's loss.
-
-    ``pairs`` holds distances and weights, with a row for each anchor.
-    """
-    n, k = Y.shape
-    dtype = pairs.distances.dtype.type
-    moving, work = by_axis(Y, dtype), aligned_zeros((k + 1, padded(n)), dtype)
-    _majorise(Objective.of(loss, k), pairs, anchors.astype(dtype), moving, steps, work)
-    return moving[:, :n].T.astype(np.float64), work[k, :n].astype(np.float64)
+STEPS = 6
+"""Of majorisation: enough to tell which of two minima is lower."""
 
 
 class Relocator:
@@ -117,7 +52,9 @@ class Relocator:
             # Each object's stress at each candidate, less what does not depend on the place.
             stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
             stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
-            found, loss = majorise(self._loss, pairs, Y[anchors], places[stress.argmin(axis=1)])
+            found, loss = majorise(
+                self._loss, pairs, Y[anchors], places[stress.argmin(axis=1)], STEPS
+            )
             gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] - loss
             promising = (gain > 0) & (np.linalg.norm(found - now, axis=1) > _MOVED * radius)
             return rows[promising], found[promising], gain[promising]
@@ -135,7 +72,7 @@ class Relocator:
 
         def check(part: slice) -> float:
             pairs, now = self._problem.against(everyone, self._mass, rows[part]), Y[rows[part]]
-            there, loss = majorise(self._loss, pairs, Y, found[part], _STEPS // 2)
+            there, loss = majorise(self._loss, pairs, Y, found[part], STEPS // 2)
             gain = majorise(self._loss, pairs, Y, now, 0)[1] - loss
             better = (gain > 0) & (np.linalg.norm(there - now, axis=1) > _MOVED * radius)
             moved[rows[part][better]] = there[better]

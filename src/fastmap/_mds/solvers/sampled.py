@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._losses import Separation, pair_term
+from ..._losses.pairs import TINY, Objective, Pairs
 from ..._runtime.jit import jit
 from ..._runtime.lanes import (
     LANES,
@@ -28,7 +29,6 @@ from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..problem import Problem
 from .exact import Solution
-from .kernels import TINY, Objective, Pairs
 from .relocation import MOST_AXES, Relocator
 
 _BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.

@@ -1,0 +1,1 @@
+"""Stress maps of graphs. Start reading at layout.py."""

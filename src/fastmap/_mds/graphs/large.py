@@ -1,0 +1,121 @@
+"""Laying out a large connected graph from a bounded number of searches."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import squareform
+
+from ..._fastmap.fit import PivotSearch, fit_fastmap
+from ..._runtime.progress import Tick
+from ..._runtime.sampling import importance_sample
+from ..._runtime.threads import map_chunks, spans
+from ..._runtime.types import Array
+from ..._spaces.base import BLOCK, Space
+from ..._spaces.graphs.edges import undirected
+from ..._spaces.graphs.space import GraphSpace
+from ..._spaces.tables import tabulate
+from ..algorithm import Layout, fit_layout, turn_with_anchors
+from ..placement import Anchors, place
+from ..solvers.sparse import SparseStress
+from ..strategy import Settings
+
+# As many pivots as this many distances allow, within a range.
+_TERMS, _PIVOTS = 40_000_000, (96, 1024)
+_ROUGH_AXES = 3  # Of the FastMap over which the pivots are spread evenly.
+_SHARPNESS = 6  # The power of the distance by which a pivot's say in a node's start falls.
+_JITTER = 0.1  # Of a usual edge. It parts nodes that the pivots cannot tell apart.
+_STEP_TOLERANCES = 3  # Later steps move nodes by less than a drawing shows.
+
+
+def _contracted(graph: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+    """Return the graph with nodes at distance zero as one, and what became of each node."""
+    edges = graph.tocoo()
+    zero = edges.data == 0
+    if not zero.any():
+        return graph, np.arange(graph.shape[0])
+    joined = sparse.coo_array((zero[zero], (edges.row[zero], edges.col[zero])), graph.shape)
+    n, slots = connected_components(joined, directed=False)
+    return undirected(slots[edges.row], slots[edges.col], edges.data, n), slots
+
+
+def _local_pairs(
+    graph: sparse.csr_array, D: Array, unit: float, rng: np.random.Generator
+) -> sparse.csr_array:
+    """Return the edges, and pairs two edges apart that keep a node's neighbours from piling up."""
+    edges = graph.tocoo()
+    degrees = np.diff(graph.indptr)[edges.row]
+    other = graph.indptr[edges.row] + rng.integers(degrees)
+    once = edges.row < edges.col
+    a, b = np.r_[edges.row[once], edges.col], np.r_[edges.col[once], edges.col[other]]
+    lengths = np.r_[edges.data[once], edges.data + edges.data[other]]
+    pivot = D.argmin(axis=1)[a]  # A way round by it may be shorter.
+    return undirected(
+        a, b, np.minimum(lengths, (D[a, pivot] + D[b, pivot]) * np.float64(unit)), len(D)
+    )
+
+
+def _interpolated(D: Array, pivots: Anchors) -> Array:
+    """Return a smooth start: the mean of the pivots' places, by falling distance."""
+    places = (pivots["places"] / pivots["unit"]).astype(np.float32)
+
+    def work(rows: slice) -> Array:
+        held = D[rows] + np.float32(pivots["floor"])
+        weights = (held.min(axis=1, keepdims=True) / held) ** _SHARPNESS
+        return weights @ places / weights.sum(axis=1, keepdims=True)
+
+    return np.concatenate(map_chunks(work, spans(len(D), BLOCK // D.shape[1]))).astype(np.float64)
+
+
+def _search_pivots(
+    space: Space, mass: Array, rng: np.random.Generator
+) -> tuple[Array, Array, float, Array]:
+    """Return the pivots, their masses, a unit, and every node's distances to them in it."""
+    rough = fit_fastmap(space, PivotSearch(_ROUGH_AXES), rng)[1]
+    unit = float(np.ptp(rough)) or 1.0
+    count = int(np.clip(_TERMS // space.n, *_PIVOTS))
+    rows, chance = importance_sample(mass, count, rng, rough / unit)
+    D = np.empty((space.n, len(rows)), np.float32)
+
+    def fill(columns: slice) -> None:
+        distances_of = space.distances_to(rows[columns], unit, np.float32)
+        space.map(lambda part: np.copyto(D[part, columns], distances_of(part)), len(rows))
+
+    for columns in spans(len(rows), space.columns):
+        fill(columns)
+    return rows, mass[rows] / chance, unit, D
+
+
+def fit_large(
+    graph: sparse.csr_array, settings: Settings, rng: np.random.Generator, tick: Tick
+) -> Layout:
+    """Map some pivots exactly, and then every node by sparse stress. The stress is not reported."""
+    graph, slots = _contracted(graph)
+    space, nodes = GraphSpace(graph, connected=True), np.unique(slots, return_index=True)[1]
+    rows, mass, unit, D = _search_pivots(space, np.bincount(slots).astype(np.float64), rng)
+    table = tabulate(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
+    init = settings.init if isinstance(settings.init, str) else settings.init[nodes[rows]]
+    if not settings.metric_mds:  # Ties must be those of the distances that placing will see.
+        table = tabulate(space.take(rows))
+    layout = fit_layout(table, replace(settings, solver="exact", init=init), rng, mass=mass)
+    pivots: Anchors = {**layout.anchors, "items": rows, "places": layout.Y, "mass": mass}
+    if not settings.metric_mds or len(rows) == space.n:
+        del D
+        Y = place(space, pivots)
+    else:
+        # A pivot stands for the nodes round it, which are no nearer than this.
+        floor = float(np.median(D.min(axis=1))) or float(np.median(graph.data)) / unit
+        pivots = {**pivots, "unit": unit, "floor": floor}
+        start = _interpolated(D, pivots)
+        start += rng.normal(size=start.shape) * (_JITTER * np.median(graph.data) / unit)
+        terms = SparseStress(pivots, D, _local_pairs(graph, D, unit, rng))
+        solution = terms.minimise(start, settings.max_iter, _STEP_TOLERANCES * settings.tol, tick)
+        Y = solution.Y * unit
+        layout = layout._replace(
+            n_iter=solution.n_iter, converged=solution.converged and layout.converged
+        )
+    Y = Y[slots]
+    if isinstance(init, str):
+        Y = turn_with_anchors(Y, pivots, np.ones(len(Y)))
+    return layout._replace(Y=Y, anchors={**pivots, "items": nodes[rows]})

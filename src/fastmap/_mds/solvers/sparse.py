@@ -1,0 +1,138 @@
+"""Sparse stress (Ortmann, Klimenta and Brandes 2016), whose terms are linear in the edges.
+
+A node keeps its distances to its neighbours, and to some pivots that stand for all the
+other nodes. Here the pivots are laid out first and then stay fixed, so that the rest is
+one sum that L-BFGS can lower.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._losses import LOSSES
+from ..._losses.measures import by_axis
+from ..._losses.pairs import Objective, Pairs
+from ..._runtime.jit import jit
+from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
+from ..._runtime.progress import Tick
+from ..._runtime.threads import map_chunks, spans
+from ..._runtime.types import Array
+from ..._spaces.base import BLOCK
+from ..placement import Anchors
+from . import lbfgs
+from .exact import Solution, lenient
+from .kernels import PANEL, Points, Row, row_loss, row_scales
+
+_SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
+_SINGLE_TOL = 2e-6  # What sums in float32 resolve.
+
+
+class _Terms(NamedTuple):
+    """One kind of term of each node: with the pivots, or with its neighbours."""
+
+    objective: Objective
+    pairs: Pairs
+    others: Points
+
+
+class _Edges(NamedTuple):
+    starts: Array
+    ends: Array
+    places: Array
+    """Those of the nodes at the ends."""
+
+
+@jit
+def _evaluate(
+    terms: tuple[_Terms, _Terms],
+    edges: _Edges,
+    rows: tuple[int, int],
+    own: Points,
+    out: tuple[Array, Array],
+) -> float:
+    """Return the loss of some nodes, with half of each edge's, and write their gradient."""
+    (far, near), (pull, G) = terms, out
+    k, m, loss = len(G), len(far.pairs.distances) // G.shape[1], 0.0
+    for i in range(rows[0], rows[1]):
+        for c in range(k):
+            store(pull, (c, 0), zeros(pull))
+        loss += row_loss(far.objective, far.pairs, Row(i, 0, m, i * m), own, far.others, pull, None)
+        first, degree = edges.starts[i], edges.starts[i + 1] - edges.starts[i]
+        for c in range(k):
+            for j in range(degree):
+                near.others.by_axis[c, j] = edges.places[c, edges.ends[first + j]]
+        row = Row(i, 0, degree, first)
+        loss += row_loss(near.objective, near.pairs, row, own, near.others, pull, None) / 2
+        for c in range(k):
+            G[c, i] = total(load(pull, (c, 0)))
+    return loss
+
+
+@jit
+def _scales(far: _Terms, near: _Terms, starts: Array, H: Array) -> float:
+    """Write each node's stiffness, and return the normaliser."""
+    m, norm = len(far.pairs.distances) // len(H), 0.0
+    for i in range(len(H)):
+        a = row_scales(
+            far.objective.loss, far.pairs, Row(i, 0, m, i * m), 1.0, far.others.mass, None
+        )
+        row = Row(i, 0, starts[i + 1] - starts[i], starts[i])
+        b = row_scales(near.objective.loss, near.pairs, row, 1.0, near.others.mass, None)
+        H[i] = a[1] + b[1]
+        norm += a[0] + b[0] / 2
+    return norm
+
+
+class SparseStress:
+    """The terms of some nodes, each of which has an edge. Lengths are in the pivots' unit."""
+
+    def __init__(self, pivots: Anchors, D: Array, edges: sparse.csr_array) -> None:
+        """D is float32, with a row for each node and a column for each pivot."""
+        self.n, self.k = len(D), pivots["places"].shape[1]
+        kind, floor = LOSSES[pivots["loss"]], pivots["floor"]
+        mass = by_axis(pivots["mass"][:, None], np.float32)[0]
+        self._far = _Terms(
+            Objective.of(kind(floor), self.k),
+            Pairs(D.ravel()),
+            Points(by_axis(pivots["places"] / pivots["unit"], np.float32), mass),
+        )
+        self._starts, self._ends = edges.indptr.astype(np.int64), edges.indices.astype(np.uint32)
+        self._ones = np.ones(padded(max(self.n, np.diff(self._starts).max())), np.float32)
+        self._near = _Terms(
+            Objective.of(kind(floor * _SHORTEST), self.k),
+            Pairs((edges.data / pivots["unit"]).astype(np.float32)),
+            Points(np.empty((self.k, 0), np.float32), self._ones),
+        )
+        self._chunks = spans(self.n, 2 * BLOCK // D.shape[1])
+        self.stiffness = np.empty(self.n)
+        self._norm = _scales(self._far, self._near, self._starts, self.stiffness)
+
+    def evaluate(self, x: Array, neighbours: Array | None = None) -> tuple[float, Array]:
+        """Return the loss and half its gradient, one axis a row.
+
+        The edges end at ``neighbours``, or else at the nodes themselves.
+        """
+        own, G = Points(x.astype(np.float32), self._ones), np.empty(x.shape)
+        edges = _Edges(self._starts, self._ends, own.by_axis if neighbours is None else neighbours)
+
+        def work(rows: slice) -> float:
+            width = padded(np.diff(self._starts[rows.start : rows.stop + 1]).max())
+            gathered = Points(aligned_zeros((self.k, width), np.float32), self._ones)
+            terms = self._far, self._near._replace(others=gathered)
+            pull = aligned_zeros((self.k + PANEL, LANES), np.float32)
+            return _evaluate(terms, edges, (rows.start, rows.stop), own, (pull, G))
+
+        return sum(map_chunks(work, self._chunks)), G
+
+    def minimise(self, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+        """Run L-BFGS on all the nodes of a graph."""
+        search = lbfgs.Search.starting_at(Y.T.flatten(), np.tile(1 / self.stiffness, self.k))
+        done, tol = False, max(tol, _SINGLE_TOL)
+        while not done and (before := search.steps) <= max_iter:
+            loss, G = self.evaluate(search.x.reshape(self.k, -1))
+            slack = lenient(loss / self._norm) * self._norm - loss
+            done = lbfgs.advance(search, loss, G.ravel(), tol, slack)
+            tick(search.steps - before)
+        Y = search.vectors[lbfgs.BEST].reshape(self.k, -1).T.copy()
+        return Solution(Y, search.loss / self._norm, max(search.steps - 1, 1), done)

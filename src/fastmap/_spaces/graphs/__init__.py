@@ -1,0 +1,1 @@
+"""Nodes of a graph, at the lengths of the shortest paths between them."""
