@@ -29,6 +29,8 @@ nav:
   - index.md
   - choosing.md
   - inputs.md
+  - ordination.md
+  - graphs.md
   - methods.md
   - stress.md
   - search.md

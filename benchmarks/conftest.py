@@ -53,7 +53,8 @@ def pytest_terminal_summary(terminalreporter, config):
     page = DOCS / "benchmarks.md"
     for name, rows in _tables.items():
         terminalreporter.write_line(f"\n{name}\n{markdown(rows)}")
-        if config.getoption("--update-docs"):
-            opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+        opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+        # A table that the page does not ask for is for developers, and is only printed.
+        if config.getoption("--update-docs") and opening in page.read_text("utf-8"):
             before, _, after = re.split(f"{opening}|{closing}", page.read_text("utf-8"))
             page.write_text(f"{before}{opening}\n\n{markdown(rows)}\n\n{closing}{after}", "utf-8")

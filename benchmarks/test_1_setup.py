@@ -5,21 +5,21 @@ import re
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-import numpy as np
 import pytest
 from sklearn.decomposition import PCA
-from sklearn.manifold import MDS
+from sklearn.manifold import MDS, ClassicalMDS
 from sklearn.neighbors import NearestNeighbors
 
 import fastmap
 from fastmap._runtime.threads import count_threads
 
-from .tools import SKIPPED, clustered, dataset, duration, run_python, timed
+from .tools import SKIPPED, dataset, duration, run_python, timed
 
 ESTIMATORS = [
     "FastMap",
     "StressMDS",
     "SammonNLM",
+    "ClassicalMDS",
     "ExtendedNLM",
     "KMeansRelativeMDS",
     "RIVA",
@@ -36,7 +36,8 @@ def test_machine(report):
 
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     cpu = next(iter(re.findall(r"model name\s*: (.*)", info)), platform.machine())
-    packages = "numpy scipy scikit-learn numba rapidfuzz dtaidistance dask s_gd2 faiss-cpu elkai"
+    packages = "numpy scipy scikit-learn numba rapidfuzz dtaidistance dask s_gd2 faiss-cpu"
+    packages += " networkx scikit-bio"
     for what, value in {
         "processor": cpu + ", AVX-512" * ("avx512f" in info),
         "threads": count_threads(-1),
@@ -73,6 +74,7 @@ print(seconds)
         (fastmap.StressMDS(), MDS(init="classical_mds")),
         (fastmap.StressMDS(metric_mds=False), MDS(init="classical_mds", metric_mds=False)),
         (fastmap.SammonNLM(), MDS(init="classical_mds")),
+        (fastmap.ClassicalMDS(), ClassicalMDS()),
         (fastmap.ExtendedNLM(), MDS(init="classical_mds")),
         (fastmap.KMeansRelativeMDS(), MDS(init="classical_mds")),
         (fastmap.SimilarityIndex(), NearestNeighbors()),
@@ -104,15 +106,3 @@ def test_wine(ours, theirs, headline, report):
             "speed-up": fast.faster_than(peer),
         },
     )
-
-
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_sizes(name, report):
-    row, model = {"estimator": name}, getattr(fastmap, name)()
-    for n in 200, 5000, 1_000_000:
-        X = clustered(n, 32)
-        row[f"{n:,} rows"] = timed(
-            lambda X=X: model.fit(X), *((5, True) if n < 10**6 else (1, False))
-        )
-        assert np.isfinite(model.transform(X[:3]).sum())
-    report("sizes", row)

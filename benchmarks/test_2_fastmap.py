@@ -1,9 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from sklearn.decomposition import PCA
+from sklearn.neighbors import NearestNeighbors
 
 from fastmap import FastMap
 from fastmap.metrics import stress
+from tests import data
 
 from .tools import (
     SKIPPED,
@@ -12,6 +16,7 @@ from .tools import (
     duration,
     extra_memory,
     fastmapy,
+    fingerprints,
     label,
     timed,
     times,
@@ -26,9 +31,8 @@ def rescore(X, Y, **options):
 @pytest.mark.parametrize(("n", "width"), [(1_000_000, 64), (50_000, 1536)])
 def test_against_pca(n, width, headline, report):
     X = clustered(n, width, np.float32)
-    V = X[:8].T.copy()
     ours = headline(lambda: FastMap(8, random_state=0).fit_transform(X), 21)
-    peer, limit = timed(lambda: PCA(8).fit_transform(X)), timed(lambda: X @ V, 21)
+    peer = timed(lambda: PCA(8).fit_transform(X))
     extra = extra_memory((n, width, "float32"), "FastMap(8).fit_transform(X)")
     assert ours.result.shape == peer.result.shape
     report(
@@ -40,9 +44,7 @@ def test_against_pca(n, width, headline, report):
             "PCA": peer,
             "its stress": rescore(X, peer.result),
             "speed-up": ours.faster_than(peer),
-            "time over `X @ V`": times(ours.seconds / limit.seconds),
             "extra memory": f"{extra / 1e6:.0f} MB",
-            "output, input": f"{ours.result.nbytes / 1e6:.0f}, {X.nbytes / 1e6:.0f} MB",
         },
     )
 
@@ -92,19 +94,48 @@ def test_pivots(name, report):
     )
 
 
-def test_exact_stress_of_100_000_rows(headline, report):
-    X = clustered(100_000, 32)
-    exact = headline(lambda: stress(X, X[:, :2]), 1)
-    estimate = timed(lambda: stress(X, X[:, :2], max_pairs=10**6))
-    extra = extra_memory(X.shape, "metrics.stress(X, X[:, :2])")
-    assert estimate.result == pytest.approx(exact.result, rel=0.01)
+def nearest_neighbour_accuracy(Y, labels):
+    """Leave each object out, and label it as its nearest other."""
+    nearest = NearestNeighbors(n_neighbors=1).fit(Y).kneighbors(return_distance=False)
+    return (labels[nearest[:, 0]] == labels).mean()
+
+
+@pytest.mark.parametrize("k", [8, 32])
+def test_refining(k, report):
+    halves = [data.labelled(f"gunpoint_{half}") for half in ("train", "test")]
+    gunpoint, ratios = list(map(np.concatenate, zip(*halves, strict=True))), []
+    for name, X, labels, metric in [
+        ("words", words()[::25], None, "levenshtein"),
+        ("GunPoint", *gunpoint, "dtw"),
+        ("NCI fingerprints", fingerprints(), None, "jaccard"),
+        ("shuttle", dataset("shuttle")[::5], data.labelled("shuttle")[1][::5], "manhattan"),
+    ]:
+        models = [
+            FastMap(k, metric=metric, refine=r, random_state=s)
+            for r in (False, True)
+            for s in range(7)
+        ]
+        runs = [timed(partial(model.fit_transform, X), 1, warm=False, settle=0) for model in models]
+        found = [
+            stress(X, run.result, metric=metric, max_pairs=300_000, random_state=0) for run in runs
+        ]
+        plain, refined = np.reshape(found, (2, -1))
+        assert (refined <= plain).all()
+        ratios.append(np.median(refined) / np.median(plain))
+        seconds = np.median(np.reshape([run.seconds for run in runs], (2, -1)), axis=1)
+        row = {
+            "data": f"{name}, `{metric}`",
+            "k": k,
+            "stress": "{:.3f} to {:.3f}".format(*np.median([plain, refined], axis=1)),
+            "time": " to ".join(map(duration, seconds)),
+        }
+        if labels is not None:
+            right = np.reshape(
+                [nearest_neighbour_accuracy(run.result, labels) for run in runs], (2, -1)
+            )
+            row["1-NN accuracy"] = "{:.1%} to {:.1%}".format(*np.median(right, axis=1))
+        report("refine", row)
     report(
-        "measure",
-        {
-            "pairs": "all",
-            "time": exact,
-            "stress": f"{exact.result:.4f}",
-            "extra memory": f"{extra / 1e6:.0f} MB",
-        },
+        "refine",
+        {"data": "geometric mean", "k": k, "stress": f"{np.prod(ratios) ** 0.25 - 1:+.0%}"},
     )
-    report("measure", {"pairs": "1,000,000", "time": estimate, "stress": f"{estimate.result:.4f}"})

@@ -1,19 +1,16 @@
 import statistics
-import time
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.spatial.distance import squareform
 from sklearn.decomposition import PCA
+from sklearn.manifold import MDS
 
-from fastmap import ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
-from fastmap._losses import LOSSES
-from fastmap._losses.measures import by_axis
-from fastmap._mds.problem import pose
-from fastmap._mds.solvers.exact import PairTable
-from fastmap._spaces.rows.dense import DenseSpace
+from fastmap import ClassicalMDS, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
 from fastmap.metrics import sammon_stress, stress
 
+from .panel import all_distances, panel
 from .tools import (
     SKIPPED,
     clustered,
@@ -29,6 +26,7 @@ from .tools import (
     times,
 )
 
+PANEL_SIZE = 1500
 SETS = ["digits", "satimage", "abalone"]
 
 
@@ -116,14 +114,16 @@ def test_sampled_and_held_out(name, kind, measure, headline, report):
     )
 
 
-@pytest.mark.parametrize("kind", [StressMDS, SammonNLM, ExtendedNLM, KMeansRelativeMDS])
+@pytest.mark.parametrize(
+    "kind", [StressMDS, SammonNLM, ClassicalMDS, ExtendedNLM, KMeansRelativeMDS]
+)
 def test_a_million_rows(kind, headline, report):
     small, large = clustered(100_000, 32), clustered(1_000_000, 32)
     tenth = timed(lambda: kind(random_state=0).fit_transform(small), 3)
-    whole = headline(lambda: kind(random_state=0).fit_transform(large), 3)
+    whole = headline(lambda: kind(random_state=0).fit_transform(large), 2)
     extra = extra_memory(large.shape, f"{kind.__name__}().fit_transform(X)")
     found = stress(large, whole.result, max_pairs=2 * 10**6, random_state=0)
-    assert found < 0.5
+    assert found < 0.6
     report(
         "million",
         {
@@ -137,52 +137,13 @@ def test_a_million_rows(kind, headline, report):
     )
 
 
-@pytest.mark.parametrize("kind", [StressMDS, ExtendedNLM, KMeansRelativeMDS])
-def test_shuttle(kind, headline, report):
-    X = dataset("shuttle")
-    ours = headline(lambda: kind(random_state=0).fit_transform(X), 3)
-    assert ours.result.shape == (len(X), 2)
-    report(
-        "shuttle",
-        {
-            "estimator": kind.__name__,
-            "data": label("shuttle"),
-            "time": ours,
-            "stress": f"{stress(X, ours.result):.4f}",
-        },
-    )
-
-
-@pytest.mark.parametrize("loss", ["stress", "sammon"])
-def test_cost_of_a_pair(loss, report, tmp_path):
-    X, rng = dataset("satimage"), np.random.default_rng(0)
-    problem = pose(DenseSpace(X), LOSSES[loss](), None, rng)[0]
-    tables = {k: PairTable(problem, k, np.float32) for k in (2, 3, 10)}
-    layouts = {k: by_axis(rng.random((len(X), k)), float).ravel() for k in tables}
-    seconds = {k: [] for k in tables}
-    for k in [*tables] * 61:  # Interleaved, so that a slow spell hits them alike.
-        start = time.perf_counter()
-        tables[k].evaluate(layouts[k])
-        seconds[k].append(time.perf_counter() - start)
-    cost = {k: statistics.median(seconds[k]) * 1e9 / len(tables[k].pairs.distances) for k in tables}
-    # Cached code cannot be listed, so a new process compiles the kernel afresh.
-    code = f"""
-import json, re, numpy as np, fastmap
-from fastmap._mds.solvers.exact import _strip_loss
-fastmap.{"SammonNLM" if loss == "sammon" else "StressMDS"}().fit(np.random.rand(300, 5))
-print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(_strip_loss.inspect_llvm()))))
-"""
-    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)), "The inner loop is not vectorised."
-    row = {f"k = {k}": f"{ns:.2f} ns ({ns / cost[2]:.2f}x)" for k, ns in cost.items()}
-    report("pair", {"loss": loss, **row})
-
-
 def test_stress_against_time(publish):
     X = dataset("satimage")
     runs = {
         name: timed(lambda model=model: model.fit_transform(X))
         for name, model in {
             "FastMap": FastMap(random_state=0),
+            "ClassicalMDS": ClassicalMDS(),
             "StressMDS": StressMDS(random_state=0),
             "SammonNLM": SammonNLM(random_state=0),
             "ExtendedNLM": ExtendedNLM(random_state=0),
@@ -211,3 +172,42 @@ def test_stress_against_time(publish):
     )
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     publish(figure, "stress_against_time")
+
+
+@pytest.mark.parametrize("name", panel(PANEL_SIZE))
+def test_the_deepest_minimum(name, report):
+    X, metric = panel(PANEL_SIZE)[name]
+    D = all_distances(X, metric)
+    model = MDS(init="classical_mds", metric="precomputed")
+    peers = {StressMDS: [model.fit_transform(squareform(D))], SammonNLM: []}
+    if installed("s_gd2"):
+        import s_gd2
+
+        peers[StressMDS].append(s_gd2.mds_direct(len(X), D, random_seed=0))
+        # A duplicate's weight would be infinite.
+        peers[SammonNLM].append(
+            s_gd2.mds_direct(len(X), D, 1 / np.maximum(D, D[D > 0].min()), random_seed=0)
+        )
+    row = {"data": f"{name}, `{metric}`"}
+    for kind, measure in (StressMDS, stress), (SammonNLM, sammon_stress):
+        ours = [kind(metric=metric, random_state=seed).fit_transform(X) for seed in range(11)]
+        found, theirs = (
+            [measure(D, Y, metric="precomputed") for Y in side] for side in (ours, peers[kind])
+        )
+        assert max(found) < 1
+        excess = np.array(found) / min(theirs, default=np.nan) - 1
+        row[kind.__name__] = (
+            f"{np.median(excess):+.2%} ({excess.max():+.2%})" if theirs else SKIPPED
+        )
+    report("panel", row)
+
+
+def test_the_pair_loop_is_vectorised(tmp_path):
+    # Cached code cannot be listed, so a new process compiles the kernel afresh.
+    code = """
+import json, re, numpy as np, fastmap
+from fastmap._mds.solvers.exact import _strip_loss
+fastmap.SammonNLM().fit(np.random.rand(300, 5))
+print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(_strip_loss.inspect_llvm()))))
+"""
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -4,37 +4,23 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 from sklearn.base import clone
 
-from fastmap import ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
+from fastmap import ClassicalMDS, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
 from fastmap.metrics import sammon_stress, stress
 from tests.naive import Counted, CountedBlocks
 
-from .tools import dataset, label, sklearn_mds, timed, words
+from .tools import dataset, label, timed, words
 
 SETS = ["digits", "satimage", "abalone"]
 MODELS = [
     FastMap(),
+    FastMap(refine=True),
+    ClassicalMDS(),
     StressMDS(),
     SammonNLM(),
     ExtendedNLM(),
     ExtendedNLM(refine=True),
     KMeansRelativeMDS(),
 ]
-
-
-@pytest.mark.parametrize("model", MODELS[3:], ids=repr)
-def test_against_sklearn(model, headline, report):
-    X, peer = dataset("satimage"), sklearn_mds("satimage")
-    ours = headline(lambda: clone(model).set_params(random_state=0).fit_transform(X))
-    assert ours.result.shape == peer.result.shape
-    report(
-        "landmarks",
-        {
-            "estimator": f"`{model}`",
-            "time": ours,
-            "stress": f"{stress(X, ours.result):.4f}",
-            "speed-up": ours.faster_than(peer),
-        },
-    )
 
 
 @pytest.mark.parametrize("name", SETS)

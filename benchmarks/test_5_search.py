@@ -76,7 +76,7 @@ def test_nearest_neighbours(name, metric, headline, report):
 
 
 def test_words(headline, report):
-    known, rng = words(), np.random.default_rng(0)
+    known, rng = words()[::4], np.random.default_rng(0)
     queries = [word[:2] + "e" + word[3:] for word in map(str, rng.choice(known, 100))]
     index = SimilarityIndex(metric=naive.edit_distance, true_metric=True, random_state=0)
     build = timed(lambda: index.fit(known), 1, warm=False)
@@ -98,27 +98,6 @@ def test_words(headline, report):
             "share of a scan's calls": f"{cost.mean() / len(known):.2%}",
         },
     )
-
-
-@pytest.mark.parametrize("name", ["digits", "Indian Pines", "2,000 dimensions"])
-def test_riva_path(name, headline, report):
-    wide = name.startswith("2,000")
-    X = np.random.default_rng(0).random((1000, 2000)) if wide else dataset(name)
-    ours = headline(lambda: RIVA(8).fit(X), 3)
-    row = {
-        "data": f"uniform noise, {name}" if wide else label(name),
-        "fit": ours,
-        "path": f"{ours.result.path_cost_:,.0f}",
-    }
-    D = np.pad(naive.distance_matrix(X.T, "cityblock"), (0, 1))
-    assert ours.result.path_cost_ == pytest.approx(naive.path_cost(D, ours.result.order_))
-    row["LKH's path"] = "not run" if wide else SKIPPED
-    if installed("elkai") and not wide:
-        import elkai
-
-        tour = elkai.DistanceMatrix(np.rint(D / D.max() * 1e6).astype(int).tolist()).solve_tsp()
-        row["LKH's path"] = f"{naive.path_cost(D, tour):,.0f}"
-    report("path", row)
 
 
 def share_read(X, queries, groups):

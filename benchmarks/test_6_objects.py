@@ -14,7 +14,6 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from fastmap import FastMap, SimilarityIndex
-from fastmap._spaces.series import SeriesSpace
 from tests import data
 
 from .tools import timed
@@ -22,42 +21,23 @@ from .tools import timed
 WORKER_LIMIT = 700e6
 
 
-@pytest.mark.parametrize("k", [None, 2, 4, 8])
-def test_gunpoint(k, report, monkeypatch):
+@pytest.mark.parametrize("k", [None, 4, 8])
+def test_gunpoint(k, report):
     train, test = data.labelled("gunpoint_train"), data.labelled("gunpoint_test")
-    counts, between = [], SeriesSpace.between
-
-    def counting(*args):
-        out = between(*args)
-        counts.append(out.size)
-        return out
-
-    monkeypatch.setattr(SeriesSpace, "between", counting)
-    runs = []
-    for seed in range(11 if k else 1):
-        if k:
-            steps = FastMap(k, metric="dtw", random_state=seed), KNeighborsClassifier(1)
-        else:
-            steps = (
-                SimilarityIndex(metric="dtw", n_neighbors=1),
-                KNeighborsClassifier(1, metric="precomputed"),
-            )
-        counts.clear()
-        pipeline = make_pipeline(*steps).fit(*train)
-        fitting = sum(counts)
-        runs.append((pipeline.score(*test), fitting if k else 0, sum(counts) - fitting))
-    accuracy, fitting, predicting = np.median(runs, axis=0)
-    assert accuracy > 0.5
-    name = f"`FastMap({k})`, then 1-NN" if k else "1-NN by DTW"
-    report(
-        "gunpoint",
-        {
-            "classifier": name,
-            "accuracy": f"{accuracy:.1%}",
-            "distances to train": f"{fitting:,.0f}",
-            "to predict 150 series": f"{predicting:,.0f}",
-        },
-    )
+    row = {"classifier": f"`FastMap({k})`, then 1-NN" if k else "1-NN by DTW"}
+    row["distances for a new series, at most"] = 2 * k if k else len(train[0])
+    for column, refine in ("accuracy", False), ("with `refine=True`", True):
+        steps = [
+            (FastMap(k, metric="dtw", refine=refine, random_state=seed), KNeighborsClassifier(1))
+            for seed in range(11)
+        ]
+        if not k:
+            nearest = KNeighborsClassifier(1, metric="precomputed")
+            steps = [(SimilarityIndex(metric="dtw", n_neighbors=1), nearest)]
+        accuracy = np.median([make_pipeline(*both).fit(*train).score(*test) for both in steps])
+        assert accuracy > 0.5
+        row[column] = f"{accuracy:.1%}" if k or not refine else ""
+    report("gunpoint", row)
 
 
 def test_an_array_four_times_the_workers_memory(report):

@@ -22,6 +22,10 @@ def fastmap_run(X, metric, seed):
     return metrics.stress(X, Y, metric=metric, max_pairs=10**5, random_state=0), seconds
 
 
+def first_start(problem, Y, rng):
+    return Y[:, :-1], 0.0
+
+
 def stress_run(kind):
     def run(X, metric, seed):
         start = time.perf_counter()
@@ -57,8 +61,22 @@ CASES = {
         "_SCREENED_ROWS",
         10**6,
     ),
-    "`StressMDS`: the pilot": (stress_run(StressMDS), 1500, 3, pilot, "best_start", plain_start),
-    "`SammonNLM`: the pilot": (stress_run(SammonNLM), 1500, 3, pilot, "best_start", plain_start),
+    "`StressMDS`: the pilot and annealing": (
+        stress_run(StressMDS),
+        1500,
+        3,
+        pilot,
+        "best_start",
+        first_start,
+    ),
+    "`SammonNLM`: the pilot and annealing": (
+        stress_run(SammonNLM),
+        1500,
+        3,
+        pilot,
+        "best_start",
+        first_start,
+    ),
     "`StressMDS`: a squeezed start on few objects": (
         stress_run(StressMDS),
         400,
@@ -67,6 +85,7 @@ CASES = {
         "squeeze",
         plain_start,
     ),
+    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, strategy, "_ANNEALING", 0),
     "`StressMDS`: relocation": (stress_run(StressMDS), 1500, 3, exact, "MOST_AXES", 0),
     "`SammonNLM`: relocation": (stress_run(SammonNLM), 1500, 3, exact, "MOST_AXES", 0),
     "`SimilarityIndex`: a sample decides on the bound": (

@@ -30,17 +30,16 @@ from .tools import (
     words,
 )
 
-FITS = {
-    "NCI fingerprints": (fingerprints, "jaccard"),
-    "TF-IDF documents": (lambda: documents(5000), "cosine"),
-    "MNIST": (mnist, "correlation"),
-    "MNIST ": (mnist, "braycurtis"),
-}
+FITS = [
+    (label("NCI fingerprints"), fingerprints, "jaccard"),
+    ("TF-IDF documents", lambda: documents(5000), "cosine"),
+    (label("MNIST"), mnist, "correlation"),
+    (label("MNIST"), mnist, "braycurtis"),
+]
 
 
-@pytest.mark.parametrize("name", FITS)
-def test_fit_against_sklearn(name, headline, report):
-    make, metric = FITS[name]
+@pytest.mark.parametrize(("name", "make", "metric"), FITS)
+def test_fit_against_sklearn(name, make, metric, headline, report):
     X, seeds = make(), iter(range(99))
     layouts = []
     ours = headline(
@@ -57,7 +56,7 @@ def test_fit_against_sklearn(name, headline, report):
     report(
         "mds",
         {
-            "data": f"{name.strip() if 'TF' in name else label(name.strip())}, `{metric}`",
+            "data": f"{name}, `{metric}`",
             "StressMDS": ours,
             "stress, worst seed": f"{found:.5f}",
             "scikit-learn": peer,

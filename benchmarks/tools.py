@@ -49,9 +49,9 @@ def times(ratio):
     return f"{ratio:,.0f}x" if ratio >= 20 else f"{ratio:.2f}x"
 
 
-def timed(call, rounds=5, warm=True):
+def timed(call, rounds=5, warm=True, settle=SETTLE):
     """Return the median time of a call, and its last result."""
-    time.sleep(SETTLE)
+    time.sleep(settle)
     seconds = []
     for _ in range(rounds + warm):
         start = time.perf_counter()
@@ -148,28 +148,34 @@ print(json.dumps([sorted(seconds)[1], np.array(Y).tolist()]))
     return Timed(seconds, np.array(Y))
 
 
-def extra_memory(shape, call):
-    """Return the peak resident bytes that ``call`` adds to a warm process holding X.
+def extra_memory_of(setup, call):
+    """Return the peak resident bytes that ``call`` on X adds to a warm process.
 
-    X is ``clustered(*shape)``. This reads Linux's record of the peak.
+    ``setup`` makes the X to warm up on, ``small``, and the ``whole``. This reads Linux's
+    record of the peak.
     """
     return run_python(
         f"""
 import re, numpy as np
 from fastmap import *
-from benchmarks.tools import clustered
 def status(field):
     return 1024 * int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-whole = clustered(*{shape})
-X = whole[:10_500]
+{setup}
+X = small
 {call}
 X, before = whole, status("VmRSS")
 open("/proc/self/clear_refs", "w").write("5")
 {call}
 print(status("VmHWM") - before)
 """,
-        MALLOC_MMAP_THRESHOLD_="131072",
-    )  # So that freed arrays leave the process.
+        MALLOC_MMAP_THRESHOLD_="131072",  # So that freed arrays leave the process.
+    )
+
+
+def extra_memory(shape, call):
+    """Return `extra_memory_of` a call on ``clustered(*shape)``."""
+    setup = f"from benchmarks.tools import clustered\nwhole = clustered(*{shape})"
+    return extra_memory_of(setup + "\nsmall = whole[:10_500]", call)
 
 
 def embeddings(n, width):

@@ -1,4 +1,4 @@
-"""The six estimators on the same handwritten digits."""
+"""Six estimators on the same handwritten digits."""
 
 import matplotlib.pyplot as plt
 from _save import save

@@ -11,7 +11,7 @@ from ._mds.stress_mds import StressMDS
 from ._riva.estimator import RIVA
 from ._search.estimator import SimilarityIndex
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "RIVA",
     "ClassicalMDS",

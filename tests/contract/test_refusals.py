@@ -93,7 +93,7 @@ def test_one_bare_string(make, metric):
     ("model", "remedy"),
     [
         (StressMDS(solver="exact"), "solver='sampled'"),
-        (StressMDS(metric_mds=False), "solver='sampled'"),
+        (StressMDS(metric_mds=False, solver="exact"), "solver='sampled'"),
         (SammonNLM(solver="newton"), "solver='sampled'"),
         (ExtendedNLM(n_landmarks=10**6), "Lower n_landmarks"),
         (KMeansRelativeMDS(n_basis=10**6), "Lower n_basis"),

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
+from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -247,3 +248,17 @@ def test_refining_keeps_both_bounds_on_distances(pivots, n, k):
     metric.calls = 0
     assert_allclose(model.transform(X), model.embedding_, atol=1e-9)
     assert metric.calls <= 2 * k * n
+
+
+@pytest.mark.parametrize("pivots", ["stress", "farthest"])
+@pytest.mark.parametrize("k", [1, 2])
+def test_refining_does_not_raise_the_stress_of_few_objects_or_heavy_tails(k, pivots, rng):
+    for X, metric in [
+        (rng.standard_cauchy((600, 5)), "chebyshev"),
+        (rng.poisson(1.0, (22, 30)), "braycurtis"),
+        (load_iris().data, "euclidean"),
+    ]:
+        for seed in range(15):
+            model = FastMap(k, metric=metric, pivots=pivots, random_state=seed)
+            plain, refined = (-model.set_params(refine=r).fit(X).score(X) for r in (False, True))
+            assert refined <= plain * (1 + 1e-9)

@@ -105,7 +105,11 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
     state, members = np.c_[Y, np.ones(32), np.full(32, 32.0)], np.arange(32)[None]
     work, objective = np.zeros((2 * k + 3, 32)), Objective.of(Stress(), k)
     loss = sampled._step_blocks(
-        objective, Pairs(D[None]), members, state, sampled._Pace(1.0, 0.5), work
+        objective,
+        sampled.Deal(members, members, Pairs(D[None])),
+        state,
+        sampled._Pace(1.0, 0.5),
+        work,
     )
     B = squareform(squareform(D) / pdist(Y))
     assert loss == pytest.approx(((D - cdist(Y, Y)) ** 2).sum())
@@ -166,3 +170,9 @@ def test_missing_distances_are_filled_by_shortest_paths(rng):
     D = naive.distance_matrix(rng.random((80, 2)))
     space = CompletedSpace(KnownPairs(read_distances(np.where(D < 0.3, D, np.nan), True), None))
     assert_allclose(space.to(np.arange(80)), shortest_path(D * (D < 0.3)), rtol=5e-3)
+
+
+@pytest.mark.parametrize("loss", ["sammon", "kamada_kawai"])
+def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
+    problem = pose(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
+    assert np.abs(sampled.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10

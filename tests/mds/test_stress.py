@@ -294,3 +294,23 @@ def test_the_cost_of_transform_stops_growing():
         model = StressMDS(random_state=0).fit(naive.cloud(n))
         sizes.append(len(pickle.dumps(model)) - model.embedding_.nbytes)
     assert sizes[1] < 1.01 * sizes[0] < 200_000
+
+
+@BOTH
+def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, monkeypatch, rng):
+    X = rng.dirichlet(np.arange(1, 21) / 20, 900)
+
+    def mean_stress():
+        return np.mean(
+            [kind(metric="braycurtis", random_state=s).fit(X).stress_ for s in range(12)]
+        )
+
+    annealed = mean_stress()
+    monkeypatch.setattr("fastmap._mds.strategy._ANNEALING", 0)
+    assert annealed < mean_stress()
+
+
+def test_every_seed_finds_the_best_arrangement_of_clusters():
+    X = make_blobs(800, 20, centers=9, random_state=0)[0]
+    found = [StressMDS(random_state=seed).fit(X).stress_ for seed in range(12)]
+    assert max(found) < 1.005 * min(found)

@@ -147,6 +147,8 @@ def test_an_arrow_points_where_its_variable_rises_and_names_stay_text():
     reach = np.linalg.norm(Y - Y.mean(axis=0), axis=1).max()
     assert_allclose(np.c_[arrows.U, arrows.V] / reach, [[0.6, -0.8], [1, 0]], atol=1e-9)
     assert [text.get_text() for text in arrows.axes.texts] == AWKWARD[:2]
+    with pytest.raises(TypeError, match="column 'use' of table"):
+        plot.variables(Y, table.assign(use="hay"))
 
 
 def test_centres_are_weighted_means(rng):

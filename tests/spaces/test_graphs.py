@@ -207,3 +207,37 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
     edges = graph.tocoo()
     Y = fm.StressMDS(**PATHS, loss="kamada_kawai", solver=solver).fit_transform(graph)
     assert_array_equal(Y[edges.row[::9]], Y[edges.col[::9]])
+
+
+@pytest.mark.parametrize("loss", ["stress", "kamada_kawai"])
+@pytest.mark.parametrize(
+    "graph", [nx.star_graph(2500), nx.balanced_tree(50, 2)], ids=["star", "bush"]
+)
+def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
+    edges = nx.to_scipy_sparse_array(graph)
+    D = squareform(shortest_path(edges), checks=False)
+    exact, large = (
+        naive.stress(
+            D,
+            fm.StressMDS(**PATHS, loss=loss, solver=solver, random_state=0).fit_transform(edges),
+            loss,
+        )
+        for solver in ("exact", "sampled")
+    )
+    assert large < 1.05 * exact
+
+
+def test_samples_of_pairs_stay_within_components():
+    graph = sparse.block_diag([GRID, naive.grid(3, 4), sparse.csr_array((3000, 3000))], "csr")
+    Y = fm.FastMap().fit_transform(naive.cloud(3060))
+    exact = fm.metrics.stress(graph, Y, **PATHS)
+    assert fm.metrics.stress(graph, Y, **PATHS, max_pairs=9000, random_state=0) == pytest.approx(
+        exact, rel=0.05
+    )
+
+
+@over([make for make in EMBEDDERS if len(make.params) == 0])
+def test_float32_lengths_give_a_float32_map(make):
+    model = make(**PATHS).fit(GRID.astype(np.float32))
+    new = matrix([(0, 3, 0.5)], (1, 48)).astype(np.float32)
+    assert model.embedding_.dtype == model.transform(new).dtype == np.float32

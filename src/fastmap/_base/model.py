@@ -111,7 +111,7 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         if space.components is not None and space.has_missing and not self._takes_components:
             raise ValueError(
                 f"The graph has {space.components.max() + 1:,} components: no path joins nodes 0 "
-                f"and {(space.components > 0).argmax()}. {type(self).__name__} needs a connected one. "
+                f"and {(space.components > 0).argmax()}. {type(self).__name__} needs it connected. "
                 "Fit each by itself (scipy.sparse.csgraph.connected_components finds them), "
                 "add edges, or use StressMDS, which lays them out side by side."
             )

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from .._runtime.progress import Tick, silent
-from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
@@ -28,7 +27,7 @@ from .outliers import (
     with_outliers,
 )
 from .projection import axes_from_distances, project
-from .refinement import TRIAL_OBJECTS, Trial, learn_refinement, place_refined
+from .refinement import fresh_trial, learn_refinement, place_refined, trial_of_sample
 from .resolution import Resolution
 from .streaming import Query, Streaming, farthest_of, scan_block, scan_space
 from .stress_pivots import pairs_by_stress, sample_rows
@@ -43,6 +42,8 @@ class Fit(NamedTuple):
     pivots: Array
     """Of shape (n_components, 2); -1 for a spare axis."""
     n_iter: int
+    measured: tuple[Sample, Array] | None = None
+    """The sample that chose the pivots, if one did, and its distances."""
 
 
 class PivotSearch(NamedTuple):
@@ -59,8 +60,10 @@ def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch
     resolution, max_iter = Resolution(sample.space), search.max_iter
     if search.refine and max_iter == ROUNDS:  # The last round, seldom used, pays for its trial.
         max_iter -= 1
+    measured = None
     if search.by_stress:
         distances = sample.space.condensed()
+        measured = sample, distances
         chosen = pairs_by_stress(distances, sample, len(starts), resolution.in_sample(distances))
         if len(chosen) == len(starts):  # The axes are known before the data is read.
             ids = chosen.ravel()
@@ -69,14 +72,14 @@ def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch
                 axes = axes_from_vectors(items)
             else:
                 axes = axes_from_distances(items, squareform(distances)[np.ix_(ids, ids)])
-            return Fit(axes, sample.rows[chosen], 1)
+            return Fit(axes, sample.rows[chosen], 1, measured)
         for a, b in sample.rows[chosen].tolist():
             objects.add_axis(a, b)
         max_iter = 1  # What the budget leaves, and enough to find what the sample missed.
     n_iter = fastmap(objects, starts[len(objects.pivots) // 2 :], max_iter, resolution.is_zero)
     pivots = np.full(2 * len(starts), -1, np.intp)
     pivots[: len(objects.pivots)] = objects.pivots
-    return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter)
+    return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter, measured)
 
 
 def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -112,14 +115,19 @@ def _refine(
     fit: Fit, take: Callable[[Array], Space], n: int, D: Array | None, rng: np.random.Generator
 ) -> Fit:
     """Add a refinement to the axes. D may hold all n objects' distances to the pivots."""
-    pivots, rows = fit.pivots[fit.pivots >= 0], draw(n, TRIAL_OBJECTS, rng)
+    pivots = fit.pivots[fit.pivots >= 0]
     if len(pivots) == 0:
         return fit
-    both = np.r_[rows, pivots]
-    few = take(both)
-    known = few.to(fit.axes["items"]) if D is None else D[both]
-    trial = Trial(few.take(np.arange(len(rows))), known[: len(rows)], known[len(rows) :], n)
-    return fit._replace(axes={**fit.axes, "refinement": learn_refinement(fit.axes, trial, rng)})
+    trial = (
+        trial_of_sample(*fit.measured, n)
+        if fit.measured
+        else fresh_trial(take, n, len(fit.pivots), rng)
+    )
+    both = np.r_[trial.rows, pivots]
+    known = take(both).to(fit.axes["items"]) if D is None else D[both]
+    return fit._replace(
+        axes={**fit.axes, "refinement": learn_refinement(fit.axes, trial, known, n)}
+    )
 
 
 def fit_fastmap(

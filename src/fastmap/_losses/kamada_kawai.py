@@ -13,7 +13,8 @@ class KamadaKawai(Loss):
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
         w = pair_stiffness(self, D, w)
         miss = d.length - D
-        return w * miss * miss, w * miss * d.inverse, where_positive(D, w)
+        # An object's pair with itself has the greatest weight of all, and must not hold it.
+        return w * miss * miss, w * miss * d.inverse, where_positive(D + d.square, w)
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         held = maximum(D, self.floor)

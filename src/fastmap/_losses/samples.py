@@ -54,16 +54,36 @@ def _by_source(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tup
         yield left, np.where(left == right, sources[part.start - 1], right)
 
 
+def _within_components(
+    components: Array, max_pairs: int, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    order, sizes = np.argsort(components, kind="stable"), np.bincount(components)
+    firsts, others = (np.cumsum(sizes) - sizes)[components[order]], sizes[components[order]] - 1
+    count = min(max_pairs, max(_SOURCES, max_pairs // len(order)))
+    # Evenly along the components, so that each gets its share of the connected pairs.
+    marks = (np.arange(count) + rng.random(count)) * (others.sum() / count)
+    sources = np.searchsorted(np.cumsum(others), marks, "right")
+    for part in spans(count, _SOURCES_AT_ONCE):
+        at = np.repeat(sources[part], max_pairs // count)
+        step = at - firsts[at] + 1 + rng.integers(others[at])
+        yield order[firsts[at] + step % (others[at] + 1)], order[at]
+
+
 def sample_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Iterator[Lengths]:
     """Yield ``max_pairs`` random pairs in all, with every object on the left equally often.
 
     Equal use keeps an outlier from being missed or counted too often. So it is on the
-    right too, unless the space measures `by_source`: then a few sources are there.
+    right too, unless the space measures `by_source`: then a few sources are there. Of
+    a graph with several components, the pairs are drawn among those that are connected.
     """
-    draw = _by_source if space.by_source else _in_rounds
-    for left, right in draw(space.n, max_pairs, rng):
+    components = space.components
+    if components is not None and space.has_missing and np.bincount(components).max() > 1:
+        drawn = _within_components(components, max_pairs, rng)
+    else:
+        drawn = (_by_source if space.by_source else _in_rounds)(space.n, max_pairs, rng)
+    for left, right in drawn:
         yield _measured(space, Y, weights, left, right)
 
 

@@ -17,25 +17,32 @@ SIZE = 320
 """Enough objects to show how the clusters are best arranged."""
 _LIMITS = 100, 2e-4  # The max_iter and tol of a trial, which only has to rank the starts.
 _CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
-_FITS_ALREADY = 1e-7  # A relative loss that float32 cannot improve on.
+_RUGGED = 0.05  # Trials that end so far apart have arranged the clusters differently.
+_FITS_ALREADY = 0.0025  # A stress of 0.05. So good a map has no other arrangement that fits.
 _RANDOM_TRIALS = 1  # Beside the named start, plain and squeezed.
 
 
-def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
-    """Return Y without its last, spare axis, unless the pilot finds a clearly deeper minimum."""
+def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """Return a start, and about the relative loss that it leads to.
+
+    That is Y without its last, spare axis, unless the pilot finds minima that clearly differ.
+    """
     rows, chance = importance_sample(problem.importance(), SIZE, rng)
     pilot = problem.take(rows, problem.mass[rows] / chance)
-    pilot = pilot.tabled(pilot.dtype)
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)
     plain = table.minimise(Y[rows, :k], *_LIMITS, silent)
     if plain.ratio < _FITS_ALREADY:
-        return Y[:, :k]
+        return Y[:, :k], plain.ratio
+    pilot = pilot.tabled(pilot.dtype)
     lifted = [Y[rows], *(random_layout(pilot, k + 1, rng) for _ in range(_RANDOM_TRIALS))]
     trials = [table.minimise(squeeze(pilot, start, rng), *_LIMITS, silent) for start in lifted]
     best = min(trials, key=lambda trial: trial.ratio)
     if best.ratio > (1 - _CLEAR_GAIN) * plain.ratio:
-        return Y[:, :k]
+        best = plain
+    # Where the trials all agree, the start leads all the objects to the same minimum too.
+    if best is plain and plain.ratio > (1 - _RUGGED) * max(trial.ratio for trial in trials):
+        return Y[:, :k], plain.ratio
 
     def place(part: slice) -> Array:
         pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), numbers(part, len(Y)))
@@ -44,4 +51,4 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
 
     start = np.concatenate(problem.space.map(place, 2 * len(rows)))
     start[rows] = best.Y
-    return start
+    return start, best.ratio

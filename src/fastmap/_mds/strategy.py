@@ -14,6 +14,7 @@ from .._spaces.base import Space, count_pairs
 from .._spaces.rows.metric import middle
 from . import pilot
 from .problem import Problem
+from .solvers.annealing import anneal
 from .solvers.exact import ExactSolver, Solution
 from .solvers.newton import solve_newton
 from .solvers.nonmetric import NonmetricSolver
@@ -28,6 +29,10 @@ _GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly impro
 _WORK = {True: (30_000, 2500), False: (160_000, 1200)}
 _METRIC_START = 100, 1e-5  # Its max_iter and tol.
 _SMALL = 2 * pilot.SIZE
+# A map is annealed from this relative loss on, a stress of a quarter: better ones have few
+# minima. It gets so many epochs for each unit beyond, up to where more gain nothing.
+_POOR_FIT, _ANNEALING, _MOST_ANNEALING = 0.0625, 5000, 500
+_UNEVEN = 2  # Times as many where weights favour near pairs, since steps are then shorter.
 _UNSQUEEZED = 100  # Up to so many objects, plain random starts find the best order sooner.
 _OBJECTS_AT_ONCE = 4096  # In the starts that are held at one time.
 RESOLVED = 1e-6
@@ -88,7 +93,12 @@ def _starts(
     if problem.weighted or n <= _SMALL:
         starts = [Y[:, :-1], squeeze(problem, Y, rng)]
     else:
-        starts = [pilot.best_start(problem, Y, rng)]
+        start, ratio = pilot.best_start(problem, Y, rng)
+        epochs = int(min(_MOST_ANNEALING, _ANNEALING * (ratio - _POOR_FIT)))
+        epochs *= _UNEVEN if problem.loss.favours_near else 1
+        # The sampled solver is noisy by itself.
+        quiet = settings.solver == "exact" and settings.metric_mds
+        starts = [anneal(problem, start, epochs, rng) if epochs > 0 and quiet else start]
     return starts if settings.metric_mds else _nonmetric_starts(problem, starts, rng)
 
 
@@ -124,6 +134,7 @@ def solve(
         nonmetric = NonmetricSolver(problem, k, rng)
     elif settings.solver == "exact":
         exact = ExactSolver(quick, k, *limits, tick)
+        quick = quick if problem.weighted else exact.cheapest()
 
     def descend(Y: Array) -> Solution:
         if nonmetric is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .base import Space
 from .blocked import Blocks
-from .containers import read_numbers, read_objects
+from .containers import coordinate_type, read_numbers, read_objects
 from .graphs.edges import read_graph, refuse_graph_object
 from .graphs.space import open_nodes
 from .labels import labels_along, plain_labels
@@ -93,7 +93,9 @@ def open_space(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
     if metric == "precomputed":
         return read_new_distances(X, spec["n_fitted"], spec["allow_missing"])
     if metric == "shortest_path":
-        return open_nodes(X, spec["graph"], first_row)
+        nodes = open_nodes(X, spec["graph"], first_row)
+        nodes.dtype = coordinate_type(X.dtype)
+        return nodes
     if metric == "levenshtein":
         return StringSpace(X, first_row)
     if metric == "dtw":
@@ -114,7 +116,9 @@ def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
         refuse_graph_object(X)
     if is_graph(spec["metric"]):
         spec["graph"] = read_graph(X)
-        return checked_space(spec, spec["graph"])
+        nodes = checked_space(spec, spec["graph"])
+        nodes.dtype = coordinate_type(X.dtype)
+        return nodes
     if is_precomputed(spec["metric"]):
         table = read_distances(X, spec["allow_missing"])
         spec["n_fitted"], spec["columns"] = table.n, plain_labels(table.labels)

@@ -21,11 +21,11 @@ def _look_up(table: Array, n: int, i: Array, j: Array, scale: float, out: Array)
                 column = j[b, t]
                 if table.ndim == 2:
                     value = table[np.uint64(row), np.uint64(column)]
-                elif row == column:
-                    value = 0.0
-                else:
-                    low, high = min(row, column), max(row, column)
-                    value = table[np.uint64((low * (2 * n - low - 3) >> 1) + high - 1)]
+                else:  # Without branches, which random pairs would send the wrong way.
+                    apart = abs(row - column)
+                    low = (row + column - apart) >> 1
+                    at = (low * (2 * n - low - 1) >> 1) + apart - 1
+                    value = table[np.uint64(at)] if apart else 0.0
                 out[b, s, t] = 0.0 if value < 0 else value * scale
 
 

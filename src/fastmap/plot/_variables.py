@@ -35,7 +35,7 @@ def _centres(Y: Array, table: Any, names: list[str]) -> Array:
     for at in np.flatnonzero(~(table.data >= 0))[:1]:
         raise ValueError(
             f"A centre needs amounts of zero or more, but {names[table.col[at]]!r} is "
-            f"{table.data[at]} in row {table.row[at]}. Fill it in, or use kind='arrows'."
+            f"{table.data[at]} in row {table.row[at]}. Replace it, or use kind='arrows'."
         )
     with np.errstate(invalid="ignore"):
         return table.T @ Y / table.sum(axis=0)[:, None]
@@ -44,6 +44,14 @@ def _centres(Y: Array, table: Any, names: list[str]) -> Array:
 def _read(table: Any, n: int, objects: Any) -> tuple[Any, list[str]]:
     table = align_rows(table, objects, "table")
     names = labels_along(table, 1)
+    for name, dtype in (
+        zip(names, table.dtypes, strict=True) if names and hasattr(table, "dtypes") else ()
+    ):
+        if getattr(dtype, "kind", "f") not in "biuf" or str(dtype) in ("String", "Categorical"):
+            raise TypeError(
+                f"The column {name!r} of table holds {dtype}, not numbers. Drop it, or show it "
+                "as the labels of plot.embedding."
+            )
     if np.ndim(table) == 1:
         name = getattr(table, "name", None)
         table, names = read_numbers(table, False)[:, None], None if name is None else [name]

@@ -24,7 +24,7 @@ from ..strategy import Settings
 # As many pivots as this many distances allow, within a range.
 _TERMS, _PIVOTS = 40_000_000, (96, 1024)
 _ROUGH_AXES = 3  # Of the FastMap over which the pivots are spread evenly.
-_SHARPNESS = 6  # The power of the distance by which a pivot's say in a node's start falls.
+_TIED = 1e-3  # Pivots whose distances differ by this share are equally near.
 _JITTER = 0.1  # Of a usual edge. It parts nodes that the pivots cannot tell apart.
 _STEP_TOLERANCES = 3  # Later steps move nodes by less than a drawing shows.
 
@@ -41,31 +41,28 @@ def _contracted(graph: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
 
 
 def _local_pairs(
-    graph: sparse.csr_array, D: Array, unit: float, rng: np.random.Generator
+    graph: sparse.csr_array, D: Array, nearest: Array, unit: float, rng: np.random.Generator
 ) -> sparse.csr_array:
     """Return the edges, and pairs two edges apart that keep a node's neighbours from piling up."""
-    edges = graph.tocoo()
-    degrees = np.diff(graph.indptr)[edges.row]
-    other = graph.indptr[edges.row] + rng.integers(degrees)
+    edges = graph.tocoo(copy=False)
+    other = graph.indptr[edges.row] + rng.integers(np.diff(graph.indptr)[edges.row])
     once = edges.row < edges.col
     a, b = np.r_[edges.row[once], edges.col], np.r_[edges.col[once], edges.col[other]]
     lengths = np.r_[edges.data[once], edges.data + edges.data[other]]
-    pivot = D.argmin(axis=1)[a]  # A way round by it may be shorter.
+    pivot = nearest[a]  # A way round by it may be shorter.
     return undirected(
         a, b, np.minimum(lengths, (D[a, pivot] + D[b, pivot]) * np.float64(unit)), len(D)
     )
 
 
-def _interpolated(D: Array, pivots: Anchors) -> Array:
-    """Return a smooth start: the mean of the pivots' places, by falling distance."""
-    places = (pivots["places"] / pivots["unit"]).astype(np.float32)
+def _nearest_pivots(D: Array, rng: np.random.Generator) -> Array:
+    """Return each node's nearest pivot. Ties go at random, or all a hub's leaves would pile up."""
+    luck = 1 + _TIED * rng.random((max(1, BLOCK // D.shape[1]), D.shape[1]), np.float32)
 
     def work(rows: slice) -> Array:
-        held = D[rows] + np.float32(pivots["floor"])
-        weights = (held.min(axis=1, keepdims=True) / held) ** _SHARPNESS
-        return weights @ places / weights.sum(axis=1, keepdims=True)
+        return (D[rows] * luck[: rows.stop - rows.start]).argmin(axis=1)
 
-    return np.concatenate(map_chunks(work, spans(len(D), BLOCK // D.shape[1]))).astype(np.float64)
+    return np.concatenate(map_chunks(work, spans(len(D), len(luck))))
 
 
 def _search_pivots(
@@ -104,12 +101,15 @@ def fit_large(
         del D
         Y = place(space, pivots)
     else:
+        nearest = _nearest_pivots(D, rng)
         # A pivot stands for the nodes round it, which are no nearer than this.
-        floor = float(np.median(D.min(axis=1))) or float(np.median(graph.data)) / unit
+        floor = (
+            float(np.median(D[np.arange(len(D)), nearest])) or float(np.median(graph.data)) / unit
+        )
         pivots = {**pivots, "unit": unit, "floor": floor}
-        start = _interpolated(D, pivots)
+        start = layout.Y[nearest] / unit
         start += rng.normal(size=start.shape) * (_JITTER * np.median(graph.data) / unit)
-        terms = SparseStress(pivots, D, _local_pairs(graph, D, unit, rng))
+        terms = SparseStress(pivots, D, _local_pairs(graph, D, nearest, unit, rng))
         solution = terms.minimise(start, settings.max_iter, _STEP_TOLERANCES * settings.tol, tick)
         Y = solution.Y * unit
         layout = layout._replace(

@@ -14,7 +14,7 @@ from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, tabulate
 from ..algorithm import Layout, choose_solver, final_stress, fit_layout
-from ..placement import Anchors
+from ..placement import Anchors, finite_coordinates
 from ..strategy import Settings
 from .large import fit_large
 from .packing import pack
@@ -113,7 +113,8 @@ def fit_graph(
         if layout.is_estimate:
             stress, is_estimate = final_stress(space, layout.Y, sampled, weights, rng)
             layout = layout._replace(stress=stress, is_estimate=is_estimate)
-        return layout, {"places": layout.Y.copy(), "parts": [layout.anchors]}
+        Y = finite_coordinates(layout.Y, space.dtype)
+        return layout._replace(Y=Y), {"places": layout.Y.copy(), "parts": [layout.anchors]}
 
     gap = float(np.median(graph.data[graph.data > 0])) if graph.data.any() else 1.0
     components = _Components(settings, weights, gap, rng, tick)
@@ -145,4 +146,7 @@ def fit_graph(
     whole = Layout(
         Y, anchors[largest], stress, is_estimate, n_iter, converged, layouts[largest].by_start
     )
-    return whole, {"places": Y.copy(), "parts": anchors}
+    return whole._replace(Y=finite_coordinates(Y, space.dtype)), {
+        "places": Y.copy(),
+        "parts": anchors,
+    }

@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.types import Array
 from ..._spaces.base import Space, runs_of
 from ..._spaces.graphs.space import nearest_ends
-from ..placement import Anchors, place
+from ..placement import Anchors, finite_coordinates, place
 from ..solvers.sparse import SparseStress
 
 _STEPS = 40  # Of majorisation, from a neighbour's place: it has only an edge's length to go.
@@ -49,4 +49,4 @@ def place_nodes(space: Space, fitted: GraphMap) -> Array:
             Y[rows] = _by_pivots(space.take(rows), anchors, fitted["places"])
         else:
             Y[rows] = place(space.take(rows), anchors)
-    return Y
+    return finite_coordinates(Y, space.dtype)

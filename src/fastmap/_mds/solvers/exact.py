@@ -27,10 +27,11 @@ _SINGLE_LOSS, _SINGLE_TOL = 1e-7, 5e-7
 _DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
 # Where the stress is small already, a like fraction of it matters less. So below this
 # ratio the tolerance grows, up to this many times.
-_SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
-_RELOCATIONS = 3  # Each round finds about a third as much as the one before.
+_SMALL_RATIO, _MOST_LENIENCE = 0.01, 30
+_ROUGH = 10  # Times ``tol``: a map that has settled so far shows which objects are trapped.
+_RELOCATIONS = 5  # Each round finds about half as much as the one before.
 # The shares of the loss that a round must save to be kept, and to be followed by another.
-WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 4e-3
+WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 5e-4
 NEGLIGIBLE = 1e-11
 """A loss over its normaliser that no tolerance needs to resolve."""
 
@@ -177,28 +178,30 @@ class ExactSolver:
         )
         """Whether the problem's loss is exactly the measure, with no weight capped."""
 
-    def _go_on(self, so_far: Solution) -> Solution:
+    def cheapest(self) -> Problem:
+        """Return the problem, with its distances looked up in the table if that is faster."""
+        cheap = self.problem.space.cheap
+        return self.problem if cheap else self.problem.looked_up(self.table.pairs.distances)
+
+    def _go_on(self, so_far: Solution, roughness: float = 1) -> Solution:
         left = self._max_iter - so_far.n_iter
         if left <= 0:
             return so_far._replace(converged=False)
-        more = self.table.minimise(so_far.Y, left, self._tol, self._tick)
+        more = self.table.minimise(so_far.Y, left, roughness * self._tol, self._tick)
         return more._replace(n_iter=so_far.n_iter + more.n_iter)
 
     def _relocate(self, solution: Solution, rng: np.random.Generator) -> Solution:
         """Alternate between moving trapped objects and descending, while that pays."""
-        problem = self.problem
-        if not problem.space.cheap:
-            problem = problem.looked_up(self.table.pairs.distances)
-        relocator = Relocator(problem, rng)
+        relocator = Relocator(self.cheapest(), rng)
         for _ in range(_RELOCATIONS):
             if not solution.converged or solution.ratio < _SINGLE_LOSS:
                 break
             Y, gain = relocator.improve(solution.Y)
-            share = gain / (solution.ratio * self.table.norm)
+            share = gain / (lenient(solution.ratio) * self.table.norm)
             if share < WORTH_A_DESCENT:
                 break
             # Objects that move at once may spoil each other's gains.
-            moved = self._go_on(solution._replace(Y=Y))
+            moved = self._go_on(solution._replace(Y=Y), _ROUGH)
             if not (moved.converged and moved.ratio < solution.ratio):
                 break
             solution = moved
@@ -208,9 +211,10 @@ class ExactSolver:
 
     def solve(self, Y: Array, rng: np.random.Generator | None = None) -> Solution:
         """Return the minimum that L-BFGS reaches from Y; given ``rng``, one that may be deeper."""
-        solution = self._go_on(Solution(Y, np.inf, 0, False))
+        solution = Solution(Y, np.inf, 0, False)
         if rng is not None and self.k <= MOST_AXES:
-            solution = self._relocate(solution, rng)
+            solution = self._relocate(self._go_on(solution, _ROUGH), rng)
+        solution = self._go_on(solution)
         fine = solution.ratio < _SINGLE_LOSS or self._tol < _SINGLE_TOL
         if fine and self.table.dtype == np.float32:
             del self.table  # One table at a time.

@@ -59,10 +59,10 @@ def _aim(target: Vector, d: Vector, ceilings: Array | None, at: int, low: int, h
 
 
 @jit
-def _push(force: Vector, gap: Vector, G: Array | None, c: int, j: int) -> Vector:
+def _push(force: Vector, gap: Vector, G: Array | None, at: tuple[int, int]) -> Vector:
     """Return one axis of a pair's gradient, and give the other end its opposite."""
     if G is not None:
-        store(G, (c, j), load(G, (c, j)) - force * gap)
+        store(G, at, load(G, at) - force * gap)
     return force * gap
 
 
@@ -124,18 +124,18 @@ def row_loss(
             target = _aim(target, d.length, pairs.ceilings, at + j, first - j, last - j)
             error, force, _ = pair_term(objective.loss, target, d, w)
             loss += error
-            pull0 += _push(force, gap0, G, 0, j)
+            pull0 += _push(force, gap0, G, (0, j))
             if k > 1:
-                pull1 += _push(force, gap1, G, 1, j)
+                pull1 += _push(force, gap1, G, (1, j))
             if k > 2:
-                pull2 += _push(force, gap2, G, 2, j)
+                pull2 += _push(force, gap2, G, (2, j))
             if k > 3:
                 store(pull, (k + s, 0), force)
         for c in range(3, k):
             yc, pulled = spread(mine, (c, i)), load(pull, (c, 0))
             for s in range(strips):
                 j = left + s * LANES
-                pulled += _push(load(pull, (k + s, 0)), yc - load(Y, (c, j)), G, c, j)
+                pulled += _push(load(pull, (k + s, 0)), yc - load(Y, (c, j)), G, (c, j))
             store(pull, (c, 0), pulled)
     for c in range(min(k, 3)):
         store(pull, (c, 0), load(pull, (c, 0)) + pull0)

@@ -13,7 +13,8 @@ from scipy.optimize import isotonic_regression
 from ..._losses import Kruskal
 from ..._losses.measures import by_axis
 from ..._losses.pairs import Pairs
-from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode, sort_keys
+from ..._losses.ranking import rank_groups
+from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
 from ..._runtime.progress import Tick
 from ..._runtime.sampling import draw
 from ..._runtime.threads import map_chunks, spans
@@ -26,7 +27,12 @@ from .relocation import MOST_AXES, Relocator
 
 RANKED = 512
 """Up to so many objects, fitting the disparities at every step is as fast, and exact."""
-_SAMPLE = 2**17  # Pairs. Their curve leaves the stress under 0.01% above that of all pairs.
+# One pair in so many is sampled, within a range. Fitting the curve then costs about as much
+# as a turn's steps, and leaves the stress some 0.01% above that of all pairs.
+_PAIRS_A_SAMPLED, _SAMPLE = 12, (2**15, 2**17)
+_SCALING_PAIRS = 2**13  # Enough to give a layout's size.
+_PAIR_BITS = 18  # Hold the number of a sampled pair, or of its tie group.
+_LENGTH_STEPS = 2 ** (63 - 2 * _PAIR_BITS) - 1
 _STEPS_A_TURN = 6  # The layout gains little more before the curve must follow.
 _TURN_TOLERANCES = 5  # A turn costs several steps, so it must gain as many times ``tol``.
 _PATIENCE = 6  # Turns over which the sample, whose stress is noisy, must show a gain.
@@ -34,42 +40,63 @@ _HEADROOM = 1.25  # Nothing holds the longest pairs back, so a turn lets them gr
 _SINGLE_NOISE = 1e-9  # A gain in stress squared that float32 sums could make up.
 
 
+def _draw_pairs(
+    problem: Problem, W: Array | None, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Return the two ends and the weights of pairs that stand for all the known ones."""
+    n, mass = problem.space.n, problem.mass / problem.mass.mean()
+    every = count_pairs(n)
+    size = every if n <= RANKED else int(np.clip(every // _PAIRS_A_SAMPLED, *_SAMPLE))
+    if W is None and size < every:
+        importance = problem.importance()
+        marks = np.floor(np.cumsum(importance) * (size / importance.sum()) + rng.random())
+        left = np.repeat(np.arange(n), np.diff(marks, prepend=0).astype(np.intp))
+        right = rng.permutation(left)
+        left, right, mass = left[left != right], right[left != right], mass / importance
+        return left, right, mass[left] * mass[right]
+    known = np.arange(every) if W is None else np.flatnonzero(W)
+    positions = known[draw(len(known), size if W is None else _SAMPLE[1], rng)]
+    left = np.searchsorted(row_start(np.arange(n), n), positions, "right") - 1
+    right = positions - row_start(left, n) + left + 1
+    return left, right, mass[left] * mass[right] * (1 if W is None else W[positions])
+
+
 class _PairSample:
-    """Pairs that stand for all the known ones."""
+    """Pairs in the order of their distances, to which curves are fitted."""
 
     def __init__(self, problem: Problem, W: Array | None, rng: np.random.Generator) -> None:
-        n, mass = problem.space.n, problem.mass / problem.mass.mean()
-        if W is None and count_pairs(n) > _SAMPLE:
-            importance = problem.importance()
-            ends = np.sort(rng.choice(n, (_SAMPLE, 2), p=importance / importance.sum()))
-            left, right = ends[ends[:, 0] < ends[:, 1]].T
-            positions, mass = np.sort(row_start(left, n) + right - left - 1), mass / importance
-        else:
-            known = np.arange(count_pairs(n)) if W is None else np.flatnonzero(W)
-            positions = known[draw(len(known), _SAMPLE, rng)]
-        self.left = np.searchsorted(row_start(np.arange(n), n), positions, "right") - 1
-        self.right = positions - row_start(self.left, n) + self.left + 1
-        self.weights = mass[self.left] * mass[self.right] * (1 if W is None else W[positions])
-        self.D = problem.space.paired(self.left, self.right) / problem.unit
+        left, right, weights = _draw_pairs(problem, W, rng)
+        D = problem.space.paired(left, right) / problem.unit
+        order = np.argsort(D, kind="stable" if problem.space.n <= RANKED else None)
+        self.left, self.right = left[order], right[order]
+        self.weights, self.D = weights[order], D[order]
         self.knots = choose_knots(self.D)
         self._codes = encode(self.D, self.knots)
-        self.norm = float(self.weights @ self.D**2)
+        # A word that sorts by tie group, then by the length between them, and names its pair.
+        self._keys = (rank_groups(self.D) << (63 - _PAIR_BITS)) | np.arange(len(D))
+        self.is_zero = not D.any()
 
-    def _lengths(self, Y: Array) -> Array:
-        return np.sqrt(sum(np.square(y[self.left] - y[self.right]) for y in Y.T.copy()))
+    def _lengths(self, Y: Array, step: int = 1) -> Array:
+        gaps = Y.take(self.left[::step], axis=0) - Y.take(self.right[::step], axis=0)
+        return np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
 
     def scaled(self, Y: Array) -> Array:
         """Return Y at the size of the distances, which the stress itself ignores."""
-        return Y * np.sqrt(self.norm / (self.weights @ self._lengths(Y) ** 2 or self.norm))
+        step = 1 + len(self.D) // _SCALING_PAIRS
+        wanted, now = (
+            self.weights[::step] @ x**2 for x in (self.D[::step], self._lengths(Y, step))
+        )
+        return Y * np.sqrt(wanted / now) if wanted and now else Y
 
     def curve(self, Y: Array) -> Curve:
         """Return the monotone curve that fits a layout best."""
         d = self._lengths(Y)
-        order = np.argsort(sort_keys(self._codes, d))
+        steps = (d * (_LENGTH_STEPS / (d.max() or 1.0))).astype(np.int64)
+        order = np.sort(self._keys | steps << _PAIR_BITS) & (2**_PAIR_BITS - 1)
         d, w = d[order], self.weights[order]
         fitted = isotonic_regression(d, weights=w).x
         ratio = float(w @ (fitted - d) ** 2 / (w @ d**2 or 1.0))
-        return curve_through(self.knots, self._codes[order], fitted, ratio)
+        return curve_through(self.knots, self._codes, fitted, ratio)
 
 
 class NonmetricSolver:
@@ -162,7 +189,7 @@ class NonmetricSolver:
         self, Y: Array, limits: tuple[int, float], rng: np.random.Generator | None, tick: Tick
     ) -> Solution:
         """Return the minimum that is reached from Y, in any size; given ``rng``, maybe a deeper."""
-        if self._sample.norm == 0:
+        if self._sample.is_zero:
             return Solution(np.zeros_like(Y), 0.0, 1, True)
         if self.is_exact:
             return self._ranked.solve(self._sample.scaled(Y), *limits, tick)

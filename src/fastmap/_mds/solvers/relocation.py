@@ -15,6 +15,7 @@ from ..._runtime.sampling import importance_sample
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..._spaces.base import BLOCK
+from ..orientation import principal_turn
 from ..problem import Problem
 
 MOST_AXES = 3
@@ -44,6 +45,11 @@ class Relocator:
         places = Y[anchors[importance_sample(np.ones(len(mass)), _CANDIDATES, self._rng)[0]]]
         places = np.vstack([places, 2 * Y.mean(axis=0) - places[::2]])
         d = cdist(Y[anchors], places).astype(self._problem.dtype)
+        # On a thin map, the other minimum is most often straight across.
+        centre = np.average(Y[anchors], axis=0, weights=mass)
+        across = principal_turn(Y[anchors] - centre, mass)[:, -1]
+        thickness = math.sqrt(np.average(((Y[anchors] - centre) @ across) ** 2, weights=mass))
+        is_thin = 0 < thickness < _ELSEWHERE * radius
 
         def work(part: slice) -> tuple[Array, Array, Array]:
             rows, now = np.arange(part.start, part.stop), Y[part]
@@ -52,9 +58,10 @@ class Relocator:
             # Each object's stress at each candidate, less what does not depend on the place.
             stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
             stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
-            found, loss = majorise(
-                self._loss, pairs, Y[anchors], places[stress.argmin(axis=1)], STEPS
-            )
+            start = places[stress.argmin(axis=1)]
+            if is_thin:
+                start = now - 2 * np.outer((now - centre) @ across, across)
+            found, loss = majorise(self._loss, pairs, Y[anchors], start, STEPS)
             gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] - loss
             promising = (gain > 0) & (np.linalg.norm(found - now, axis=1) > _MOVED * radius)
             return rows[promising], found[promising], gain[promising]

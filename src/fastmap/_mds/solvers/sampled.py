@@ -32,13 +32,13 @@ from .exact import Solution
 from .relocation import MOST_AXES, Relocator
 
 _BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.
-_HOT = 2.0  # The longest step at which majorisation is still stable.
-_COLD = _HOT / 25  # The last step of settling, whose noise the mean of late layouts removes.
+HOT = 2.0  # The longest step at which majorisation is still stable.
+_COLD = HOT / 25  # The last step of settling, whose noise the mean of late layouts removes.
 # The importance that earns an object one slot. No round number, on whose multiples
 # rounding would decide.
 _IMPORTANCE_A_SLOT = 1.371
+_MOST_AHEAD = 7  # Epochs that are dealt from one shuffle; more would often go unused.
 _CURVATURE_EPOCHS = 16  # The span of an object's running mean curvature.
-_THREADED_BLOCKS = 24  # Fewer take less time than waking a thread.
 # Progress is judged on fixed blocks of about this many objects, and at most this many.
 _MONITOR_SLOTS, _MONITOR_BLOCKS = 4096, 128
 _FIRST_ROUND = 8  # Epochs. Rounds then double, and the first two never count as a stall.
@@ -49,7 +49,16 @@ _NOTHING_LEFT = 1e-12  # A relative loss within float32's rounding.
 _SETTLING = {False: 100, True: 300}
 _SQUEEZING = {False: 48, True: 96}
 _LAST_KEPT = 0.5  # The share of the spare axis that the last squeezing epoch keeps.
-_COOLING = np.geomspace(_HOT, 0.2, 8)  # After a squeeze: quiet enough to descend from.
+COOLING = np.geomspace(HOT, 0.2, 8)  # After a squeeze: quiet enough to descend from.
+
+
+class Deal(NamedTuple):
+    """Blocks of slots that move, those that each moves against, and their pairs."""
+
+    members: Array
+    partners: Array
+    pairs: Pairs
+    """By block, partner and member."""
 
 
 class _Pace(NamedTuple):
@@ -65,16 +74,14 @@ def _block_weights(w: Vector, W: Array | None, at: tuple[int, int, int]) -> Vect
 
 
 @jit
-def _step_blocks(
-    objective: Objective, pairs: Pairs, members: Array, state: Array, pace: _Pace, work: Array
-) -> float:
-    """Move each object against the others of its block; return the loss before.
+def _step_blocks(objective: Objective, deal: Deal, state: Array, pace: _Pace, work: Array) -> float:
+    """Move each object against the partners of its block; return the loss before.
 
     A row of ``state`` is an object's coordinates, mass and mean curvature. The
     move is step * gradient / mean curvature, which is unbiased, but never so
     long that this block's own stiffest pair would overshoot.
     """
-    step, memory = pace
+    (members, partners, pairs), (step, memory) = deal, pace
     k = len(objective.unrolled) or state.shape[1] - 2
     size = members.shape[1]
     # Rows of ``work``: coordinates, mass, then the sums that start at zero.
@@ -90,10 +97,11 @@ def _step_blocks(
             for c in range(k):
                 store(work, (pull + c, i), zeros(work))
             for j in range(size):
-                w = _block_weights(spread(work, (k, j)), pairs.weights, (b, j, i))
+                other = partners[b, j]
+                w = _block_weights(spread(state, (other, k)), pairs.weights, (b, j, i))
                 d2 = zeros(work)
                 for c in range(k):
-                    gap = load(work, (c, i)) - spread(work, (c, j))
+                    gap = load(work, (c, i)) - spread(state, (other, c))
                     d2 += gap * gap
                 inverse = 1 / sqrt(d2 + TINY)
                 d = Separation(d2 * inverse, d2, inverse)
@@ -102,7 +110,7 @@ def _step_blocks(
                 h_sum += h
                 h_top = maximum(h_top, h)
                 for c in range(k):
-                    push = force * (load(work, (c, i)) - spread(work, (c, j)))
+                    push = force * (load(work, (c, i)) - spread(state, (other, c)))
                     store(work, (pull + c, i), load(work, (pull + c, i)) + push)
             store(work, (curvature, i), h_sum)
             store(work, (stiffest, i), h_top)
@@ -125,61 +133,93 @@ class BlockDescent:
     by their mean. So outliers and much-repeated objects meet the rest every epoch.
     """
 
-    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick) -> None:
+    def __init__(
+        self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick, block: int = _BLOCK
+    ) -> None:
         self.problem, self._rng, self._tick = problem, rng, tick
         n, k = Y.shape
         self.epochs = 0
-        self._copies = np.maximum(1, problem.importance() / _IMPORTANCE_A_SLOT).astype(np.intp)
-        self._copies *= -(-2 * LANES // n)  # Even a few objects fill two blocks.
+        self._copies = self._count_slots()
         self._owner = np.repeat(np.arange(n), self._copies)
         self._first = np.cumsum(self._copies) - self._copies
         self._shared = np.flatnonzero(self._copies[self._owner] > 1)
         slots = len(self._owner)
-        self._size = LANES * int(np.clip(slots // (4 * LANES), 1, _BLOCK // LANES))
+        self._size = LANES * int(np.clip(slots // (4 * LANES), 1, block // LANES))
         mass = (problem.mass / self._copies)[self._owner]
         self._state = np.zeros((slots, k + 2), problem.dtype)
         self._state[:, k] = mass / mass.mean()
         self._k, self._objective = k, Objective.of(problem.loss, k)
         self._state[:, :k] = Y[self._owner]
+        self._ahead = min(_MOST_AHEAD, problem.space.block // (slots * self._size))
+        self._waiting: list[Deal] = []
 
-    def _deal(self) -> Array:
-        """Return random blocks of slots. The few left over sit this epoch out."""
+    def _count_slots(self) -> Array:
+        slots = np.maximum(1, self.problem.importance() / _IMPORTANCE_A_SLOT).astype(np.intp)
+        return slots * -(-2 * LANES // len(slots))  # Even a few objects fill two blocks.
+
+    def _deal(self, count: int = 1) -> Array:
+        """Return random blocks of slots for some epochs. The few left over sit them out."""
         order = self._rng.permutation(len(self._owner))
-        return order[: len(order) - len(order) % self._size].reshape(-1, self._size)
+        n_blocks = len(order) // self._size
+        seats = np.arange(self._size)
+        # Moving each seat's slots on by some blocks deals afresh, at far less than a shuffle.
+        moves = self._rng.integers(n_blocks, size=(count, 1, self._size))
+        twice = np.tile(order[: n_blocks * self._size], 2)
+        return twice[(np.arange(n_blocks)[:, None] + moves) * self._size + seats]
 
-    def _step(self, blocks: Array, pairs: Pairs, state: Array, step: float) -> float:
+    def _within(self, blocks: Array) -> Deal:
+        return Deal(blocks, blocks, self.problem.squares(self._owner[blocks]))
+
+    def _deal_ahead(self) -> list[Deal]:
+        """Return the blocks and pairs of several small epochs, which cost less together."""
+
+        def measure(deals: Array) -> list[Deal]:
+            D, W, _ = self.problem.squares(self._owner[deals.reshape(-1, self._size)])
+            parts = zip(deals, spans(len(D), deals.shape[1]), strict=True)
+            return [Deal(b, b, Pairs(D[at], None if W is None else W[at])) for b, at in parts]
+
+        halves = [self._deal(self._ahead) for _ in range(2)]
+        first, second = map_chunks(measure, halves, self.problem.space.threaded)
+        return first + second
+
+    def _step(self, deal: Deal, state: Array, step: float) -> float:
         work = np.empty((2 * self._k + 3, self._size), state.dtype)
         pace = _Pace(step, 1 / min(self.epochs + 1, _CURVATURE_EPOCHS))
-        return _step_blocks(self._objective, pairs, blocks, state, pace, work)
+        return _step_blocks(self._objective, deal, state, pace, work)
 
     @cached_property
-    def _monitor(self) -> tuple[Array, Pairs]:
-        deals = [self._deal() for _ in range(1 + _MONITOR_SLOTS // len(self._owner))]
+    def _monitor(self) -> Deal:
+        deals = [self._deal()[0] for _ in range(1 + _MONITOR_SLOTS // len(self._owner))]
         blocks = np.vstack(deals)[:_MONITOR_BLOCKS]
-        return blocks, self.problem.squares(self._owner[blocks])
+        return self._within(blocks)
 
     def _monitor_loss(self, Y: Array) -> float:
         state = self._state.copy()
         state[:, : self._k] = Y[self._owner]
-        return self._step(*self._monitor, state, 0.0)
+        return self._step(self._monitor, state, 0.0)
 
     def ratio(self, Y: Array) -> float:
         """Return a layout's relative loss on a fixed sample of pairs."""
         return self._monitor_loss(Y) / (self._monitor_loss(np.zeros_like(Y)) or 1.0)
 
-    def epoch(self, step: float) -> None:
-        """Move every object once."""
-        blocks, state, space = self._deal(), self._state, self.problem.space
+    def _large_epoch(self, step: float) -> None:
+        blocks, space = self._deal()[0], self.problem.space
 
         def work(part: slice) -> None:
-            self._step(blocks[part], self.problem.squares(self._owner[blocks[part]]), state, step)
+            self._step(self._within(blocks[part]), self._state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
-        most = max(1, space.block // self._size**2)
-        parts = (
-            1 if len(blocks) < min(most, _THREADED_BLOCKS) else 2 * -(-len(blocks) // (2 * most))
-        )
+        parts = 2 * -(-len(blocks) // (2 * max(1, space.block // self._size**2)))
         map_chunks(work, spans(len(blocks), -(-len(blocks) // parts)), space.threaded)
+
+    def epoch(self, step: float) -> None:
+        """Move every object once."""
+        state = self._state
+        if self._ahead > 1:
+            self._waiting = self._waiting or self._deal_ahead()
+            self._step(self._waiting.pop(), state, step)
+        else:
+            self._large_epoch(step)
         if len(self._shared):
             owners = self._owner[self._shared]
             for c in range(self._k):
@@ -214,10 +254,10 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     """
     blocks = BlockDescent(problem, Y, rng, silent)
     for kept in np.linspace(1, _LAST_KEPT, _SQUEEZING[problem.loss.favours_near]):
-        blocks.epoch(_HOT)
+        blocks.epoch(HOT)
         blocks.flatten(kept)
     blocks.flatten(0.0)
-    return blocks.run(_COOLING)[:, :-1]
+    return blocks.run(COOLING)[:, :-1]
 
 
 def solve_sampled(
@@ -230,7 +270,7 @@ def solve_sampled(
     # Rounds double, so that a slow drift comes to show above the noise.
     while not converged and (left := int(_HOT_SHARE * max_iter) - blocks.epochs) > 0:
         length = min(length, left)
-        mean = blocks.run(np.full(length, _HOT))
+        mean = blocks.run(np.full(length, HOT))
         now = blocks.ratio(mean)
         slow = last - now <= _EPOCHS_A_STEP * tol * length * now
         stalled = slow and blocks.epochs > 4 * _FIRST_ROUND
@@ -241,7 +281,7 @@ def solve_sampled(
             blocks.shift(Relocator(problem, rng).improve(mean)[0] - mean)
         length = max(blocks.epochs, _SETTLING[problem.loss.favours_near])
         length = min(length, max_iter - blocks.epochs)
-        settled = blocks.run(1 / np.linspace(1 / _HOT, 1 / _COLD, length))
+        settled = blocks.run(1 / np.linspace(1 / HOT, 1 / _COLD, length))
         if (end := blocks.ratio(settled)) < start:
             return Solution(settled, end, blocks.epochs, converged)
     return Solution(Y, start, max(blocks.epochs, 1), converged)

@@ -70,10 +70,11 @@ def _keep_shortest(starts: Array, ends: Array, lengths: Array, seen_at: Array) -
 def by_rows(rows: Array, ends: Array, lengths: Array, shape: tuple[int, int]) -> sparse.csr_array:
     """Return edges in rows. Of a repeated one the shortest counts, where SciPy would add them."""
     # With a column for each entry, SciPy sorts by row and finds nothing to add.
-    positions = np.arange(len(rows) + 1)
+    kind = np.int32 if max(len(rows), *shape) < 2**31 else np.int64
+    rows, positions = rows.astype(kind, copy=False), np.arange(len(rows) + 1, dtype=kind)
     apart = sparse.csc_array((lengths, rows, positions), (shape[0], len(rows))).tocsr()
-    starts, ends = apart.indptr.astype(np.int64), ends[apart.indices].astype(np.int64)
-    lengths = apart.data.astype(np.float64)
+    starts, ends = apart.indptr.astype(kind), ends.astype(kind, copy=False)[apart.indices]
+    lengths = apart.data.astype(np.float64, copy=False)
     count = _keep_shortest(starts, ends, lengths, np.full(shape[1], -1))
     edges = sparse.csr_array((lengths[:count], ends[:count], starts), shape)
     edges.sort_indices()
@@ -82,7 +83,8 @@ def by_rows(rows: Array, ends: Array, lengths: Array, shape: tuple[int, int]) ->
 
 def undirected(a: Array, b: Array, lengths: Array, n: int) -> sparse.csr_array:
     """Return each edge in the rows of both its ends, without loops."""
-    a, b, lengths = (column[a != b] for column in (a, b, lengths))
+    apart = a != b
+    a, b, lengths = a[apart], b[apart], lengths[apart]
     return by_rows(np.r_[a, b], np.r_[b, a], np.r_[lengths, lengths], (n, n))
 
 

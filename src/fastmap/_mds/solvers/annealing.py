@@ -1,0 +1,61 @@
+"""Shaking a layout with noise, and letting it cool.
+
+A map that fits badly has many shallow minima with flat ground between them, on which
+descent stops. Noise crosses both, and leaves the layout in a wider and deeper minimum.
+"""
+
+import numpy as np
+
+from ..._losses.pairs import Pairs
+from ..._runtime.lanes import LANES
+from ..._runtime.progress import silent
+from ..._runtime.threads import map_chunks
+from ..._runtime.types import Array
+from ..problem import Problem
+from .sampled import COOLING, HOT, BlockDescent, Deal
+
+_GROUPS = 16  # Of partners, measured at once. Blocks that share a group get the same noise.
+_PASSES = 2  # Over those groups. A second costs no distances, and shakes as well as the first.
+
+
+class _Shaking(BlockDescent):
+    """Steps against the fewest partners, whose noise is the greatest.
+
+    The blocks are runs of objects, so that distances come in whole rows. Scattered pairs
+    would cost ten times as much as the steps.
+    """
+
+    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator) -> None:
+        super().__init__(problem, Y, rng, silent, LANES)
+        space, slots = problem.space, len(self._owner)
+        self._members = (np.arange(-(-slots // LANES) * LANES) % slots).reshape(-1, LANES)
+        items = space.items(self._members.ravel())
+        self._distances_of = space.distances_to(items, problem.unit, problem.dtype)
+        self._ahead = _GROUPS
+
+    def _count_slots(self) -> Array:
+        # Blocks move one after another, so an object's several slots would drift apart.
+        return np.ones(self.problem.space.n, np.intp)
+
+    def _deal_ahead(self) -> list[Deal]:
+        drawn = self._rng.choice(len(self._owner), _GROUPS * LANES, replace=False)
+        blocks, partners = np.arange(len(self._members)), drawn.reshape(_GROUPS, LANES)
+
+        D = np.concatenate(
+            map_chunks(self._distances_of, np.split(drawn, 2), self.problem.space.threaded)
+        )
+        D = D.reshape(_GROUPS, LANES, len(blocks), LANES)
+        turns = np.tile(np.arange(_GROUPS), (len(blocks), 1))
+        deals = [
+            Deal(self._members, partners[group], Pairs(D[group, :, blocks]))
+            for group in np.ascontiguousarray(self._rng.permuted(turns, axis=1).T)
+        ]
+        return deals * _PASSES
+
+
+def anneal(problem: Problem, Y: Array, epochs: int, rng: np.random.Generator) -> Array:
+    """Return a layout of some hundred objects or more, with no pair weights, after annealing."""
+    blocks = _Shaking(problem, Y, rng)
+    for _ in range(epochs):
+        blocks.epoch(HOT)
+    return blocks.run(COOLING)
