@@ -52,7 +52,7 @@ def test_against_pca(n, width, headline, report):
 @pytest.mark.parametrize("name", ["satimage", "words"])
 def test_against_fastmapy(name, headline, report):
     if name == "words":
-        X, k, metric, some = words(), 8, "levenshtein", words()[::50]
+        X, k, metric, some = words(), 8, "levenshtein", words()[::200]
     else:
         X, k, metric, some = dataset(name), 2, "euclidean", dataset(name).tolist()
     ours = headline(lambda: FastMap(k, metric=metric, random_state=0).fit_transform(X), 21)

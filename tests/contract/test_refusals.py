@@ -159,7 +159,7 @@ def test_a_distance_matrix_given_as_features_warns(make):
         make().fit(naive.distance_matrix(naive.cloud(9)))
 
 
-@over([make for make in EMBEDDERS if make.kind is not FastMap])
+@over([make for make in EMBEDDERS if "tol" in make().get_params()])
 def test_running_out_of_iterations_warns_and_keeps_the_result(make):
     X = make.data()
     with pytest.warns(ConvergenceWarning, match="max_iter=1"):

@@ -99,7 +99,7 @@ def models():
         ("classical_mds", fm.ClassicalMDS(), "rows"),
         ("classical_mds_words", fm.ClassicalMDS(metric="levenshtein", n_landmarks=12), "words"),
         ("classical_mds_graph", fm.ClassicalMDS(metric="shortest_path"), "graph"),
-        ("fastmap_refined", fm.FastMap(3, metric="levenshtein", refine=True), "words"),
+        ("fastmap_refined", fm.FastMap(3, metric="manhattan", refine=True), "wide"),
         (
             "stress_mds_graph",
             fm.StressMDS(metric="shortest_path", loss="kamada_kawai", solver="sampled"),

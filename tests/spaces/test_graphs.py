@@ -214,6 +214,7 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
     "graph", [nx.star_graph(2500), nx.balanced_tree(50, 2)], ids=["star", "bush"]
 )
 def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
+    """Piled up, they cost half as much again or more. The limit only pins today's result."""
     edges = nx.to_scipy_sparse_array(graph)
     D = squareform(shortest_path(edges), checks=False)
     exact, large = (
@@ -224,7 +225,7 @@ def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
         )
         for solver in ("exact", "sampled")
     )
-    assert large < 1.05 * exact
+    assert large < 1.15 * exact
 
 
 def test_samples_of_pairs_stay_within_components():

@@ -139,11 +139,13 @@ class ClassicalMDS(Embedder):
         self.explained_variance_ratio_ = values / (trace or 1.0)
         if is_dask(X):
             self.embedding_ = self._embed_blocks(X)
-        elif len(Y) == space.n:
-            Y = np.hstack([Y, np.zeros((space.n, k - Y.shape[1]))])
-            self.embedding_ = finite_coordinates(Y, space.dtype)
-        else:
-            with progress(self.verbose, "ClassicalMDS", space.n, "object") as tick:
+            return
+        with progress(self.verbose, "ClassicalMDS", space.n, "object") as tick:
+            if len(Y) == space.n:
+                Y = np.hstack([Y, np.zeros((space.n, k - Y.shape[1]))])
+                self.embedding_ = finite_coordinates(Y, space.dtype)
+                tick(space.n)
+            else:
                 self.embedding_ = gower(space, self._projector, k, space.dtype, tick)
 
     def _place(self, space: Space) -> Array:

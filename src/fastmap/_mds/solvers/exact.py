@@ -27,7 +27,7 @@ _SINGLE_LOSS, _SINGLE_TOL = 1e-7, 5e-7
 _DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
 # Where the stress is small already, a like fraction of it matters less. So below this
 # ratio the tolerance grows, up to this many times.
-_SMALL_RATIO, _MOST_LENIENCE = 0.01, 30
+_SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
 _ROUGH = 10  # Times ``tol``: a map that has settled so far shows which objects are trapped.
 _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 # The shares of the loss that a round must save to be kept, and to be followed by another.
@@ -194,10 +194,12 @@ class ExactSolver:
         """Alternate between moving trapped objects and descending, while that pays."""
         relocator = Relocator(self.cheapest(), rng)
         for _ in range(_RELOCATIONS):
-            if not solution.converged or solution.ratio < _SINGLE_LOSS:
+            if not (solution.converged and _SINGLE_LOSS < solution.ratio < np.inf):
                 break
             Y, gain = relocator.improve(solution.Y)
-            share = gain / (lenient(solution.ratio) * self.table.norm)
+            # Where near pairs count most, a few trapped objects show however low the loss is.
+            ratio = solution.ratio if self.problem.loss.favours_near else lenient(solution.ratio)
+            share = gain / (ratio * self.table.norm)
             if share < WORTH_A_DESCENT:
                 break
             # Objects that move at once may spoil each other's gains.

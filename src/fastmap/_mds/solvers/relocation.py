@@ -24,6 +24,7 @@ _ANCHORS = 256  # Against so many objects, another minimum shows well enough to 
 _CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
+_DOUBT = 0.05  # Of its loss, by which the anchors may misjudge an object's two minima.
 _CHECKED = 160  # The most promising moves, which are checked against all the objects.
 STEPS = 6
 """Of majorisation: enough to tell which of two minima is lower."""
@@ -62,7 +63,7 @@ class Relocator:
             if is_thin:
                 start = now - 2 * np.outer((now - centre) @ across, across)
             found, loss = majorise(self._loss, pairs, Y[anchors], start, STEPS)
-            gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] - loss
+            gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] * (1 + _DOUBT) - loss
             promising = (gain > 0) & (np.linalg.norm(found - now, axis=1) > _MOVED * radius)
             return rows[promising], found[promising], gain[promising]
 

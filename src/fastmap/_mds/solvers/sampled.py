@@ -215,6 +215,8 @@ class BlockDescent:
     def epoch(self, step: float) -> None:
         """Move every object once."""
         state = self._state
+        if self.problem.space.n < 2 * LANES:  # The slots of two near objects would swing apart.
+            step = min(step, 1.0)
         if self._ahead > 1:
             self._waiting = self._waiting or self._deal_ahead()
             self._step(self._waiting.pop(), state, step)
