@@ -20,7 +20,7 @@ from .samples import Lengths, known_weights
 
 _BYTES_A_PAIR = 96  # A dozen float64 arrays live at once while pairs are ranked and fitted.
 _MANY = 2**18  # Pairs from which one sort of packed words saves time that matters.
-_KNOT_SAMPLE = 2**15  # Pairs that give a few for each knot.
+_KNOT_SAMPLE = 2**13  # Pairs that give a few for each knot.
 _PACKED_RESOLVES = 1e-3  # The stress from which lengths in float32 give it to seven digits.
 
 
@@ -66,7 +66,7 @@ def _packed_stress(D: Array, d: Array) -> float:
     def pack(part: slice) -> None:
         keys[part] = sort_keys(encode(D[part], knots), d[part])
 
-    map_chunks(pack, spans(len(D), BLOCK))
+    map_chunks(pack, spans(len(D), BLOCK // 4))
     keys.partition(len(D) // 2)  # So that two threads can sort.
     map_chunks(np.ndarray.sort, np.split(keys, [len(D) // 2]))
     d = keys.astype(np.uint32).view(np.float32).astype(np.float64)

@@ -27,7 +27,7 @@ _GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly impro
 # What n_init="auto" spends, and what a start costs beside its pairs, both in pairs; by
 # metric_mds. Either comes to about a tenth of a second. Non-metric maps have more minima.
 _WORK = {True: (30_000, 2500), False: (160_000, 1200)}
-_METRIC_START = 100, 1e-5  # Its max_iter and tol.
+_METRIC_START = 100, 1e-4  # Its max_iter and tol.
 _SMALL = 2 * pilot.SIZE
 # A map is annealed from this relative loss on, a stress of a quarter: better ones have few
 # minima. It gets so many epochs for each unit beyond, up to where more gain nothing.
@@ -107,7 +107,7 @@ def _nonmetric_starts(
 ) -> list[Array]:
     """Return the metric map, whose steps cost less and which frees trapped objects, and more."""
     k = starts[0].shape[1]
-    metric = ExactSolver(problem, k, *_METRIC_START, silent).solve(starts[-1], rng).Y
+    metric = ExactSolver(problem, k, *_METRIC_START, silent).solve(starts[-1], rng, rounds=1).Y
     unrolled = across_gaps(problem, k, rng)
     return [*starts[:-1], metric] + ([] if unrolled is None else [unrolled])
 
@@ -153,6 +153,11 @@ def solve(
 
     def run(inits: list[str | Array]) -> list[Solution]:
         starts = [_starts(quick, first(init), settings, init, rng) for init in inits]
+        if exact is not None:  # A rough descent shows which start is worth finishing.
+            starts = [
+                [_best(list(map(exact.roughly, some)), settings.tol).Y] if some[1:] else some
+                for some in starts
+            ]
         at_once = nonmetric is not None and nonmetric.is_exact
         ends = iter(map_chunks(descend, [Y for some in starts for Y in some], at_once))
         return [_best([next(ends) for _ in some], settings.tol) for some in starts]

@@ -136,10 +136,10 @@ class SimilarityIndex(NeighbourQueries):
                 plan = plan or plan_automatically(space, self.true_metric, np.random.default_rng(0))
                 self._engine = Engine(objects, space, self._spec, plan)
 
-    def _build(self, objects: Any) -> None:
+    def _build(self, objects: Any, rng: np.random.Generator) -> None:
         space = open_space(objects, self._spec)
         if isinstance(self.embedding, str):
-            plan = plan_automatically(space, self.true_metric, generator(self.random_state))
+            plan = plan_automatically(space, self.true_metric, rng)
         else:
             own = clone(self.embedding).set_params(n_jobs=self.n_jobs)
             plan = plan_with(own, space, self._spec, self.true_metric)
@@ -172,8 +172,8 @@ class SimilarityIndex(NeighbourQueries):
                     f"lower bound. Got {self.embedding!r}."
                 )
             _refuse_dask(X)
-            generator(self.random_state)
-            self._build(self._fit_space(X).as_input())
+            rng = generator(self.random_state)
+            self._build(self._fit_space(X).as_input(), rng)
             self.n_samples_fit_ = self._n_features_out = self._engine.n
         return self
 
@@ -191,7 +191,7 @@ class SimilarityIndex(NeighbourQueries):
         columns, self._spec = self._spec["columns"], {**self._spec, "params": params}
         fit_space(objects, self._spec)
         self._spec["columns"] = columns
-        self._build(objects)
+        self._build(objects, generator(self.random_state))
 
     @available_if(_can_grow)
     def partial_fit(self, X: Any, y: Any = None) -> Self:

@@ -31,7 +31,7 @@ _SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
 _ROUGH = 10  # Times ``tol``: a map that has settled so far shows which objects are trapped.
 _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 # The shares of the loss that a round must save to be kept, and to be followed by another.
-WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 5e-4
+_WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 5e-4
 NEGLIGIBLE = 1e-11
 """A loss over its normaliser that no tolerance needs to resolve."""
 
@@ -190,17 +190,21 @@ class ExactSolver:
         more = self.table.minimise(so_far.Y, left, roughness * self._tol, self._tick)
         return more._replace(n_iter=so_far.n_iter + more.n_iter)
 
-    def _relocate(self, solution: Solution, rng: np.random.Generator) -> Solution:
+    def roughly(self, Y: Array) -> Solution:
+        """Return where L-BFGS is, from Y, once the map has all but settled."""
+        return self._go_on(Solution(Y, np.inf, 0, False), _ROUGH)
+
+    def _relocate(self, solution: Solution, rng: np.random.Generator, rounds: int) -> Solution:
         """Alternate between moving trapped objects and descending, while that pays."""
         relocator = Relocator(self.cheapest(), rng)
-        for _ in range(_RELOCATIONS):
+        for _ in range(rounds):
             if not (solution.converged and _SINGLE_LOSS < solution.ratio < np.inf):
                 break
             Y, gain = relocator.improve(solution.Y)
             # Where near pairs count most, a few trapped objects show however low the loss is.
             ratio = solution.ratio if self.problem.loss.favours_near else lenient(solution.ratio)
             share = gain / (ratio * self.table.norm)
-            if share < WORTH_A_DESCENT:
+            if share < _WORTH_A_DESCENT:
                 break
             # Objects that move at once may spoil each other's gains.
             moved = self._go_on(solution._replace(Y=Y), _ROUGH)
@@ -211,11 +215,13 @@ class ExactSolver:
                 break
         return solution
 
-    def solve(self, Y: Array, rng: np.random.Generator | None = None) -> Solution:
+    def solve(
+        self, Y: Array, rng: np.random.Generator | None = None, rounds: int = _RELOCATIONS
+    ) -> Solution:
         """Return the minimum that L-BFGS reaches from Y; given ``rng``, one that may be deeper."""
         solution = Solution(Y, np.inf, 0, False)
         if rng is not None and self.k <= MOST_AXES:
-            solution = self._relocate(self._go_on(solution, _ROUGH), rng)
+            solution = self._relocate(self.roughly(Y), rng, rounds)
         solution = self._go_on(solution)
         fine = solution.ratio < _SINGLE_LOSS or self._tol < _SINGLE_TOL
         if fine and self.table.dtype == np.float32:

@@ -21,7 +21,7 @@ from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..._spaces.base import BLOCK, count_pairs, row_start
 from ..problem import Problem
-from .exact import WORTH_A_DESCENT, PairTable, Solution, lenient
+from .exact import PairTable, Solution, lenient
 from .ranked import RankedSolver
 from .relocation import MOST_AXES, Relocator
 
@@ -34,8 +34,9 @@ _SCALING_PAIRS = 2**13  # Enough to give a layout's size.
 _PAIR_BITS = 18  # Hold the number of a sampled pair, or of its tie group.
 _LENGTH_STEPS = 2 ** (63 - 2 * _PAIR_BITS) - 1
 _STEPS_A_TURN = 6  # The layout gains little more before the curve must follow.
-_TURN_TOLERANCES = 5  # A turn costs several steps, so it must gain as many times ``tol``.
+_TURN_TOLERANCES = 8  # A turn costs several steps, so it must gain as many times ``tol``.
 _PATIENCE = 6  # Turns over which the sample, whose stress is noisy, must show a gain.
+_WORTH_MORE_TURNS = 6e-4  # The share of the loss that moving trapped objects must save.
 _HEADROOM = 1.25  # Nothing holds the longest pairs back, so a turn lets them grow this much.
 _SINGLE_NOISE = 1e-9  # A gain in stress squared that float32 sums could make up.
 
@@ -183,7 +184,7 @@ class NonmetricSolver:
         # The search knows no ties and aims at their floors, so the true loss must agree.
         moved = Relocator(self._problem.looked_up(self._pairs.distances), rng).improve(Y)[0]
         before, after = (table.evaluate(by_axis(Z, np.float64).ravel())[0] for Z in (Y, moved))
-        return moved if before - after > WORTH_A_DESCENT * curve["ratio"] * table.norm else None
+        return moved if before - after > _WORTH_MORE_TURNS * curve["ratio"] * table.norm else None
 
     def solve(
         self, Y: Array, limits: tuple[int, float], rng: np.random.Generator | None, tick: Tick

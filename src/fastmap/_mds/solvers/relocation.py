@@ -25,7 +25,8 @@ _CANDIDATES = 32  # Places from which to look for it: a few for each part of the
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
 _DOUBT = 0.05  # Of its loss, by which the anchors may misjudge an object's two minima.
-_CHECKED = 160  # The most promising moves, which are checked against all the objects.
+# The most promising moves are checked against all the objects: one for so many, up to this.
+_OBJECTS_A_CHECK, _CHECKED = 6, 160
 STEPS = 6
 """Of majorisation: enough to tell which of two minima is lower."""
 
@@ -69,7 +70,8 @@ class Relocator:
 
         parts = map_chunks(work, spans(len(Y), BLOCK // 2 // _ANCHORS))
         rows, found, gain = map(np.concatenate, zip(*parts, strict=True))
-        best = np.sort(np.argsort(-gain * self._mass[rows], kind="stable")[:_CHECKED])
+        most = min(_CHECKED, 1 + len(Y) // _OBJECTS_A_CHECK)
+        best = np.sort(np.argsort(-gain * self._mass[rows], kind="stable")[:most])
         return rows[best], found[best]
 
     def improve(self, Y: Array) -> tuple[Array, float]:
