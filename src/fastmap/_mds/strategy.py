@@ -32,6 +32,8 @@ _SMALL = 2 * pilot.SIZE
 # A map is annealed from this relative loss on, a stress of a quarter: better ones have few
 # minima. It gets so many epochs for each unit beyond, up to where more gain nothing.
 _POOR_FIT, _ANNEALING, _MOST_ANNEALING = 0.0625, 5000, 500
+_ANNEALED_OBJECTS = 750_000  # Times the epochs: many objects have fewer chance minima.
+_LEAST_CONTRAST = 0.09  # Where distances vary by less, the noise wipes out what structure there is.
 _UNEVEN = 2  # Times as many where weights favour near pairs, since steps are then shorter.
 _UNSQUEEZED = 100  # Up to so many objects, plain random starts find the best order sooner.
 _OBJECTS_AT_ONCE = 4096  # In the starts that are held at one time.
@@ -76,6 +78,16 @@ def count_starts(settings: Settings, n: int) -> int:
     return max(1, int(budget * settings.share) // (count_pairs(n) + overhead))
 
 
+def _count_annealing(problem: Problem, ratio: float) -> int:
+    """Return for how many epochs to anneal a start that leads to this relative loss."""
+    n = problem.space.n
+    epochs = int(min(_ANNEALING * (ratio - _POOR_FIT), _MOST_ANNEALING, _ANNEALED_OBJECTS / n))
+    D = problem.space.paired(np.arange(n // 2), np.arange(n // 2) + n // 2)
+    if D.std() < _LEAST_CONTRAST * D.mean():
+        return 0
+    return epochs * (_UNEVEN if problem.loss.favours_near else 1)
+
+
 def _starts(
     problem: Problem, Y: Array, settings: Settings, init: str | Array, rng: np.random.Generator
 ) -> list[Array]:
@@ -94,8 +106,7 @@ def _starts(
         starts = [Y[:, :-1], squeeze(problem, Y, rng)]
     else:
         start, ratio = pilot.best_start(problem, Y, rng)
-        epochs = int(min(_MOST_ANNEALING, _ANNEALING * (ratio - _POOR_FIT)))
-        epochs *= _UNEVEN if problem.loss.favours_near else 1
+        epochs = _count_annealing(problem, ratio)
         # The sampled solver is noisy by itself.
         quiet = settings.solver == "exact" and settings.metric_mds
         starts = [anneal(problem, start, epochs, rng) if epochs > 0 and quiet else start]
