@@ -214,18 +214,15 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
     "graph", [nx.star_graph(2500), nx.balanced_tree(50, 2)], ids=["star", "bush"]
 )
 def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
-    """Piled up, they cost half as much again or more. The limit only pins today's result."""
+    """Piled up, they cost half as much again. The limit pins today's mean; seeds vary by 8%."""
     edges = nx.to_scipy_sparse_array(graph)
     D = squareform(shortest_path(edges), checks=False)
-    exact, large = (
-        naive.stress(
-            D,
-            fm.StressMDS(**PATHS, loss=loss, solver=solver, random_state=0).fit_transform(edges),
-            loss,
-        )
-        for solver in ("exact", "sampled")
-    )
-    assert large < 1.15 * exact
+
+    def found(solver, seed):
+        model = fm.StressMDS(**PATHS, loss=loss, solver=solver, random_state=seed)
+        return naive.stress(D, model.fit_transform(edges), loss)
+
+    assert np.mean([found("sampled", seed) for seed in range(5)]) < 1.15 * found("exact", 0)
 
 
 def test_samples_of_pairs_stay_within_components():
