@@ -25,6 +25,7 @@ from ..strategy import Settings
 _TERMS, _PIVOTS = 40_000_000, (96, 1024)
 _ROUGH_AXES = 3  # Of the FastMap over which the pivots are spread evenly.
 _TIED = 1e-3  # Pivots whose distances differ by this share are equally near.
+_CROWDED = 16  # Times a pivot's share of the nodes, which evenly spread ones stay far below.
 _JITTER = 0.1  # Of a usual edge. It parts nodes that the pivots cannot tell apart.
 _STEP_TOLERANCES = 3  # Later steps move nodes by less than a drawing shows.
 
@@ -62,6 +63,12 @@ def _nearest_pivots(D: Array, rng: np.random.Generator) -> Array:
     def work(rows: slice) -> Array:
         return (D[rows] * luck[: rows.stop - rows.start]).argmin(axis=1)
 
+    nearest = np.concatenate(map_chunks(work, spans(len(D), len(luck))))
+    # A hub that is itself a pivot is nearest to all its leaves, so they go by the next ones.
+    crowded = np.bincount(nearest, minlength=D.shape[1]) > _CROWDED * len(D) / D.shape[1]
+    if not crowded.any():
+        return nearest
+    luck[:, crowded] = len(D)
     return np.concatenate(map_chunks(work, spans(len(D), len(luck))))
 
 
