@@ -9,7 +9,7 @@ import pytest
 from fastmap import FastMap, SammonNLM, SimilarityIndex, StressMDS, metrics
 from fastmap._fastmap import fit, stress_pivots
 from fastmap._mds import pilot, strategy
-from fastmap._mds.solvers import exact
+from fastmap._mds.solvers import annealing, exact
 from fastmap._search import plans
 
 from .panel import panel
@@ -85,7 +85,7 @@ CASES = {
         "squeeze",
         plain_start,
     ),
-    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, strategy, "_ANNEALING", 0),
+    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, annealing, "_ANNEALING", 0),
     "`StressMDS`: relocation": (stress_run(StressMDS), 1500, 3, exact, "MOST_AXES", 0),
     "`SammonNLM`: relocation": (stress_run(SammonNLM), 1500, 3, exact, "MOST_AXES", 0),
     "`SimilarityIndex`: a sample decides on the bound": (

@@ -17,11 +17,11 @@ from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
 from fastmap._mds.placement import Placer
 from fastmap._mds.problem import pose
-from fastmap._mds.solvers import exact, sampled
-from fastmap._mds.solvers.exact import PairTable, Strip
+from fastmap._mds.solvers import sampled
+from fastmap._mds.solvers.base import Limits
 from fastmap._mds.solvers.kernels import PANEL, Points
+from fastmap._mds.solvers.table import PairTable, Strip, _strip_loss
 from fastmap._runtime.lanes import LANES, padded
-from fastmap._runtime.progress import silent
 from fastmap._runtime.sampling import importance_sample
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
@@ -88,7 +88,7 @@ def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
     Y, G = np.zeros((2, 2, padded(n)), np.float32)
     Y[0, i], mass = 1, np.ones(padded(n), np.float32)
     pull = np.zeros((2 + PANEL, LANES), np.float32)
-    loss = exact._strip_loss(
+    loss = _strip_loss(
         Objective.of(Stress(), 2),
         Pairs(np.asarray(D)),
         Strip(i, i + 1, n),
@@ -124,7 +124,7 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
         unit=1.0,
         loss=_losses.LOSSES[loss](1e-9),
     )
-    ours = PairTable(problem, 2, np.float64).minimise(X[:, :2], 1000, 1e-13, silent)
+    ours = PairTable(problem, 2, np.float64).minimise(X[:, :2], Limits(1000, 1e-13))
 
     def twin(y):
         return terms(pdist(X), pdist(y.reshape(-1, 2)), loss).sum()

@@ -306,7 +306,7 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
         )
 
     annealed = mean_stress()
-    monkeypatch.setattr("fastmap._mds.strategy._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.solvers.annealing._ANNEALING", 0)
     assert annealed < mean_stress()
 
 
@@ -319,5 +319,5 @@ def test_every_seed_finds_the_best_arrangement_of_clusters():
 def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     X = rng.normal(size=(900, 600))
     found = StressMDS(random_state=0).fit(X).stress_
-    monkeypatch.setattr("fastmap._mds.strategy._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.solvers.annealing._ANNEALING", 0)
     assert found <= StressMDS(random_state=0).fit(X).stress_

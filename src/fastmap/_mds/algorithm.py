@@ -18,8 +18,9 @@ from .duplicates import find_duplicates
 from .orientation import principal_turn
 from .placement import Anchors, finite_coordinates, place
 from .problem import Problem, pose
-from .solvers.exact import ExactSolver, Solution
-from .strategy import RESOLVED, Outcome, Settings, solve
+from .solvers.base import RESOLVED, Limits, Outcome, Solution
+from .solvers.exact import ExactSolver
+from .strategy import Settings, solve
 
 CORE = 10_000
 """The most objects that "auto" solves exactly, and that a model keeps."""
@@ -27,7 +28,7 @@ _SAMPLE = 4096  # Of more objects, so many are laid out. They only have to find 
 # The rest are placed against some of those: as many as this many pairs allow, within a
 # range. The fewest give a stress under 0.2% above the most.
 _PLACING_PAIRS, _ANCHORS = 2**26, (448, 2048)
-_SETTLE_ANCHORS = 100, 1e-5  # Their max_iter and tol; they start close to their minimum.
+_SETTLE_ANCHORS = Limits(100, 1e-5)  # They start close to their minimum.
 _DOUBLE_ANCHORS = 64  # Up to here, placing in float64 costs no more.
 _AUTO_BYTES = 500e6  # What any machine can spare without being asked.
 _RANKED_PAIRS = 2**24  # Ranking more would take more memory than the fit did.
@@ -106,8 +107,8 @@ def _choose_anchors(
     if core.slots is None and len(rows) > 1 and outcome.curve is None:
         # All other objects are placed against these, so any net pull among them
         # would drag the whole map. Settling them by themselves removes it.
-        settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], *_SETTLE_ANCHORS, silent)
-        places = settle.solve(places).Y
+        settle = ExactSolver(core.problem.take(rows, mass), Y.shape[1], _SETTLE_ANCHORS, rng)
+        places = settle.solve([places]).Y
     return core.rows[rows], places, mass
 
 

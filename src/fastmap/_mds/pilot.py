@@ -3,19 +3,19 @@
 import numpy as np
 
 from .._losses.majorisation import majorise
-from .._runtime.progress import silent
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import numbers
 from .problem import Problem
-from .solvers.exact import PairTable
+from .solvers.base import Limits
 from .solvers.relocation import STEPS
 from .solvers.sampled import squeeze
+from .solvers.table import PairTable
 from .starts import random_layout
 
 SIZE = 320
 """Enough objects to show how the clusters are best arranged."""
-_LIMITS = 100, 2e-4  # The max_iter and tol of a trial, which only has to rank the starts.
+_LIMITS = Limits(100, 2e-4)  # Of a trial, which only has to rank the starts.
 _CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
 _RUGGED = 0.05  # Trials that end so far apart have arranged the clusters differently.
 _FITS_ALREADY = 0.0025  # A stress of 0.05. So good a map has no other arrangement that fits.
@@ -31,12 +31,12 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Ar
     pilot = problem.take(rows, problem.mass[rows] / chance)
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)
-    plain = table.minimise(Y[rows, :k], *_LIMITS, silent)
+    plain = table.minimise(Y[rows, :k], _LIMITS)
     if plain.ratio < _FITS_ALREADY:
         return Y[:, :k], plain.ratio
     pilot = pilot.tabled(pilot.dtype)
     lifted = [Y[rows], *(random_layout(pilot, k + 1, rng) for _ in range(_RANDOM_TRIALS))]
-    trials = [table.minimise(squeeze(pilot, start, rng), *_LIMITS, silent) for start in lifted]
+    trials = [table.minimise(squeeze(pilot, start, rng), _LIMITS) for start in lifted]
     best = min(trials, key=lambda trial: trial.ratio)
     if best.ratio > (1 - _CLEAR_GAIN) * plain.ratio:
         best = plain

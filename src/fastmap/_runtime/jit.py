@@ -63,8 +63,3 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def flag(condition: bool) -> bool | None:
-    """Turn a condition into a kernel's compile-time switch."""
-    return True if condition else None

@@ -14,6 +14,12 @@ from ..._runtime.types import Array
 from ..problem import Problem
 from .sampled import COOLING, HOT, BlockDescent, Deal
 
+# A map is annealed from this relative loss on, a stress of a quarter: better ones have few
+# minima. It gets so many epochs for each unit beyond, up to where more gain nothing.
+_POOR_FIT, _ANNEALING, _MOST_ANNEALING = 0.0625, 5000, 500
+_ANNEALED_OBJECTS = 750_000  # Times the epochs: many objects have fewer chance minima.
+_LEAST_CONTRAST = 0.09  # Where distances vary by less, the noise wipes out what structure there is.
+_UNEVEN = 2  # Times as many where weights favour near pairs, since steps are then shorter.
 _GROUPS = 16  # Of partners, measured at once. Blocks that share a group get the same noise.
 _PASSES = 2  # Over those groups. A second costs no distances, and shakes as well as the first.
 
@@ -53,8 +59,24 @@ class _Shaking(BlockDescent):
         return deals * _PASSES
 
 
-def anneal(problem: Problem, Y: Array, epochs: int, rng: np.random.Generator) -> Array:
-    """Return a layout of some hundred objects or more, with no pair weights, after annealing."""
+def _count_epochs(problem: Problem, ratio: float) -> int:
+    n = problem.space.n
+    epochs = int(min(_ANNEALING * (ratio - _POOR_FIT), _MOST_ANNEALING, _ANNEALED_OBJECTS / n))
+    if epochs <= 0:
+        return 0
+    D = problem.space.paired(np.arange(n // 2), np.arange(n // 2) + n // 2)
+    if D.std() < _LEAST_CONTRAST * D.mean():
+        return 0
+    return epochs * (_UNEVEN if problem.loss.favours_near else 1)
+
+
+def anneal(problem: Problem, Y: Array, ratio: float, rng: np.random.Generator) -> Array:
+    """Return a start after as much annealing as suits the relative loss that it leads to.
+
+    The problem has some hundred objects or more, and no pair weights.
+    """
+    if not (epochs := _count_epochs(problem, ratio)):
+        return Y
     blocks = _Shaking(problem, Y, rng)
     for _ in range(epochs):
         blocks.epoch(HOT)

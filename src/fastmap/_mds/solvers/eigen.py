@@ -12,7 +12,7 @@ from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, aligned_zeros, load, load_part, spread, store, total, zeros
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
-from .exact import Strip, strips
+from .table import Strip, row_origin, strips
 
 _ROUNDING = 1e-14  # Of the largest eigenvalue, for each row of the matrix.
 _NOISE = 4  # Times the distances' own rounding: what it can make of a zero eigenvalue.
@@ -49,7 +49,7 @@ def leading(matrix: Array, k: int) -> tuple[Array, Array]:
 def _multiply(D: Array, strip: Strip, V: Array, out: Array) -> None:
     """Add to each row of ``out`` a strip's part of D² @ that row of V."""
     for i in range(strip.start, strip.stop):
-        at, first = i * (2 * strip.n - i - 3) // 2 - 1, i + 1
+        at, first = row_origin(i, strip.n), i + 1
         for c in range(len(V)):
             own, sums = spread(V, (c, i)), zeros(V)
             for j in range(first - first % LANES, strip.n, LANES):

@@ -4,12 +4,10 @@ import numpy as np
 
 from ..._losses.pairs import TINY
 from ..._runtime.jit import jit
-from ..._runtime.progress import Tick
 from ..._runtime.threads import spans
 from ..._runtime.types import Array
 from ..._spaces.base import row_start
-from ..problem import Problem
-from .exact import NEGLIGIBLE, Solution
+from .base import NEGLIGIBLE, Solution, Solver
 
 _GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
 _HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
@@ -57,25 +55,31 @@ def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, 
     return error, *out
 
 
-def solve_newton(problem: Problem, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
-    """Step by gain * first / |second|, halving the gain while a step raises the error."""
-    pairs = problem.space.condensed(problem.unit), problem.mass, problem.loss.floor
-    Y = np.ascontiguousarray(Y)
-    norm = _derivatives(*pairs, np.zeros_like(Y))[0]
-    error, first, second = _derivatives(*pairs, Y)
-    for n_iter in range(1, max_iter + 1):
-        step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
-        for halvings in range(_HALVINGS):
-            trial = Y - _GAIN / 2**halvings * step
-            found = _derivatives(*pairs, trial)
-            if found[0] <= error:
-                break
-        else:
-            return Solution(Y, error / norm, n_iter, True)
-        gained = error - found[0]
-        Y, (error, first, second) = trial, found
-        tick(1)
-        # A halved step gains less without being any nearer to the minimum.
-        if gained * 2**halvings <= tol * (error + NEGLIGIBLE * norm):
-            return Solution(Y, error / norm, n_iter, True)
-    return Solution(Y, error / norm, max_iter, False)
+class NewtonSolver(Solver):
+    """Steps by gain * first / |second|, halving the gain while a step raises the error."""
+
+    def _prepare(self) -> None:
+        problem = self.problem
+        self._pairs = problem.space.condensed(problem.unit), problem.mass, problem.loss.floor
+
+    def _descend(self, Y: Array, relocations: int) -> Solution:
+        pairs, (max_iter, tol) = self._pairs, self._limits
+        Y = np.ascontiguousarray(Y)
+        norm = _derivatives(*pairs, np.zeros_like(Y))[0]
+        error, first, second = _derivatives(*pairs, Y)
+        for n_iter in range(1, max_iter + 1):
+            step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
+            for halvings in range(_HALVINGS):
+                trial = Y - _GAIN / 2**halvings * step
+                found = _derivatives(*pairs, trial)
+                if found[0] <= error:
+                    break
+            else:
+                return Solution(Y, error / norm, n_iter, True)
+            gained = error - found[0]
+            Y, (error, first, second) = trial, found
+            self._tick(1)
+            # A halved step gains less without being any nearer to the minimum.
+            if gained * 2**halvings <= tol * (error + NEGLIGIBLE * norm):
+                return Solution(Y, error / norm, n_iter, True)
+        return Solution(Y, error / norm, max_iter, False)

@@ -15,15 +15,15 @@ from ..._losses.measures import by_axis
 from ..._losses.pairs import Pairs
 from ..._losses.ranking import rank_groups
 from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
-from ..._runtime.progress import Tick
 from ..._runtime.sampling import draw
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..._spaces.base import BLOCK, count_pairs, row_start
 from ..problem import Problem
-from .exact import PairTable, Solution, lenient
+from .base import Outcome, Solution, Solver, lenient
 from .ranked import RankedSolver
 from .relocation import MOST_AXES, Relocator
+from .table import PairTable
 
 RANKED = 512
 """Up to so many objects, fitting the disparities at every step is as fast, and exact."""
@@ -100,23 +100,23 @@ class _PairSample:
         return curve_through(self.knots, self._codes, fitted, ratio)
 
 
-class NonmetricSolver:
-    """Minimises Kruskal's stress from any number of starts."""
+class NonmetricSolver(Solver):
+    """Minimises Kruskal's stress, from starts of any size."""
 
-    def __init__(self, problem: Problem, k: int, rng: np.random.Generator) -> None:
-        self.is_exact = problem.space.n <= RANKED
-        """Whether a solution's ratio is over all pairs. Such starts may run at once."""
+    def _prepare(self) -> None:
+        problem, k = self.problem, self.k
+        self.at_once = few = problem.space.n <= RANKED
         W = (
-            problem.condensed(np.float64 if self.is_exact else np.float32).weights
+            problem.condensed(np.float64 if few else np.float32).weights
             if problem.weighted
             else None
         )
-        self._sample = sample = _PairSample(problem, W, rng)
-        if self.is_exact:
+        self._sample = sample = _PairSample(problem, W, self._rng)
+        if few:
             ends = np.column_stack([sample.left, sample.right])
             self._ranked = RankedSolver(ends, sample.D, sample.weights, k)
             return
-        self._problem, self._codes = problem, self._encode(problem)
+        self._codes = self._encode(problem)
         if W is not None:
             self._codes[W == 0] = 0
         floors, ceilings = (np.empty(len(self._codes), np.float32) for _ in range(2))
@@ -145,65 +145,61 @@ class NonmetricSolver:
 
         map_chunks(work, spans(len(floors), BLOCK))
 
-    def _turn(self, Y: Array, steps: int, tol: float, tick: Tick) -> tuple[float, Solution]:
+    def _turn(self, Y: Array, steps: int) -> tuple[float, Solution]:
         """Fit the curve to Y and step towards it; return the ratio before, and the result."""
         curve = self._sample.curve(Y)
         curve["ceilings"][-1] *= _HEADROOM
         self._aim_at(curve)
         table, ratio = self._table, curve["ratio"]
         table.adopt(Kruskal(ratio=ratio))
-        losses: list[float] = []
+        limits, losses = self._limits._replace(max_iter=steps), list[float]()
 
         def evaluate(x: Array) -> tuple[float, Array]:
             loss, gradient = table.evaluate(x)
             losses.append(loss)
             return loss - losses[0] + ratio * table.norm, gradient
 
-        return ratio, table.minimise(Y, steps, tol, tick, evaluate, enough=-np.inf)
+        return ratio, table.minimise(Y, limits, self._tick, evaluate, enough=-np.inf)
 
-    def _take_turns(self, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+    def _take_turns(self, Y: Array, max_iter: int) -> Solution:
         """Curve and layout creep after each other, so the turns get Nesterov's momentum."""
         ahead, run, n_iter, settled = Y, 0, 0, False
         ratios = [np.inf] * _PATIENCE
         while not settled and n_iter < max_iter:
-            ratio, solution = self._turn(ahead, min(_STEPS_A_TURN, max_iter - n_iter), tol, tick)
+            ratio, solution = self._turn(ahead, min(_STEPS_A_TURN, max_iter - n_iter))
             last, Y, n_iter = Y, self._sample.scaled(solution.Y), n_iter + solution.n_iter
             run = run + 1 if np.vdot(Y - ahead, Y - last) > 0 else 1
             ahead = Y + (run - 1) / (run + 2) * (Y - last)
             # Where the sample misjudges the curve, steps seem to gain and the next fit undoes it.
             gain = min(ratio - solution.ratio, (ratios[-_PATIENCE] - ratio) / _PATIENCE)
-            settled = gain <= _TURN_TOLERANCES * tol * lenient(ratio) + _SINGLE_NOISE
+            settled = gain <= _TURN_TOLERANCES * self._limits.tol * lenient(ratio) + _SINGLE_NOISE
             ratios.append(ratio)
         return Solution(Y, self._sample.curve(Y)["ratio"], n_iter, settled)
 
-    def _relocated(self, Y: Array, rng: np.random.Generator) -> Array | None:
+    def _relocated(self, Y: Array) -> Array | None:
         """Return Y with trapped objects moved, if that clearly lowers the loss."""
         table, curve = self._table, self._sample.curve(Y)
         self._aim_at(curve)
         table.adopt(Kruskal(ratio=curve["ratio"]))
         # The search knows no ties and aims at their floors, so the true loss must agree.
-        moved = Relocator(self._problem.looked_up(self._pairs.distances), rng).improve(Y)[0]
+        moved = Relocator(self.problem.looked_up(self._pairs.distances), self._rng).improve(Y)[0]
         before, after = (table.evaluate(by_axis(Z, np.float64).ravel())[0] for Z in (Y, moved))
         return moved if before - after > _WORTH_MORE_TURNS * curve["ratio"] * table.norm else None
 
-    def solve(
-        self, Y: Array, limits: tuple[int, float], rng: np.random.Generator | None, tick: Tick
-    ) -> Solution:
-        """Return the minimum that is reached from Y, in any size; given ``rng``, maybe a deeper."""
+    def _descend(self, Y: Array, relocations: int) -> Solution:
         if self._sample.is_zero:
             return Solution(np.zeros_like(Y), 0.0, 1, True)
-        if self.is_exact:
-            return self._ranked.solve(self._sample.scaled(Y), *limits, tick)
-        max_iter, tol = limits
-        solution = self._take_turns(self._sample.scaled(Y), max_iter, tol, tick)
-        if rng is None or Y.shape[1] > MOST_AXES or solution.n_iter >= max_iter:
+        if self.problem.space.n <= RANKED:
+            return self._ranked.solve(self._sample.scaled(Y), self._limits, self._tick)
+        solution = self._take_turns(self._sample.scaled(Y), self._limits.max_iter)
+        left = self._limits.max_iter - solution.n_iter
+        if not relocations or self.k > MOST_AXES or left <= 0:
             return solution
-        if (moved := self._relocated(solution.Y, rng)) is None:
+        if (moved := self._relocated(solution.Y)) is None:
             return solution
-        more = self._take_turns(moved, max_iter - solution.n_iter, tol, tick)
+        more = self._take_turns(moved, left)
         return more._replace(n_iter=solution.n_iter + more.n_iter)
 
-    def finish(self, solution: Solution) -> tuple[Solution, Curve]:
-        """Return a solution at the size of the distances, and its curve."""
-        Y = self._sample.scaled(solution.Y)
-        return solution._replace(Y=Y), self._sample.curve(Y)
+    def finish(self, best: Solution, ratios: Array) -> Outcome:
+        Y = self._sample.scaled(best.Y)
+        return Outcome(best._replace(Y=Y), ratios, self._sample.curve(Y))

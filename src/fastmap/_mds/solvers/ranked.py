@@ -10,7 +10,7 @@ from ..._runtime.jit import jit
 from ..._runtime.progress import Tick
 from ..._runtime.types import Array
 from . import lbfgs
-from .exact import NEGLIGIBLE, Solution
+from .base import NEGLIGIBLE, Limits, Solution
 
 _PAIRS_A_CALL = 2**21  # Ctrl-C is only heard between compiled calls.
 _GAP_RATIO = 5  # Of Shell's sort. Ties are nearly in order already, so few passes are best.
@@ -118,8 +118,9 @@ class RankedSolver:
         stiffness = np.bincount(ends.ravel(), np.repeat(weights, 2))
         self._preconditioner = np.repeat((weights @ D**2) / stiffness, k)
 
-    def solve(self, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
+    def solve(self, Y: Array, limits: Limits, tick: Tick) -> Solution:
         """Run L-BFGS from a layout that is about as large as the distances."""
+        max_iter, tol = limits
         order = self._order._replace(by_length=self._order.by_length.copy())
         search = lbfgs.Search.starting_at(Y.flatten(), self._preconditioner)
         out, done = (np.empty((4, len(order.weights))), np.empty(Y.size)), False

@@ -28,7 +28,7 @@ from ..._runtime.progress import Tick, silent
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
 from ..problem import Problem
-from .exact import Solution
+from .base import Solution, Solver
 from .relocation import MOST_AXES, Relocator
 
 _BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.
@@ -262,28 +262,29 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     return blocks.run(COOLING)[:, :-1]
 
 
-def solve_sampled(
-    problem: Problem, Y: Array, max_iter: int, tol: float, rng: np.random.Generator, tick: Tick
-) -> Solution:
-    """Take long steps while they lower the loss by ``tol`` an epoch, then settle."""
-    blocks = BlockDescent(problem, Y, rng, tick)
-    start = last = blocks.ratio(Y)
-    length, converged = _FIRST_ROUND, start < _NOTHING_LEFT
-    # Rounds double, so that a slow drift comes to show above the noise.
-    while not converged and (left := int(_HOT_SHARE * max_iter) - blocks.epochs) > 0:
-        length = min(length, left)
-        mean = blocks.run(np.full(length, HOT))
-        now = blocks.ratio(mean)
-        slow = last - now <= _EPOCHS_A_STEP * tol * length * now
-        stalled = slow and blocks.epochs > 4 * _FIRST_ROUND
-        converged = stalled or now < _NOTHING_LEFT
-        last, length = now, 2 * length
-    if start >= _NOTHING_LEFT:
-        if blocks.epochs and Y.shape[1] <= MOST_AXES and last >= _NOTHING_LEFT:
-            blocks.shift(Relocator(problem, rng).improve(mean)[0] - mean)
-        length = max(blocks.epochs, _SETTLING[problem.loss.favours_near])
-        length = min(length, max_iter - blocks.epochs)
-        settled = blocks.run(1 / np.linspace(1 / HOT, 1 / _COLD, length))
-        if (end := blocks.ratio(settled)) < start:
-            return Solution(settled, end, blocks.epochs, converged)
-    return Solution(Y, start, max(blocks.epochs, 1), converged)
+class SampledSolver(Solver):
+    """Takes long steps while they lower the loss by ``tol`` an epoch, then settles."""
+
+    def _descend(self, Y: Array, relocations: int) -> Solution:
+        max_iter, tol = self._limits
+        blocks = BlockDescent(self.problem, Y, self._rng, self._tick)
+        start = last = blocks.ratio(Y)
+        length, converged = _FIRST_ROUND, start < _NOTHING_LEFT
+        # Rounds double, so that a slow drift comes to show above the noise.
+        while not converged and (left := int(_HOT_SHARE * max_iter) - blocks.epochs) > 0:
+            length = min(length, left)
+            mean = blocks.run(np.full(length, HOT))
+            now = blocks.ratio(mean)
+            slow = last - now <= _EPOCHS_A_STEP * tol * length * now
+            stalled = slow and blocks.epochs > 4 * _FIRST_ROUND
+            converged = stalled or now < _NOTHING_LEFT
+            last, length = now, 2 * length
+        if start >= _NOTHING_LEFT:
+            if blocks.epochs and Y.shape[1] <= MOST_AXES and last >= _NOTHING_LEFT:
+                blocks.shift(Relocator(self.problem, self._rng).improve(mean)[0] - mean)
+            length = max(blocks.epochs, _SETTLING[self.problem.loss.favours_near])
+            length = min(length, max_iter - blocks.epochs)
+            settled = blocks.run(1 / np.linspace(1 / HOT, 1 / _COLD, length))
+            if (end := blocks.ratio(settled)) < start:
+                return Solution(settled, end, blocks.epochs, converged)
+        return Solution(Y, start, max(blocks.epochs, 1), converged)

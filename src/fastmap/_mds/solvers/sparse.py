@@ -21,7 +21,7 @@ from ..._runtime.types import Array
 from ..._spaces.base import BLOCK
 from ..placement import Anchors
 from . import lbfgs
-from .exact import Solution, lenient
+from .base import Solution, lenient
 from .kernels import PANEL, Points, Row, row_loss, row_scales
 
 _SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
