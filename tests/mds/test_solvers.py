@@ -51,9 +51,8 @@ def finite_differences(function, Y):
 def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
     w = rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8) if weighted else 1.0
-    problem = pose(DenseSpace(X), _losses.LOSSES[loss](), TableSpace(w) if weighted else None, rng)[
-        0
-    ]
+    weights = TableSpace(w) if weighted else None
+    problem = pose(DenseSpace(X), _losses.LOSSES[loss](), weights, rng)[0]
     problem = replace(
         problem, mass=mass, unit=1.0, loss=_losses.LOSSES[loss](1e-9), weight_unit=1.0
     )

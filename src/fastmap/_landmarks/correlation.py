@@ -13,9 +13,7 @@ _CONSTANT = 1e-14  # A row that varies by less, relative to its size, varies by 
 
 def _centred(X: Array) -> Array:
     """Return rows with mean 0 and length 1; a constant row is all zero."""
-    X = X / np.maximum(np.abs(X).max(axis=1, keepdims=True), np.finfo(np.float64).tiny).astype(
-        np.float64
-    )
+    X = X / np.maximum(np.abs(X).max(axis=1, keepdims=True), np.finfo(np.float64).tiny)
     varies = np.ptp(X, axis=1, keepdims=True) > _CONSTANT
     X = X - X.mean(axis=1, keepdims=True)
     length = np.linalg.norm(X, axis=1, keepdims=True)

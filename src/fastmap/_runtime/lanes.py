@@ -9,7 +9,6 @@ An index is an integer or a tuple into a C-contiguous array, and names the first
 lane. It never wraps around, and ``NUMBA_BOUNDSCHECK=1`` checks it.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -17,18 +16,16 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
+from .lanes_type import FLAGS, INT, LANES, Lanes, as_lanes, repeat
 from .types import Array
 
-LANES = 16  # The float32 values in the widest registers, AVX-512's, and in a cache line.
 CACHE_LINE = 64
 LOOKAHEAD = 1024
 """Elements to `prefetch` ahead: a page of float32, where the processor's own guess stops."""
 Vector: TypeAlias = Any
 """How source annotates a ``Lanes`` value, which exists only in compiled code."""
-_FLAGS = ("contract", "arcp", "nsz", "afn")
-_INT = ir.IntType(32)
 
 
 def padded(n: int) -> int:
@@ -46,72 +43,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-class Lanes(types.Type):
-    """Numba's name for sixteen floats of one type."""
-
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
-
-
-@register_model(Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
-        element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, LANES))
-
-
-def _repeat(builder: Any, value: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
-    first = builder.insert_element(blank, value, _INT(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(_INT, LANES)(None))
-
-
-def _as_lanes(context: Any, builder: Any, sig: Any, args: Any, kind: Lanes) -> list[Any]:
-    return [
-        value
-        if isinstance(given, Lanes)
-        else _repeat(builder, context.cast(builder, value, given, kind.dtype))
-        for value, given in zip(args, sig.args, strict=True)
-    ]
-
-
 def _call(builder: Any, name: str, value: Any) -> Any:
     bits = 32 if value.type.element == ir.FloatType() else 64
     signature = ir.FunctionType(value.type, [value.type])
     name = f"llvm.{name}.v{LANES}f{bits}"
     function = cgutils.get_or_insert_function(builder.module, signature, name)
-    return builder.call(function, [value], fastmath=_FLAGS)
-
-
-def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    @type_callable(function)
-    def infer(_: Any) -> Any:
-        def result(a: Any, b: Any) -> Any:
-            for lanes, other in ((a, b), (b, a)):
-                if isinstance(lanes, Lanes):
-                    fits = other == lanes or isinstance(other, types.Number)
-                    return lanes if fits else None
-            return None
-
-        return result
-
-    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        a, b = _as_lanes(context, builder, sig, args, sig.return_type)
-        return getattr(builder, instruction)(a, b, flags=_FLAGS)
-
-    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
-        lower_builtin(function, *pair)(lower)
-
-
-for _function, _instruction in (
-    (operator.add, "fadd"),
-    (operator.iadd, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define_operator(_function, _instruction)
+    return builder.call(function, [value], fastmath=FLAGS)
 
 
 def _address(context: Any, builder: Any, sig: Any, args: Any, lanes: Any = None) -> Any:
@@ -160,14 +97,14 @@ def load_part(_: Any, array: Any, index: Any, low: Any, high: Any) -> Any:
                 first = builder.select(from_start, size(0), args[2])
                 last = builder.sub(builder.select(to_end, size(LANES), args[3]), size(1))
                 address = _address(context, builder, sig, args, (first, last))
-                lane = ir.VectorType(_INT, LANES)(list(range(LANES)))
-                ends = [_repeat(builder, builder.trunc(e, _INT)) for e in (first, last)]
+                lane = ir.VectorType(INT, LANES)(list(range(LANES)))
+                ends = [repeat(builder, builder.trunc(e, INT)) for e in (first, last)]
                 mask = builder.and_(
                     builder.icmp_signed(">=", lane, ends[0]),
                     builder.icmp_signed("<=", lane, ends[1]),
                 )
                 pointer = builder.bitcast(address, vector.as_pointer())
-                operands = [pointer, _INT(1), mask, vector(None)]
+                operands = [pointer, INT(1), mask, vector(None)]
                 name = f"v{LANES}f{array.dtype.bitwidth}"
                 function = cgutils.get_or_insert_function(
                     builder.module,
@@ -186,7 +123,7 @@ def spread(_: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         only = [context.get_constant(types.intp, 0)]
-        return _repeat(builder, builder.load(_address(context, builder, sig, args, only)))
+        return repeat(builder, builder.load(_address(context, builder, sig, args, only)))
 
     return Lanes(array.dtype)(array, index), build
 
@@ -231,9 +168,9 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
-        signature = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        signature = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
         fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        builder.call(fetch, [address, _INT(0), _INT(3), _INT(1)])  # To read, keep, data.
+        builder.call(fetch, [address, INT(0), INT(3), INT(1)])  # To read, keep, data.
 
     return types.none(array, types.intp), build
 
@@ -290,7 +227,7 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
     """Return the larger in each lane; ``b`` may be a scalar."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return _larger(builder, *_as_lanes(context, builder, sig, args, a))
+        return _larger(builder, *as_lanes(context, builder, sig, args, a))
 
     return a(a, b), build
 
@@ -300,7 +237,7 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
     """Return the smaller in each lane; ``b`` may be a scalar."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        first, second = _as_lanes(context, builder, sig, args, a)
+        first, second = as_lanes(context, builder, sig, args, a)
         return builder.select(builder.fcmp_ordered("<", first, second), first, second)
 
     return a(a, b), build
@@ -312,7 +249,7 @@ def divide(_: Any, a: Any, b: Any) -> Any:
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         # Numba would add its own flags to an instruction that has none.
-        return builder.fdiv(*_as_lanes(context, builder, sig, args, a), flags=("nsz",))
+        return builder.fdiv(*as_lanes(context, builder, sig, args, a), flags=("nsz",))
 
     return a(a, b), build
 
@@ -322,7 +259,7 @@ def where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """Return ``then`` where a < b, and ``otherwise`` elsewhere; all but a may be scalars."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        first, second, *choices = _as_lanes(context, builder, sig, args, a)
+        first, second, *choices = as_lanes(context, builder, sig, args, a)
         return builder.select(builder.fcmp_ordered("<", first, second), *choices)
 
     return a(a, b, then, otherwise), build
@@ -344,7 +281,7 @@ def not_above(_: Any, value: Any, limit: Any) -> Any:
     """Return an integer whose bit j is set unless lane j is above ``limit``."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        mask = builder.fcmp_unordered("<=", *_as_lanes(context, builder, sig, args, value))
+        mask = builder.fcmp_unordered("<=", *as_lanes(context, builder, sig, args, value))
         return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(value, limit), build
@@ -354,12 +291,12 @@ def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while (half := value.type.count // 2) > 0:
         low, high = (
             builder.shuffle_vector(
-                value, value, ir.VectorType(_INT, half)(list(range(at, at + half)))
+                value, value, ir.VectorType(INT, half)(list(range(at, at + half)))
             )
             for at in (0, half)
         )
         value = combine(low, high)
-    return builder.extract_element(value, _INT(0))
+    return builder.extract_element(value, INT(0))
 
 
 @intrinsic

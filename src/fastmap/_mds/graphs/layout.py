@@ -79,6 +79,8 @@ class _Components:
         weights = None if self._weights is None else self._weights.take(nodes)
         graph = sparse.csr_array(edges[::-1], (n, n))
         layout, space = _fit_connected(graph, settings, weights, self._rng, self._tick)
+        if not settings.metric_mds:  # Ranks run across the components, so their sums do not add.
+            return _Part(layout)
         measure = Measure(space, layout.Y, settings.loss, weights)
         measure.unit = self._gap  # The same for all, so that their sums can be added.
         budget = min(count_pairs(n), affordable_pairs(space) if layout.is_estimate else n * n)
@@ -143,10 +145,6 @@ def fit_graph(
     largest = int(counts.argmax())
     n_iter = max(layout.n_iter for layout in layouts)
     converged = all(layout.converged for layout in layouts)
-    whole = Layout(
-        Y, anchors[largest], stress, is_estimate, n_iter, converged, layouts[largest].by_start
-    )
-    return whole._replace(Y=finite_coordinates(Y, space.dtype)), {
-        "places": Y.copy(),
-        "parts": anchors,
-    }
+    Y, fitted = finite_coordinates(Y, space.dtype), GraphMap(places=Y.copy(), parts=anchors)
+    by_start = layouts[largest].by_start
+    return Layout(Y, anchors[largest], stress, is_estimate, n_iter, converged, by_start), fitted

@@ -45,7 +45,9 @@ def place_nodes(space: Space, fitted: GraphMap) -> Array:
         Y[new[touching]], new = fitted["places"][nearest_ends(edges)[touching]], new[~touching]
     for group in runs_of(components[new]):
         rows, anchors = new[group], fitted["parts"][components[new[group[0]]]]
-        if anchors["curve"] is None and anchors["mass"].max() > 1:
+        # Where anchors stand for other nodes too, a node's neighbours may be none of them.
+        are_pivots = anchors["mass"].max() > 1
+        if are_pivots and anchors["curve"] is None:
             Y[rows] = _by_pivots(space.take(rows), anchors, fitted["places"])
         else:
             Y[rows] = place(space.take(rows), anchors)
