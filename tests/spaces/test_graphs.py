@@ -29,6 +29,11 @@ TABLE = shortest_path(GRID, directed=False)
 EDGES = st.tuples(st.integers(0, 8), st.integers(0, 8), st.sampled_from([0, 0.5, 1, 1, 7]))
 
 
+def adjacency(graph):
+    """Return a NetworkX graph's matrix with int32 indices, which SciPy 1.14's searches need."""
+    return sparse.csr_array(nx.to_numpy_array(graph))
+
+
 def matrix(edges, shape):
     a, b, lengths = np.reshape(edges, (-1, 3)).T
     return sparse.coo_array((lengths, (a.astype(int), b.astype(int))), shape)
@@ -180,7 +185,7 @@ def test_a_large_graph_takes_a_bounded_number_of_searches(make, searches):
 def test_sparse_stress_is_near_the_exact_one_and_keeps_neighbours_together(shape, loss, rng):
     graph = naive.grid(50, 40, rng)
     if shape == "tree":
-        graph = sparse.csr_array(sparse.triu(nx.to_scipy_sparse_array(nx.balanced_tree(2, 10))))
+        graph = sparse.csr_array(sparse.triu(adjacency(nx.balanced_tree(2, 10))))
     (a, b), lengths = graph.nonzero(), graph.data
     exact, large = (
         fm.StressMDS(**PATHS, loss=loss, solver=solver, random_state=0).fit(graph)
@@ -215,7 +220,7 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
 )
 def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
     """Piled up, they cost half as much again. The limit pins today's mean; seeds vary by 8%."""
-    edges = nx.to_scipy_sparse_array(graph)
+    edges = adjacency(graph)
     D = squareform(shortest_path(edges), checks=False)
 
     def found(solver, seed):
