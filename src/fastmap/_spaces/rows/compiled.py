@@ -76,6 +76,8 @@ class Prepared(NamedTuple):
     frame: Frame
     fill: Callable[[Any, Rows, Lines, Array], None]
     """A `Filler` that first takes the space of the rows, which is of the preparing kind."""
+    doubts: bool = False
+    """Whether it may give NaN, even if the formula never does."""
 
 
 @lru_cache(16)
@@ -159,11 +161,11 @@ class CompiledSpace(Features):
             if prepared is None:
                 out[:] = one_by_one(rows, lines, np.arange(len(out)))
                 return
-            frame, fill_block = prepared
+            frame, fill_block, doubts = prepared
             values = out if out.dtype == frame.dtype else np.empty(len(out), frame.dtype)
             fill_block(self, rows, lines, values)
             # In float32, an object may rightly be too far away to have a finite distance.
-            sure = frame.is_rough and not (frame.formula.doubts or sparse.issparse(self.X))
+            sure = frame.is_rough and not (doubts or frame.formula.doubts)
             doubtful = None
             if not sure and not np.isfinite(values.max()):
                 doubtful = np.flatnonzero(~np.isfinite(values))
@@ -212,8 +214,12 @@ class CompiledSpace(Features):
 
         return distances
 
+    def _triangle_filler(self, unit: float, dtype: DType) -> Filler:
+        """Return a filler that is asked only for runs of rows, with the rows after each."""
+        return self._filler(self.X, unit, dtype)
+
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
-        n, fill = self.n, self._filler(self.X, unit, dtype)
+        n, fill = self.n, self._triangle_filler(unit, dtype)
         height = min(max(_STRIP_ROWS, _STRIP_WORK / n / self.work), LONGEST_CALL / n / self.work)
         strips = spans(n - 1, padded(math.ceil(height)))
         return strips, lambda rows, out: fill(rows, _triangle_lines(rows.start, rows.stop, n), out)

@@ -1,5 +1,6 @@
 """Dense rows under a compiled metric."""
 
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from .base import float_rows
 from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
 from .dense_kernels import Lines, Side, cross, shifted, to_tiles
 from .metric import EUCLIDEAN, RowMetric
+from .products import by_products, suits_products
 from .sparse import SparseSpace, sparse_filler
 
 CHEAP_WORK = 256
@@ -42,8 +44,12 @@ class DenseSpace(CompiledSpace):
         if X is self.X and self._kept is not None:
             return self._kept
         chunks = spans(len(X), BLOCK // self.n_features)
-        parts = map_chunks(lambda rows: self.metric.points(float_rows(X, rows)), chunks)
-        points = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(chunks) == 1:
+            points = self._points_of(X, chunks[0])
+        else:
+            first = self._points_of(X, slice(0, 1))
+            points = np.empty((len(X), first.shape[1]), first.dtype)
+            map_chunks(lambda rows: np.copyto(points[rows], self._points_of(X, rows)), chunks)
         if X is self.X and points.nbytes <= _KEPT_BYTES:
             self._kept = points
         return points
@@ -68,12 +74,24 @@ class DenseSpace(CompiledSpace):
             return sparse_filler(self, items, unit, dtype)
         return super()._filler(items, unit, dtype)
 
+    def _frame(self, points: Array, unit: float, dtype: DType) -> Frame:
+        largest = max(points.max(), -points.min())
+        return Frame(self.metric, self.metric.formula, largest, unit, dtype)
+
+    def _triangle_filler(self, unit: float, dtype: DType) -> Filler:
+        if suits_products(self.metric.formula, self.X.shape):
+            points = self._all_points(self.X)
+            frame = self._frame(points, unit, dtype)
+            if prepared := by_products(points, self.metric.centre(points), frame):
+                return self._mending(prepared, cache(partial(self.pairs_to, self.X)), unit, dtype)
+        return super()._triangle_filler(unit, dtype)
+
     def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared | None:
         metric = self.metric
         if len(items) < FEW_ITEMS and not metric.transforms:
             return None
         points = self._all_points(items)
-        frame = Frame(metric, metric.formula, max(points.max(), -points.min()), unit, dtype)
+        frame = self._frame(points, unit, dtype)
         centre = metric.centre(points) if frame.is_rough else np.zeros(points.shape[1])
 
         def side(X: Array, length: int = 0) -> Side:

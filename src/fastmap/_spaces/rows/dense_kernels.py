@@ -69,9 +69,9 @@ def _shift(X: Array, centre: Array, scale: float, out: Array) -> None:
             out[i, f] = (X[i, f] - centre[f]) * scale
 
 
-def shifted(X: Array, centre: Array, scale: float, dtype: DType) -> Array:
+def shifted(X: Array, centre: Array, scale: float, dtype: DType, out: Array | None = None) -> Array:
     """Return (X - centre) * scale, rounded once."""
-    out = np.empty(X.shape, dtype)
+    out = np.empty(X.shape, dtype) if out is None else out
     _shift(frozen(X), centre, scale, out)
     return out
 

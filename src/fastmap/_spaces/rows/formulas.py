@@ -68,7 +68,7 @@ class Squares(Formula):
     """Σ (a - b)².
 
     Differences keep close pairs exact, which dot products do not. Processors subtract
-    and multiply on separate units, so this costs little more.
+    and multiply on separate units, so except on wide rows this costs little more.
     """
 
     degree = 2

@@ -121,7 +121,7 @@ class SparseSpace(CompiledSpace):
             cross(frame.formula, Side(frozen(dense), rare.sizes), tiles, lines, False, out)
             add_rare(frame.formula, rare, by_column, lines, doubt, out)
 
-        return Prepared(frame, fill)
+        return Prepared(frame, fill, doubts=True)
 
 
 def sparse_filler(space: CompiledSpace, items: Items, unit: float, dtype: DType) -> Filler:

@@ -1,0 +1,83 @@
+"""All pairs of many wide rows, which come from matrix products."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist
+
+from fastmap import SimilarityIndex
+from fastmap._runtime.threads import using_threads
+from fastmap._spaces.rows import dense
+
+from .test_spaces import space_of
+
+N, WIDTH = 530, 260
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """Record whether each table that might come from products does."""
+    found, by_products = [], dense.by_products
+
+    def spy(*args):
+        found.append(by_products(*args))
+        return found[-1]
+
+    monkeypatch.setattr(dense, "by_products", spy)
+    return found
+
+
+@pytest.fixture
+def rows(rng):
+    """Return noise with copies and near copies."""
+    X = rng.normal(size=(N, WIDTH))
+    X[1:10] = X[0] + np.geomspace(1e-8, 1, 9)[:, None] * X[1:10]
+    X[[11, -1]] = X[0]
+    return X
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine", "correlation"])
+@pytest.mark.parametrize("shift", [0, 1e3])
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-11), (np.float32, 5e-5)])
+def test_close_pairs_keep_their_digits(metric, shift, dtype, rtol, rows, taken):
+    space = space_of(rows + shift, metric)
+    expected = space.paired(*np.triu_indices(N, 1))
+    assert_allclose(expected, pdist(rows + shift, metric), rtol=1e-6, atol=1e-14)
+    unit = expected.max()
+    found = space.condensed(unit, dtype)
+    assert taken[0] is not None
+    assert_allclose(found, expected / unit, rtol=rtol)
+    assert (found == 0).sum() == 3
+
+
+@pytest.mark.parametrize("scale", [1e-250, 1e-160, 1e160, 1e250])
+def test_extreme_units(scale, rows):
+    expected = pdist(rows) * scale
+    assert_allclose(space_of(rows * scale, "euclidean").condensed(), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint8, np.float64])
+def test_whole_numbers_give_scipys_ties(dtype, rng):
+    X = rng.integers(200, 203, (N, WIDTH)).astype(dtype)
+    assert_array_equal(space_of(X, "euclidean").condensed(), pdist(X.astype(float)))
+
+
+def test_tight_clusters_are_left_to_differences(rows, taken):
+    rows[::2] += 1e3
+    rows[::3] -= 5e3
+    assert_allclose(space_of(rows, "euclidean").condensed(), pdist(rows), rtol=1e-12)
+    assert taken == [None]
+
+
+def test_threads_change_nothing(rows):
+    tables = []
+    for n_jobs in 1, 3:
+        with using_threads(n_jobs):
+            tables.append(space_of(rows, "cosine").condensed())
+    assert_array_equal(*tables)
+
+
+def test_a_pair_exactly_at_the_radius_is_found(rows):
+    D, index = pdist(rows), SimilarityIndex().fit(rows)
+    for radius in np.sort(D)[[100, 1000, 10_000]]:
+        assert len(index.query_pairs(radius)) == (radius >= D).sum()
