@@ -9,8 +9,7 @@ from .relocation import MOST_AXES, Relocator
 from .table import SINGLE_LOSS, SINGLE_TOL, PairTable
 
 _ROUGH = 10  # Times ``tol``: a map that has settled so far shows which objects are trapped.
-# The shares of the loss that a round must save to be kept, and to be followed by another.
-_WORTH_A_DESCENT, _WORTH_A_SEARCH = 1e-4, 5e-4
+_WORTH_A_SEARCH = 5e-4  # The share of the loss that a round must save to be followed by another.
 
 
 class ExactSolver(Solver):
@@ -47,16 +46,13 @@ class ExactSolver(Solver):
             Y, gain = relocator.improve(solution.Y)
             # Where near pairs count most, a few trapped objects show however low the loss is.
             ratio = solution.ratio if self.problem.loss.favours_near else lenient(solution.ratio)
-            share = gain / (ratio * self._table.norm)
-            if share < _WORTH_A_DESCENT:
-                break
+            if gain < _WORTH_A_SEARCH * ratio * self._table.norm:
+                return solution._replace(Y=Y)  # The last descent settles so few moves.
             # Objects that move at once may spoil each other's gains.
             moved = self._go_on(solution._replace(Y=Y), _ROUGH)
             if not (moved.converged and moved.ratio < solution.ratio):
                 break
             solution = moved
-            if share < _WORTH_A_SEARCH:
-                break
         return solution
 
     def _polish(self, solution: Solution) -> Solution:
