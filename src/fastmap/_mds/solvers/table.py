@@ -14,6 +14,7 @@ from ..._runtime.progress import Tick, silent
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
+from ..._spaces.rows.metric import middle
 from ..problem import Problem
 from . import lbfgs
 from .base import Limits, Solution, lenient
@@ -25,6 +26,7 @@ _TWO_THREADS = 700  # The objects from which a second thread pays.
 # Below these, float32 cannot tell a better loss from a worse one.
 SINGLE_LOSS, SINGLE_TOL = 1e-7, 5e-7
 _DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
+_SIDEWAYS = 0.3  # A stretched pair also resists across its line. Less misleads on poor maps.
 
 
 class Strip(NamedTuple):
@@ -82,6 +84,20 @@ def strips(n: int, most: int = _MOST_STRIPS) -> list[Strip]:
     return [Strip(start, stop, n) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
 
 
+def _resistance(Y: Array) -> Array:
+    """Return how firmly each coordinate is held, with mean 1 for each object.
+
+    A pair resists moves along its own line, so an object is held best towards the bulk of
+    the others, and a thin map is loose across. Outliers must not sway the estimate.
+    """
+    with np.errstate(all="ignore"):
+        squares = (Y - middle(Y)) ** 2
+        radii = squares.sum(axis=1, keepdims=True)
+        squares += np.median(radii) * np.nan_to_num(squares / radii).mean(axis=0)
+        shares = np.nan_to_num(squares / squares.mean(axis=1, keepdims=True), nan=1.0)
+    return (1 - _SIDEWAYS) * shares + _SIDEWAYS
+
+
 class PairTable:
     """A problem's distances, held for repeated passes."""
 
@@ -110,7 +126,13 @@ class PairTable:
         self.norm = sum(map_chunks(work, range(len(H))))
         stiffness = H.sum(axis=0, dtype=np.float64)
         inverse = np.divide(1, stiffness, out=np.zeros_like(stiffness), where=stiffness > 0)
-        self._preconditioner = np.tile(inverse, self.k)
+        self._softness = inverse
+
+    def _preconditioner(self, Y: Array) -> Array:
+        """Return a guess at the inverse curvature of each coordinate."""
+        if self._objective.loss.favours_near:  # Near partners lie in every direction.
+            return np.tile(self._softness, self.k)
+        return (self._softness * by_axis(1 / _resistance(Y), np.float64)).ravel()
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         """Return the loss and half its gradient, for a flattened `by_axis` layout."""
@@ -133,7 +155,7 @@ class PairTable:
     ) -> Solution:
         """Run L-BFGS from Y, on this table's loss or another like it."""
         (max_iter, tol), single = limits, self.dtype == np.float32
-        search = lbfgs.Search.starting_at(by_axis(Y, np.float64).ravel(), self._preconditioner)
+        search = lbfgs.Search.starting_at(by_axis(Y, np.float64).ravel(), self._preconditioner(Y))
         tol = max(tol, SINGLE_TOL if single else _DOUBLE_TOL)
         enough = enough or self.norm * (SINGLE_LOSS if single else _DOUBLE_LOSS) / 10
         done, steps = False, 0
