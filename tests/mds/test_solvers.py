@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from fastmap import _losses
+from fastmap import SammonNLM, StressMDS, _losses
 from fastmap._losses.measures import by_axis
 from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
@@ -17,7 +17,7 @@ from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
 from fastmap._mds.placement import Placer
 from fastmap._mds.problem import pose
-from fastmap._mds.solvers import sampled
+from fastmap._mds.solvers import sampled, table
 from fastmap._mds.solvers.base import Limits
 from fastmap._mds.solvers.kernels import PANEL, Points
 from fastmap._mds.solvers.table import PairTable, Strip, _strip_loss
@@ -175,3 +175,25 @@ def test_missing_distances_are_filled_by_shortest_paths(rng):
 def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
     problem = pose(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
     assert np.abs(sampled.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_object_off_the_plane_is_moved_to_the_best_of_its_ring_of_minima(seed):
+    rng = np.random.default_rng(seed)
+    X = np.c_[rng.standard_t(3, (1000, 2)), np.zeros((1000, 8))]
+    X[:8] = np.c_[0.2 * rng.normal(size=(8, 2)), 2 * np.eye(8)]
+    Y = SammonNLM(random_state=seed).fit_transform(X)
+    grid = np.mgrid[-4:4:0.1, -4:4:0.1].reshape(2, -1).T
+    for i in range(8):
+        D, others = np.delete(cdist(X[[i]], X), i), np.delete(Y, i, axis=0)
+        errors = ((cdist(np.r_[Y[[i]], grid], others) - D) ** 2 / D).sum(axis=1)
+        assert errors[0] < 1.02 * errors.min()
+
+
+def test_a_thin_map_needs_fewer_steps_than_without_its_axes_weighed(rng, monkeypatch):
+    X = rng.normal(size=(800, 5)) * [20, 1, 0.7, 0.5, 0.3]
+    model = StressMDS(init=X[:, :2], tol=1e-6)
+    steps, found = model.fit(X).n_iter_, model.stress_
+    monkeypatch.setattr(table, "_SIDEWAYS", 1)
+    assert steps < model.fit(X).n_iter_
+    assert found == pytest.approx(model.stress_, rel=2e-3)

@@ -14,7 +14,7 @@ from ..._losses.majorisation import majorise
 from ..._runtime.sampling import importance_sample
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
-from ..._spaces.base import BLOCK
+from ..._spaces.base import BLOCK, numbers
 from ..orientation import principal_turn
 from ..problem import Problem
 
@@ -27,8 +27,17 @@ _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same m
 _DOUBT = 0.05  # Of its loss, by which the anchors may misjudge an object's two minima.
 # The most promising moves are checked against all the objects: one for so many, up to this.
 _OBJECTS_A_CHECK, _CHECKED = 6, 160
+# An object that fits badly has a ring of minima. So many of the worst get so many starts.
+_MISFITS, _TRIES = 16, 8
 STEPS = 6
 """Of majorisation: enough to tell which of two minima is lower."""
+
+
+def _lowest(table: Array, choice: Array | None) -> Array:
+    """Return the column of each row's lowest entry, or of the one so many places after it."""
+    if choice is None:
+        return table.argmin(axis=1)
+    return table.argsort(axis=1, kind="stable")[np.arange(len(table)), choice % table.shape[1]]
 
 
 class Relocator:
@@ -53,26 +62,35 @@ class Relocator:
         thickness = math.sqrt(np.average(((Y[anchors] - centre) @ across) ** 2, weights=mass))
         is_thin = 0 < thickness < _ELSEWHERE * radius
 
-        def work(part: slice) -> tuple[Array, Array, Array]:
-            rows, now = np.arange(part.start, part.stop), Y[part]
-            pairs = self._problem.against(anchors, mass, rows)
-            W = cast(Array, pairs.weights)
-            # Each object's stress at each candidate, less what does not depend on the place.
-            stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
-            stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
-            start = places[stress.argmin(axis=1)]
-            if is_thin:
+        def search(rows: Array, choice: Array | None = None) -> tuple[Array, Array, Array]:
+            """Return where each ends from its best start or a later choice, its gain and loss."""
+            now, pairs = Y[rows], self._problem.against(anchors, mass, rows)
+            if is_thin and choice is None:
                 start = now - 2 * np.outer((now - centre) @ across, across)
-            found, loss = majorise(self._loss, pairs, Y[anchors], start, STEPS)
-            gain = majorise(self._loss, pairs, Y[anchors], now, 0)[1] * (1 + _DOUBT) - loss
-            promising = (gain > 0) & (np.linalg.norm(found - now, axis=1) > _MOVED * radius)
-            return rows[promising], found[promising], gain[promising]
+            else:
+                W = cast(Array, pairs.weights)
+                # Each object's stress at each candidate, less what no place changes.
+                stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
+                stress[cdist(now, places) < _ELSEWHERE * radius] = np.inf
+                start = places[_lowest(stress, choice)]
+            found, there = majorise(self._loss, pairs, Y[anchors], start, STEPS)
+            here = majorise(self._loss, pairs, Y[anchors], now, 0)[1]
+            gain = here * (1 + _DOUBT) - there
+            gain[np.linalg.norm(found - now, axis=1) <= _MOVED * radius] = 0
+            return found, gain * self._mass[rows], here * self._mass[rows]
 
-        parts = map_chunks(work, spans(len(Y), BLOCK // 2 // _ANCHORS))
-        rows, found, gain = map(np.concatenate, zip(*parts, strict=True))
-        most = min(_CHECKED, 1 + len(Y) // _OBJECTS_A_CHECK)
-        best = np.sort(np.argsort(-gain * self._mass[rows], kind="stable")[:most])
-        return rows[best], found[best]
+        parts = spans(len(Y), BLOCK // 2 // _ANCHORS)
+        ends = map_chunks(lambda part: search(numbers(part, len(Y))), parts)
+        found, gain, loss = map(np.concatenate, zip(*ends, strict=True))
+        worst = np.argsort(-loss, kind="stable")[:_MISFITS]
+        others, gains, _ = search(worst.repeat(_TRIES), np.tile(np.arange(_TRIES), len(worst)))
+        best = _TRIES * np.arange(len(worst)) + gains.reshape(-1, _TRIES).argmax(axis=1)
+        better = gains[best] > gain[worst]
+        found[worst[better]], gain[worst[better]] = others[best[better]], gains[best[better]]
+
+        most = min(_CHECKED, 1 + len(Y) // _OBJECTS_A_CHECK, (gain > 0).sum())
+        rows = np.sort(np.argsort(-gain, kind="stable")[:most])
+        return rows, found[rows]
 
     def improve(self, Y: Array) -> tuple[Array, float]:
         """Return Y with some objects moved, and about how much loss that saves."""
