@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
     load,
@@ -45,7 +45,7 @@ def sample_rows(n: int, rng: np.random.Generator) -> Array:
 _D, _EMBEDDED, _LEFT, _CENTRED = range(4)
 
 
-@jit
+@helper
 def _residuals(exact: Array, single: Array, weights: Array, means: Array) -> tuple[float, float]:
     """Bring the tables up to date with the embedded distances.
 
@@ -73,7 +73,7 @@ def _residuals(exact: Array, single: Array, weights: Array, means: Array) -> tup
     return top(longest), top(overshoot)
 
 
-@jit
+@helper
 def _widest(T: Array, least: float, scratch: Array, partners: Array, costs: Array) -> None:
     """Find, for each a, the later b whose axis spreads the sample most.
 
@@ -105,7 +105,7 @@ def _widest(T: Array, least: float, scratch: Array, partners: Array, costs: Arra
                         partners[row], costs[row] = other, scratch[other - b]
 
 
-@jit
+@helper
 def _error(T: Array, weights: Array, a: int, b: int, n_rows: int, x: Array) -> float:
     """Return Σ w (D - d)² over some rows of the sample, with the axis a, b added."""
     m, scale, error = T.shape[1], 0.5 / np.sqrt(T[_LEFT, a, b]), zeros(T)
@@ -120,7 +120,7 @@ def _error(T: Array, weights: Array, a: int, b: int, n_rows: int, x: Array) -> f
     return total(error)
 
 
-@jit
+@helper
 def _keep_best(costs: Array, count: int, order: Array) -> None:
     """Put the rows of the lowest costs first in ``order``, and rule out the others."""
     for place in range(count):

@@ -32,6 +32,7 @@ _SAMPLED_PAIRS = 2**19
 _COSTLY_PAIRS_AN_OBJECT, _COSTLY_PAIRS = 32, (2**13, 2**17)
 _STRIP_ROWS = 512  # Even a narrow table gives every thread some strips.
 _STRIPS_AT_ONCE = 256  # Each returns a row of sums, which must not pile up.
+_ONES = np.ones(LANES)  # The weights of unweighted pairs, loaded with the same mask.
 
 
 class _Block(NamedTuple):
@@ -43,7 +44,7 @@ class _Block(NamedTuple):
     skip: int
 
 
-@jit(allocates=True)
+@jit
 def _sum_block(
     block: _Block, W: Array | None, loss: Loss, skip_zeros: bool, errors: tuple[Array, Array]
 ) -> float:
@@ -52,14 +53,13 @@ def _sum_block(
     by_row, by_column = errors
     width = D.shape[1]
     norm = zeros(D)
-    ones = np.ones(LANES)
     for i in range(D.shape[0]):
         first = max(0, i + skip)
         error = zeros(D)
         for j in range(first - first % LANES, width if first < width else 0, LANES):
             low, high = first - j, width - j
             target = load_part(D, (i, j), low, high)
-            weight = load_part(ones, 0, low, high)
+            weight = load_part(_ONES, 0, low, high)
             if W is not None:
                 weight = load_part(W, (i, j), low, high)
             if skip_zeros:

@@ -6,7 +6,7 @@ is two rows: the city at each position, and the position of each city.
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import helper, jit
 from .._runtime.threads import spans
 from .._runtime.types import Array
 from .._spaces.base import BLOCK
@@ -42,7 +42,7 @@ def _step(tour: Array, city: int, by: int) -> int:
     return tour[0, at - n if at >= n else at + n if at < 0 else at]
 
 
-@jit
+@helper
 def _two_opt(tour: Array, a: int, b: int, c: int, d: int) -> None:
     """Replace the edges a-b and c-d, which run the same way, by a-c and b-d."""
     n = tour.shape[1]
@@ -58,7 +58,7 @@ def _two_opt(tour: Array, a: int, b: int, c: int, d: int) -> None:
         i, j = i + 1 if i + 1 < n else 0, j - 1 if j > 0 else n - 1
 
 
-@jit
+@helper
 def _move(tour: Array, cut: tuple[int, int, int, int, int, int], flip: bool) -> None:
     """Given p, first..last, q and c, d, which run the same way, put the run at c-d."""
     p, first, last, q, c, d = cut
@@ -68,7 +68,7 @@ def _move(tour: Array, cut: tuple[int, int, int, int, int, int], flip: bool) -> 
         _two_opt(tour, c, last, first, d)
 
 
-@jit(strict=True)
+@helper(strict=True)
 def _move_gain(D: Array, cut: tuple[int, int, int, int, int, int], flip: bool) -> float:
     p, first, last, q, c, d = cut
     removed = np.float64(D[p, first]) + D[last, q] + D[c, d]
@@ -77,7 +77,7 @@ def _move_gain(D: Array, cut: tuple[int, int, int, int, int, int], flip: bool) -
     return removed - D[p, q] - D[c, first] - D[last, d]
 
 
-@jit(strict=True)
+@helper(strict=True)
 def _improve_at(
     D: Array, near: Array, tour: Array, a: int
 ) -> tuple[float, tuple[int, int, int, int, int, int]]:
@@ -139,7 +139,7 @@ def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
                 target[row, at] = source[row, at]
 
 
-@jit
+@helper
 def _push(stack: Array, count: int, waiting: Array, cities: tuple[int, ...]) -> int:
     for city in cities:
         if not waiting[city]:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from .cache import KernelCache
 from .types import Array
@@ -34,11 +34,21 @@ def jit(
     """
     if function is None:
         return partial(jit, strict=strict, allocates=allocates)
-    fastmath = False if strict else _RELAXED
-    kernel = numba.njit(function, fastmath=fastmath, _nrt=allocates, **_OPTIONS)
+    kernel = numba.njit(function, fastmath=not strict and _RELAXED, _nrt=allocates, **_OPTIONS)
     with suppress(OSError, RuntimeError):  # No source to hash, or no folder to write to.
         kernel._cache = KernelCache(function)  # Numba has no public way to give it one.
     return kernel
+
+
+def helper(function: Any = None, *, strict: bool = False) -> Callable[..., Any]:
+    """Mark a function that only kernels call, and that makes no array.
+
+    It compiles faster than a kernel: it needs no entry from Python, and a constant
+    argument makes no variant of its own.
+    """
+    if function is None:
+        return partial(helper, strict=strict)
+    return register_jitable(fastmath=not strict and _RELAXED, _nrt=False, **_OPTIONS)(function)
 
 
 def kernel_method(name: str) -> Callable[..., Any]:

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .._runtime.jit import jit
+from .._runtime.jit import helper, jit
 from .._runtime.lanes import LANES, load_part, not_above
 from .._runtime.types import Array
 from .._spaces.base import indices
@@ -33,12 +33,12 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return bits(bits), build
 
 
-@jit
+@helper
 def _worse(value: float, i: int, other: float, j: int) -> bool:
     return value > other or (value == other and i > j)
 
 
-@jit
+@helper
 def push(heaps: Heaps, q: int, value: float, i: int) -> None:
     """Put object i in query q's heap, if it is better than the worst there."""
     values, objects = heaps

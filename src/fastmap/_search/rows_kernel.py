@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
     Vector,
@@ -69,7 +69,7 @@ class Found(NamedTuple):
     pairs: Array
 
 
-@jit
+@helper
 def _rough_distance(formula: Formula, X: Array, i: int, Q: Array, q: int) -> tuple[Vector, Vector]:
     even = odd = zeros(X)
     for f in range(0, X.shape[1], 2 * LANES):
@@ -78,7 +78,7 @@ def _rough_distance(formula: Formula, X: Array, i: int, Q: Array, q: int) -> tup
     return even, odd
 
 
-@jit
+@helper
 def _distance(formula: Formula, leaves: Leaves, i: int, Q: Array, q: int) -> Vector:
     X, sums = leaves.points, zeros(Q)
     for f in range(0, X.shape[1], LANES):
@@ -88,7 +88,7 @@ def _distance(formula: Formula, leaves: Leaves, i: int, Q: Array, q: int) -> Vec
     return sums
 
 
-@jit
+@helper
 def _limit(queries: Queries, q: int, terms: int, p: float) -> float:
     """Return the largest float32 sum that an object within a query's reach could show."""
     length = np.sqrt(queries.reach[q]) if p == 2 else queries.reach[q]
@@ -110,7 +110,7 @@ def find_homes(Z: Array, columns: Array, cuts: Array, out: Array) -> None:
         out[q] = low
 
 
-@jit
+@helper
 def _near_box(formula: Formula, boxes: Array, leaf: int, across: Array, limits: Array) -> int:
     """Return a bit for each query of a group that is within its limit of a leaf's box."""
     near = 0
@@ -124,7 +124,7 @@ def _near_box(formula: Formula, boxes: Array, leaf: int, across: Array, limits: 
     return near
 
 
-@jit
+@helper
 def _bound_leaf(
     formula: Formula, tiles: Array, leaf: int, Z: Array, waiting: Array, bounds: Array
 ) -> None:
@@ -148,7 +148,7 @@ def _bound_leaf(
                 s0, s1, s2 = s1, s2, s3
 
 
-@jit
+@helper
 def _confirm(
     formula: Formula, p: float, leaves: Leaves, at: int, queries: Queries, q: int
 ) -> float:

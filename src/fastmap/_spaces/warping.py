@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
     load,
@@ -41,7 +41,7 @@ class WarpPairs(NamedTuple):
     """A squared distance beyond its limit may come out as infinity."""
 
 
-@jit
+@helper
 def _gather(series: Series, chosen: Array, first: int, tile: Array, lengths: Array) -> int:
     """Put sixteen series side by side, repeating the last; return the longest length."""
     longest = 0

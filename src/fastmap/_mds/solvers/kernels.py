@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._losses import Loss, Separation, pair_stiffness, pair_term
 from ..._losses.pairs import TINY, Objective, Pairs
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper
 from ..._runtime.lanes import (
     LANES,
     LOOKAHEAD,
@@ -46,19 +46,19 @@ class Row(NamedTuple):
     at: int
 
 
-@jit
+@helper
 def _weighted(w: Vector, W: Array | None, at: int, low: int, high: int) -> Vector:
     return w if W is None else w * load_part(W, at, low, high)
 
 
-@jit
+@helper
 def _aim(target: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int) -> Vector:
     if ceilings is None:
         return target
     return minimum(maximum(d, target), load_part(ceilings, at, low, high))
 
 
-@jit
+@helper
 def _push(force: Vector, gap: Vector, G: Array | None, at: tuple[int, int]) -> Vector:
     """Return one axis of a pair's gradient, and give the other end its opposite."""
     if G is not None:
@@ -66,7 +66,7 @@ def _push(force: Vector, gap: Vector, G: Array | None, at: tuple[int, int]) -> V
     return force * gap
 
 
-@jit
+@helper
 def row_loss(
     objective: Objective,
     pairs: Pairs,
@@ -143,7 +143,7 @@ def row_loss(
     return total(loss)
 
 
-@jit
+@helper
 def row_scales(
     loss: Loss, pairs: Pairs, row: Row, own_mass: float, mass: Array, H: Array | None
 ) -> tuple[float, float]:

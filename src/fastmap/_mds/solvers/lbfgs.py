@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.types import Array
 
 _MEMORY = 8  # Steps remembered. More save few iterations, and each costs two passes.
@@ -54,7 +54,7 @@ class Search(NamedTuple):
         return float(self.notes[_LOSS])
 
 
-@jit
+@helper
 def _dot(A: Array, a: int, b: int) -> float:
     result = 0.0
     for t in range(A.shape[1]):
@@ -62,7 +62,7 @@ def _dot(A: Array, a: int, b: int) -> float:
     return result
 
 
-@jit
+@helper
 def _add_row(A: Array, target: int, factor: float, source: int) -> None:
     for t in range(A.shape[1]):
         A[target, t] += factor * A[source, t]
@@ -98,7 +98,7 @@ def advance(search: Search, loss: float, gradient: Array, tol: float, slack: flo
             sy += (x[t] - vectors[_POINT, t]) * change
             yy += change * change * preconditioner[t]
         if sy > 0 and yy > 0:
-            slot = int(notes[_PAIRS]) % _MEMORY
+            slot = np.int64(notes[_PAIRS]) % _MEMORY
             for t in range(n):
                 vectors[slot, t] = x[t] - vectors[_POINT, t]
                 vectors[_MEMORY + slot, t] = gradient[t] - vectors[_GRADIENT, t]
@@ -115,7 +115,7 @@ def advance(search: Search, loss: float, gradient: Array, tol: float, slack: flo
         vectors[_POINT, t] = x[t]
         vectors[_GRADIENT, t] = gradient[t]
         vectors[_DIRECTION, t] = -gradient[t]
-    count = int(notes[_PAIRS])
+    count = np.int64(notes[_PAIRS])
     oldest = max(0, count - min(_MEMORY, n + 1))
     for pair in range(count - 1, oldest - 1, -1):
         slot = pair % _MEMORY

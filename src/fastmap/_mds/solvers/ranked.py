@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._losses.pairs import TINY
 from ..._losses.ranking import rank_groups
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.progress import Tick
 from ..._runtime.types import Array
 from . import lbfgs
@@ -29,7 +29,7 @@ class _Order(NamedTuple):
     """The pairs, with each such run in the order of its latest lengths."""
 
 
-@jit
+@helper
 def _sort_run(d: Array, pairs: Array) -> None:
     """Sort both arrays by d."""
     gap = len(d)

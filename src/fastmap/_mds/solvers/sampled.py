@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._losses import Separation, pair_term
 from ..._losses.pairs import TINY, Objective, Pairs
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import (
     LANES,
     Vector,
@@ -68,7 +68,7 @@ class _Pace(NamedTuple):
     """The share of this epoch in each object's mean curvature."""
 
 
-@jit
+@helper
 def _block_weights(w: Vector, W: Array | None, at: tuple[int, int, int]) -> Vector:
     return w if W is None else w * load(W, at)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._losses.base import Loss
 from ..._losses.measures import by_axis
 from ..._losses.pairs import Objective, Pairs
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
 from ..._runtime.progress import Tick, silent
 from ..._runtime.threads import map_chunks
@@ -37,7 +37,7 @@ class Strip(NamedTuple):
     n: int
 
 
-@jit
+@helper
 def row_origin(i: int, n: int) -> int:
     """Return where the pair (i, j) is in a condensed table, less j."""
     return i * (2 * n - i - 3) // 2 - 1

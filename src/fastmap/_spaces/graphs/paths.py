@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.types import Array
 
 _CHILDREN = 4  # Of a place in the heap: half the levels of a binary one, in one cache line.
@@ -26,7 +26,7 @@ class Adjacency(NamedTuple):
         )
 
 
-@jit
+@helper
 def _count_hops(graph: Adjacency, source: int, hops: Array, queue: Array) -> None:
     for node in range(len(hops)):
         hops[node] = -1
@@ -57,7 +57,7 @@ def _by_hops(
             out[s, t] = count * step if count >= 0 else np.nan
 
 
-@jit
+@helper
 def _push(keys: Array, nodes: Array, at: int, key: float, node: int) -> None:
     while at > 0 and keys[(at - 1) // _CHILDREN] > key:
         parent = (at - 1) // _CHILDREN
@@ -65,7 +65,7 @@ def _push(keys: Array, nodes: Array, at: int, key: float, node: int) -> None:
     keys[at], nodes[at] = key, node
 
 
-@jit
+@helper
 def _pop(keys: Array, nodes: Array, size: int) -> None:
     """Fill the top of a heap that now has ``size`` entries with its last one."""
     key, at = keys[size], 0

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import jit
+from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import (
     LANES,
     load,
@@ -51,7 +51,7 @@ class Rare(NamedTuple):
     sizes: Array
 
 
-@jit(strict=True)
+@helper(strict=True)
 def _sum_terms(A: Csr, i: int, B: Csr, j: int, p: float, scale: float) -> float:
     """Return Σ |scale (a - b)|^p over the merged columns, or the largest term."""
     (a_starts, a_columns, a_values), (b_starts, b_columns, b_values) = A, B
@@ -106,7 +106,7 @@ def own_sums(formula: Formula, rows: Csr, out: Array) -> None:
         out[i] = total(sums)
 
 
-@jit
+@helper
 def _first_from(values: Array, low: int, high: int, wanted: int) -> int:
     while low < high:
         middle = (low + high) >> 1
