@@ -98,7 +98,7 @@ def advance(search: Search, loss: float, gradient: Array, tol: float, slack: flo
             sy += (x[t] - vectors[_POINT, t]) * change
             yy += change * change * preconditioner[t]
         if sy > 0 and yy > 0:
-            slot = np.int64(notes[_PAIRS]) % _MEMORY
+            slot = int(notes[_PAIRS]) % _MEMORY
             for t in range(n):
                 vectors[slot, t] = x[t] - vectors[_POINT, t]
                 vectors[_MEMORY + slot, t] = gradient[t] - vectors[_GRADIENT, t]
@@ -115,7 +115,7 @@ def advance(search: Search, loss: float, gradient: Array, tol: float, slack: flo
         vectors[_POINT, t] = x[t]
         vectors[_GRADIENT, t] = gradient[t]
         vectors[_DIRECTION, t] = -gradient[t]
-    count = np.int64(notes[_PAIRS])
+    count = int(notes[_PAIRS])
     oldest = max(0, count - min(_MEMORY, n + 1))
     for pair in range(count - 1, oldest - 1, -1):
         slot = pair % _MEMORY
