@@ -57,8 +57,9 @@ def _relax(
             notes[t] = 0
         for _ in range(_MOST_STEPS):
             loss = 0.0
-            for t in range(len(x)):
-                batch.by_axis[t % k, t // k] = x[t]
+            for i in range(size):
+                for c in range(k):
+                    batch.by_axis[c, i] = x[i * k + c]
             for i in range(size):
                 for c in range(k):
                     store(pull, (c, 0), zeros(pull))
@@ -70,8 +71,9 @@ def _relax(
                     gradient[i * k + c] = total(load(pull, (c, 0)))
             if lbfgs.advance(search, loss, gradient, tol, slack * norm):
                 break
-        for t in range(len(x)):
-            Y[start + t // k, t % k] = vectors[lbfgs.BEST, t]
+        for i in range(size):
+            for c in range(k):
+                Y[start + i, c] = vectors[lbfgs.BEST, i * k + c]
 
 
 def relax(
