@@ -61,7 +61,7 @@ def files(package):
 
 def test_an_edit_to_any_source_that_a_kernel_uses_compiles_it_again(package):
     assert [call(package), call(package)] == [(32, False), (32, True)]
-    lanes = package / "_runtime/lanes.py"
+    lanes = package / "_runtime/lanes_type.py"
     lanes.write_text(lanes.read_text().replace("LANES = 16", "LANES = 8"))
     assert call(package) == (16, False)
     (package / "constants.py").write_text("FACTOR = 3")
