@@ -15,7 +15,7 @@ from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
 from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
-from fastmap._mds.placement import Placer
+from fastmap._mds.placement import Placer, remoteness
 from fastmap._mds.problem import pose
 from fastmap._mds.solvers import sampled, table
 from fastmap._mds.solvers.base import Limits
@@ -27,6 +27,7 @@ from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
 from fastmap._spaces.table_checks import read_distances
 from fastmap._spaces.tables import TableSpace
+from fastmap.metrics import stress
 from tests import naive
 
 LOSSES = ["stress", "sammon", "sstress", "kamada_kawai"]
@@ -139,9 +140,8 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
 def test_placement_minimises_nauds_equation_3(loss, together, rng):
     X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
     anchors = {"places": X[:, :2], "mass": mass, "loss": loss, "unit": 1.0, "floor": 1e-9}
-    placer = Placer(
-        {**anchors, "duplicate_radius": 0.0, "zeros_may_differ": False, "curve": None}, np.float64
-    )
+    anchors |= {"duplicate_radius": 0.0, "zeros_may_differ": False}
+    placer = Placer({**anchors, "curve": None, "remoteness": None}, np.float64)
     Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
 
     def twin(y):
@@ -197,3 +197,18 @@ def test_a_thin_map_needs_fewer_steps_than_without_its_axes_weighed(rng, monkeyp
     monkeypatch.setattr(table, "_SIDEWAYS", 1)
     assert steps < model.fit(X).n_iter_
     assert found == pytest.approx(model.stress_, rel=2e-3)
+
+
+def test_remoteness_is_the_mean_distance_from_the_others():
+    D = pdist(naive.cloud(20))
+    found = remoteness(TableSpace(D), np.arange(20), 2.0)
+    assert found == pytest.approx(squareform(D).sum(axis=1) / 19 / 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_new_objects_spread_out_although_one_fitted_object_is_the_nearest_to_most(seed):
+    X = np.random.default_rng(seed).normal(size=(800, 2000))
+    X[0] *= 0.9
+    model = StressMDS(random_state=seed).fit(X[:400])
+    assert (cdist(X[400:], X[:400]).argmin(axis=1) == 0).mean() > 0.5
+    assert stress(X[400:], model.transform(X[400:])) < 1.06 * model.stress_

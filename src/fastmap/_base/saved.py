@@ -15,7 +15,7 @@ from .._spaces.rows.names import fix_whitening
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT = 2
+FORMAT = 3
 """The version of the saved state. Raise it, with a migration, when that changes."""
 
 _SPARSE = "fastmap.csr"
@@ -82,7 +82,15 @@ def _from_format_1(state: State) -> State:
     return state
 
 
-_MIGRATIONS = {1: _from_format_1}
+def _from_format_2(state: State) -> State:
+    if "_anchors" in state:
+        state["_anchors"] = {**state["_anchors"], "remoteness": None}
+    if graph_map := state.get("_graph_map"):
+        graph_map["parts"] = [{**part, "remoteness": None} for part in graph_map["parts"]]
+    return state
+
+
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
 """From each format to the next."""
 
 

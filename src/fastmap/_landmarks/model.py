@@ -8,7 +8,7 @@ from .._base.embedder import Embedder
 from .._losses import LOSSES
 from .._mds.algorithm import Layout, fit_layout
 from .._mds.model import warn_unless_converged
-from .._mds.placement import Anchors
+from .._mds.placement import Anchors, remoteness
 from .._mds.strategy import Settings
 from .._runtime.arguments import check_count, check_real
 from .._runtime.memory import check_fits
@@ -78,6 +78,7 @@ class SubsetModel(Embedder):
             "items": items,
             "places": layout.Y,
             "mass": mass,
+            "remoteness": remoteness(table, np.arange(table.n), layout.anchors["unit"]),
         }
         self.n_iter_ = layout.n_iter
         warn_unless_converged(self, layout)

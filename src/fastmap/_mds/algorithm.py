@@ -16,7 +16,7 @@ from .._spaces.base import Space, count_pairs
 from .._spaces.tables import TableSpace, tabulate
 from .duplicates import find_duplicates
 from .orientation import principal_turn
-from .placement import Anchors, finite_coordinates, place
+from .placement import Anchors, finite_coordinates, place, remoteness
 from .problem import Problem, pose
 from .solvers.base import RESOLVED, Limits, Outcome, Solution
 from .solvers.exact import ExactSolver
@@ -28,7 +28,8 @@ _SAMPLE = 4096  # Of more objects, so many are laid out. They only have to find 
 # The rest are placed against some of those: as many as this many pairs allow, within a
 # range. The fewest give a stress under 0.2% above the most.
 _PLACING_PAIRS, _ANCHORS = 2**26, (448, 2048)
-_SETTLE_ANCHORS = Limits(100, 1e-5)  # They start close to their minimum.
+# They start close to their minimum, but on a flat map the least pull left shifts all the others.
+_SETTLE_ANCHORS = Limits(200, 1e-6)
 _DOUBLE_ANCHORS = 64  # Up to here, placing in float64 costs no more.
 _AUTO_BYTES = 500e6  # What any machine can spare without being asked.
 _RANKED_PAIRS = 2**24  # Ranking more would take more memory than the fit did.
@@ -178,6 +179,7 @@ def fit_layout(
         "items": given.items(rows),
         "places": places * whole.unit,
         "mass": anchor_mass,
+        "remoteness": None if whole.weighted else remoteness(space, rows, whole.unit),
         "loss": loss.name,
         "unit": whole.unit,
         "floor": whole.loss.floor,

@@ -7,7 +7,7 @@ import numpy as np
 from .._losses import LOSSES
 from .._losses.kruskal import Kruskal
 from .._losses.measures import by_axis
-from .._losses.pairs import Objective, Pairs
+from .._losses.pairs import TINY, Objective, Pairs
 from .._losses.ranks import Curve, decode, encode
 from .._losses.samples import known_weights
 from .._runtime.progress import Tick, silent
@@ -22,6 +22,7 @@ _FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
 _FAR_PROBES = 4  # Anchors that show an object to be far, as it then is from all.
 # Each float type's tolerance is about as fine as its sums allow. A batch starts close.
 _TOLERANCES, _BATCH_TOLERANCE = {np.float32: 1e-5, np.float64: 1e-9}, 1e-4
+_REMOTENESS_PROBES = 32  # A mean of so many distances has a sixth of the noise of one.
 _MOST_DUPLICATES = 64  # Compared for one object, which keeps its cost linear in the anchors.
 
 
@@ -32,6 +33,8 @@ class Anchors(TypedDict):
     places: Array
     mass: Array
     """How many objects each stands for."""
+    remoteness: Array | None
+    """Each one's mean distance from the others, if known."""
     loss: str
     floor: float
     unit: float
@@ -42,6 +45,15 @@ class Anchors(TypedDict):
     float32_suffices: bool
     curve: Curve | None
     """For non-metric scaling."""
+
+
+def remoteness(space: Space, rows: Array, unit: float) -> Array | None:
+    """Return each of some objects' mean distance from the rest of them, judged by a few."""
+    if space.has_missing or len(rows) == 1:
+        return None
+    probes = rows[:: -(-len(rows) // _REMOTENESS_PROBES)]
+    sums = space.distances_to(space.items(probes), unit)(rows).sum(axis=1)
+    return sums / (len(probes) - np.isin(rows, probes)) if sums.all() else None
 
 
 def finite_coordinates(Y: Array, dtype: DType) -> Array:
@@ -62,6 +74,9 @@ class Placer:
         self._places = (anchors["places"] - self._origin) / self.unit
         mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
         self._points = Points(by_axis(self._places, dtype), mass)
+        self._centrality = None
+        if (remote := anchors["remoteness"]) is not None:  # Kept where no product overflows.
+            self._centrality = np.maximum(remote.min() / remote, TINY).astype(dtype)
         self._curve = curve = anchors["curve"]
         loss = Kruskal(ratio=curve["ratio"]) if curve else LOSSES[anchors["loss"]](anchors["floor"])
         self._objective = Objective.of(loss, self._places.shape[1])
@@ -92,6 +107,16 @@ class Placer:
             nearest[i] = self._best_duplicate(D[i])
         return nearest, duplicate
 
+    def _likest(self, D: Array, missing: bool) -> Array:
+        """Return the anchor that is nearest to each object, relative to its remoteness.
+
+        Among wide rows a few central anchors are the nearest to most objects, which
+        would all roll down the same side of the map from there.
+        """
+        if self._centrality is not None:
+            D = D * self._centrality
+        return np.nanargmin(D, axis=1) if missing else D.argmin(axis=1)
+
     def place(
         self,
         D: Array,
@@ -101,7 +126,7 @@ class Placer:
     ) -> Array:
         """Return coordinates from distances to the anchors, which it may overwrite.
 
-        The search begins at ``start``, or else at the nearest anchor. With ``within``,
+        The search begins at ``start``, or else at a near anchor. With ``within``,
         the distances among the objects, they then move on as one batch.
         """
         nearest, duplicate = self.nearest(D, missing)
@@ -109,8 +134,10 @@ class Placer:
         if duplicate.all():
             return out
         moving = ~duplicate if duplicate.any() and within is None else slice(None)
-        D, Y = D[moving], self._places[nearest[moving]]
-        if start is not None:
+        D = D[moving]
+        if start is None:
+            Y = self._places[self._likest(D, missing)]
+        else:
             Y = (start[moving] - self._origin) / self.unit
         self._relax(D, known_weights(D, None, missing), None, Y)
         if within is not None:
