@@ -1,4 +1,4 @@
-"""All pairs of many wide rows, which come from matrix products."""
+"""Distances of wide rows that come from products."""
 
 import numpy as np
 import pytest
@@ -81,3 +81,16 @@ def test_a_pair_exactly_at_the_radius_is_found(rows):
     D, index = pdist(rows), SimilarityIndex().fit(rows)
     for radius in np.sort(D)[[100, 1000, 10_000]]:
         assert len(index.query_pairs(radius)) == (radius >= D).sum()
+
+
+@pytest.mark.parametrize("scale", [1, 1e-25, 1e25])
+def test_float32_cosines_against_items_keep_their_digits(scale, rows, monkeypatch):
+    X = (rows * scale).astype(np.float32)
+    X[[20, 300]] = 0
+    space, chosen = space_of(X, "cosine"), np.arange(0, N, 10)
+    expected = space.between(slice(None), space.items(chosen))
+    monkeypatch.setattr(dense, "cross", None)  # Differences must not be the route.
+    distances_of = space.distances_to(space.items(chosen), 0.5, np.float32)
+    found = distances_of(slice(None))
+    assert_allclose(found, 2 * expected, rtol=2e-5)
+    assert_array_equal(distances_of(np.array([7, 3])), found[[7, 3]])

@@ -11,6 +11,7 @@ from ..._runtime.lanes import LANES, padded
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, DType, Rows
 from ..base import BLOCK, LONGEST_CALL, Items, PairsTo
+from .angles import by_angles, suits_angles
 from .base import float_rows
 from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
 from .dense_kernels import Lines, Side, cross, shifted, to_tiles
@@ -92,6 +93,9 @@ class DenseSpace(CompiledSpace):
             return None
         points = self._all_points(items)
         frame = self._frame(points, unit, dtype)
+        angles = items is not self.X and suits_angles(metric, self.X, dtype)
+        if angles and (prepared := by_angles(points, frame, unit)):
+            return prepared
         centre = metric.centre(points) if frame.is_rough else np.zeros(points.shape[1])
 
         def side(X: Array, length: int = 0) -> Side:

@@ -3,6 +3,8 @@
 `add` takes one more feature into the sum. `finish` turns the sum into the distance, given
 one more number about each row, its *size*. A result of NaN says that rounding may have
 spoilt it, and the pair is then measured again by a slower, safer route.
+
+Every formula belongs in this file, so that editing it compiles its kernels again.
 """
 
 from typing import ClassVar, NamedTuple
@@ -192,6 +194,16 @@ class Product(Formula):
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         return total + a * b
+
+
+class Angle(Product):
+    """1 - a · b / |a|, for b of length 1. A size is 1 / |a|; the constant, the least to trust."""
+
+    doubts = True
+
+    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
+        left = 1 - total * a
+        return where_below(left, self.constants[0], np.nan, left)
 
 
 class Counting(Formula):

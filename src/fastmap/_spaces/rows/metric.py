@@ -52,6 +52,8 @@ class RowMetric:
     noise = 0.0
     diameter = np.inf
     takes_sparse = False
+    is_angle = False
+    """Whether the distance is 1 less the cosine between the rows as they are."""
     has_curve = False
     """Whether `curve` must be applied to what the formula gives."""
 

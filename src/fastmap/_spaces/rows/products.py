@@ -18,15 +18,15 @@ from .compiled import Frame, Prepared
 from .dense_kernels import Lines, shifted
 from .formulas import Formula, RootOfSquares, Squares, finish_sum
 
-_WIDE, _MANY = 256, 512  # With fewer columns or rows, the passes round a product cost more.
-_CLOSE = 1 / 64  # Of two squared lengths: a squared gap above it keeps all but two digits.
-_PROBES = 64  # Rows whose pairs show how many are close.
+WIDE, _MANY = 256, 512  # With fewer columns or rows, the passes round a product cost more.
+CLOSE = 1 / 64  # Of two squared lengths: a squared gap above it keeps all but two digits.
+PROBES = 64  # Rows whose pairs show how many are close.
 _FEW_CLOSE = 0.01  # Measuring a greater share again would cost what the product saves.
 
 
 def suits_products(formula: Formula, shape: tuple[int, int]) -> bool:
     """Say whether rows of this shape, under this formula, may gain from products."""
-    return type(formula) in (Squares, RootOfSquares) and shape[0] >= _MANY and shape[1] >= _WIDE
+    return type(formula) in (Squares, RootOfSquares) and shape[0] >= _MANY and shape[1] >= WIDE
 
 
 @jit
@@ -41,24 +41,24 @@ def _from_products(formula: Formula, dots: Array, squares: Array, out: Array) ->
             both = spread(squares, i) + load_part(squares, j, 0, n - j)
             gap = both - 2 * load_part(dots, (i, j), 0, n - j)
             found = finish_sum(formula, gap, both, both) * formula.factor
-            found = where_below(_CLOSE * both, gap, found, np.nan)
+            found = where_below(CLOSE * both, gap, found, np.nan)
             store_part(out, at + j - i - 1, 0, n - j, found)
         at += n - i - 1
 
 
-def _many_are_close(probes: Array) -> bool:
+def many_are_close(probes: Array) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         dots = probes @ probes.T
         both = np.add.outer(dots.diagonal(), dots.diagonal())
-        apart = both - 2 * dots > _CLOSE * both
+        apart = both - 2 * dots > CLOSE * both
     return apart.sum() < (1 - _FEW_CLOSE) * len(probes) * (len(probes) - 1)
 
 
 def by_products(points: Array, centre: Array, frame: Frame) -> Prepared | None:
     """Prepare to measure runs of points against those after them; None if many are close."""
-    probes = points[:: len(points) // _PROBES].copy()
-    as_they_are = points.dtype == frame.dtype and frame.scale == 1 and not _many_are_close(probes)
-    if not as_they_are and _many_are_close(shifted(probes, centre, frame.scale, frame.dtype)):
+    probes = points[:: len(points) // PROBES].copy()
+    as_they_are = points.dtype == frame.dtype and frame.scale == 1 and not many_are_close(probes)
+    if not as_they_are and many_are_close(shifted(probes, centre, frame.scale, frame.dtype)):
         return None
     X = points if as_they_are else np.empty(points.shape, frame.dtype)
 

@@ -70,7 +70,7 @@ class Cosine(RowMetric):
 
     formula = Squares(0.5)
     p = 2.0
-    transforms = takes_sparse = True
+    transforms = takes_sparse = is_angle = True
     diameter = 2.0
     _centred = False
 
@@ -103,7 +103,7 @@ class Cosine(RowMetric):
 class Correlation(Cosine):
     """Cosine distance between centred rows. Sparse ones are scaled, but never centred."""
 
-    _centred = True
+    _centred, is_angle = True, False
 
     def __init__(self, width: int) -> None:
         self.width = width
