@@ -132,7 +132,10 @@ def _map_objects(D: Array, places: Array, unit: float, left: Array, Y: Array) ->
         count = min(LANES, len(D) - i)
         for lane in range(count):
             for pivot in range(len(places)):
-                left[pivot, lane] = np.square(D[i + lane, pivot] / unit)
+                left[pivot, lane] = D[i + lane, pivot]
+        for pivot in range(len(places)):
+            distance = load(left, (pivot, 0)) / unit
+            store(left, (pivot, 0), distance * distance)
         for c in range(len(Y)):
             a, b = 2 * c, 2 * c + 1
             to_a, to_b = maximum(load(left, (a, 0)), 0), maximum(load(left, (b, 0)), 0)

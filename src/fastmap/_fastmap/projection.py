@@ -7,7 +7,7 @@ from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
 from .._spaces.rows.base import refuse_overflow
-from .algorithm import coordinates, cosine_law, residual
+from .algorithm import coordinates, cosine_law
 from .axes import Axes
 from .euclidean import project_vectors
 from .refinement import place_refined
@@ -21,11 +21,14 @@ def axes_from_distances(items: Items, D: Array) -> Axes:
     """Return the axes of pivots, given the distances among them."""
     k = len(D) // 2
     places = np.zeros((2 * k, k))
+    unit = D[1, 0] if k else 1.0  # The first axis's length keeps the squares in range.
+    squares = (D / unit) ** 2
     for c in range(k):
-        to_a = residual(D[:, 2 * c], places[:, :c], places[2 * c, :c], places)
-        to_b = residual(D[:, 2 * c + 1], places[:, :c], places[2 * c + 1, :c], places)
+        pair = slice(2 * c, 2 * c + 2)
+        to_a, to_b = (np.sqrt(np.maximum(squares[:, pair], 0)) * unit if c else D[:, pair]).T
         places[:, c] = cosine_law(to_a, to_b, to_a[2 * c + 1])
-        places[2 * c : 2 * c + 2, c] = 0, to_a[2 * c + 1]
+        places[pair, c] = 0, to_a[2 * c + 1]
+        squares -= (np.subtract.outer(places[:, c], places[:, c]) / unit) ** 2  # Eq. 4.
     return {"items": items, "places": places, "directions": None, "refinement": None}
 
 
