@@ -14,6 +14,7 @@ def signs(Y: Array, mass: Array) -> Array:
 
     Where the tails are alike, the first object that is far out goes there.
     """
+    Y = np.asfortranarray(Y)  # NumPy reduces a few long columns slowly otherwise.
     Y = Y / np.maximum(np.abs(Y).max(axis=0), np.finfo(Y.dtype).tiny)
     share, squares = mass / mass.sum(), Y * Y
     third, second = share @ (squares * Y), share @ squares

@@ -100,22 +100,17 @@ class Placer:
         return int(duplicates[np.nansum((d - D) ** 2, axis=1).argmin()])
 
     def nearest(self, D: Array, missing: bool = False) -> tuple[Array, Array]:
-        """Return each object's nearest anchor, and whether it is in the same place."""
-        nearest = np.nanargmin(D, axis=1) if missing else D.argmin(axis=1)
+        """Return each object's nearest anchor, and whether it is in the same place.
+
+        Nearness is relative to an anchor's remoteness. Among wide rows a few central anchors
+        are nearest to most objects, which would all roll down one side of the map from there.
+        """
+        relative = D if self._centrality is None else D * self._centrality
+        nearest = np.nanargmin(relative, axis=1) if missing else relative.argmin(axis=1)
         duplicate = D[np.arange(len(D)), nearest] <= self.anchors["duplicate_radius"] / self.unit
         for i in np.flatnonzero(duplicate) if self.anchors["zeros_may_differ"] else ():
             nearest[i] = self._best_duplicate(D[i])
         return nearest, duplicate
-
-    def _likest(self, D: Array, missing: bool) -> Array:
-        """Return the anchor that is nearest to each object, relative to its remoteness.
-
-        Among wide rows a few central anchors are the nearest to most objects, which
-        would all roll down the same side of the map from there.
-        """
-        if self._centrality is not None:
-            D = D * self._centrality
-        return np.nanargmin(D, axis=1) if missing else D.argmin(axis=1)
 
     def place(
         self,
@@ -126,7 +121,7 @@ class Placer:
     ) -> Array:
         """Return coordinates from distances to the anchors, which it may overwrite.
 
-        The search begins at ``start``, or else at a near anchor. With ``within``,
+        The search begins at ``start``, or else at the `nearest` anchor. With ``within``,
         the distances among the objects, they then move on as one batch.
         """
         nearest, duplicate = self.nearest(D, missing)
@@ -134,10 +129,8 @@ class Placer:
         if duplicate.all():
             return out
         moving = ~duplicate if duplicate.any() and within is None else slice(None)
-        D = D[moving]
-        if start is None:
-            Y = self._places[self._likest(D, missing)]
-        else:
+        D, Y = D[moving], self._places[nearest[moving]]
+        if start is not None:
             Y = (start[moving] - self._origin) / self.unit
         self._relax(D, known_weights(D, None, missing), None, Y)
         if within is not None:

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..._runtime.jit import frozen, jit
 from ..._runtime.lanes import (
+    CACHE_LINE,
     LANES,
     aligned_zeros,
     is_double,
     load,
     load_part,
     padded,
+    prefetch,
     spread,
     store_part,
     total,
@@ -25,6 +27,8 @@ from ..._runtime.lanes import (
 from ..._runtime.types import Array, DType
 from .formulas import SAFE_SUM, Formula, add_feature, finish_sum
 
+# Scattered rows wait on memory, so the start of each is fetched early. The rest streams.
+_PAIRS_AHEAD, _FEATURES_AHEAD = 4, 32
 _PANEL_BYTES = 2**18  # Of tiles that stay in the second-level cache while many rows pass.
 
 
@@ -180,6 +184,10 @@ def lp_pairs(
     """
     for t in range(len(left)):
         i, j = left[t], right[t]
+        if t + _PAIRS_AHEAD < len(left):
+            for f in range(0, min(A.shape[1], _FEATURES_AHEAD), CACHE_LINE // 8):
+                prefetch(A, left[t + _PAIRS_AHEAD] * A.shape[1] + f)
+                prefetch(B, right[t + _PAIRS_AHEAD] * A.shape[1] + f)
         total = 0.0
         if p == 2:
             for f in range(A.shape[1]):
