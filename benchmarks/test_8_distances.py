@@ -23,6 +23,7 @@ from .tools import (
     documents,
     embeddings,
     fingerprints,
+    in_turns,
     label,
     mnist,
     timed,
@@ -68,7 +69,6 @@ def test_fit_against_sklearn(name, make, metric, headline, report):
 
 def test_at_scale(report):
     X = embeddings(10_000, 768)
-    product = timed(lambda: (X @ X.T).shape, 3)
     for name, make, metric in [
         ("10,000 x 768 embeddings, `cosine`", lambda: X, "cosine"),
         ("100,000 x 768 embeddings, `cosine`", lambda: embeddings(100_000, 768), "cosine"),
@@ -79,23 +79,22 @@ def test_at_scale(report):
     ]:
         rows, model = make(), StressMDS(metric=metric, random_state=0)
         model.fit(rows[:900])
-        ours = timed(partial(model.fit_transform, rows), 3, warm=False)
+        product, ours = in_turns(lambda: (X @ X.T).shape, partial(model.fit_transform, rows))
         found = stress(rows, ours.result, metric=metric, max_pairs=300_000, random_state=0)
         assert found < 0.5
-        row = {"data": name, "time": ours, f"over `X @ X.T` ({product})": product.faster_than(ours)}
+        row = {"data": name, "time": ours, "`X @ X.T`": product, "ratio": product.faster_than(ours)}
         report("scale", {**row, "stress": f"{found:.4f}"})
 
 
 def test_fastmap_under_cosine(report):
     X = embeddings(50_000, 384)
-    runs = {
-        name: timed(partial(model.fit_transform, X))
-        for name, model in {
-            "`euclidean`": FastMap(32, random_state=0),
-            "`cosine`": FastMap(32, metric="cosine", random_state=0),
-            "PCA": PCA(32),
-        }.items()
+    models = {
+        "`euclidean`": FastMap(32, random_state=0),
+        "`cosine`": FastMap(32, metric="cosine", random_state=0),
+        "PCA": PCA(32),
     }
+    calls = (partial(model.fit_transform, X) for model in models.values())
+    runs = dict(zip(models, in_turns(*calls, rounds=15), strict=True))
     assert all(run.result.shape == (len(X), 32) for run in runs.values())
     report("cosine", runs)
 

@@ -60,6 +60,15 @@ def timed(call, rounds=5, warm=True, settle=SETTLE):
     return Timed(statistics.median(seconds[warm:]), result)
 
 
+def in_turns(*calls, rounds=5):
+    """Return `timed` of each call, run in turns so that all meet the machine in the same state."""
+    turns = [[timed(call, 1, warm=False) for call in calls] for _ in range(rounds + 1)][1:]
+    return [
+        Timed(statistics.median(run.seconds for run in runs), runs[-1].result)
+        for runs in zip(*turns, strict=True)
+    ]
+
+
 def clustered(n, width, dtype=np.float64):
     """Return 20 Gaussian clusters whose spread falls off over the columns."""
     rng, X = np.random.default_rng(0), np.empty((n, width), dtype)
