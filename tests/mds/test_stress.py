@@ -14,7 +14,10 @@ from sklearn.exceptions import ConvergenceWarning
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses.stress import Stress
 from fastmap._mds.algorithm import choose_solver
+from fastmap._mds.problem import pose
+from fastmap._mds.solvers.annealing import _Shaking
 from fastmap._mds.strategy import Settings
+from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.rows.dense import DenseSpace
 from fastmap._spaces.strings import StringSpace
 from tests import data, naive
@@ -308,6 +311,19 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
     annealed = mean_stress()
     monkeypatch.setattr("fastmap._mds.solvers.annealing._ANNEALING", 0)
     assert annealed < mean_stress()
+
+
+@pytest.mark.parametrize("n", [641, 1030])
+def test_annealing_meets_each_partner_once_a_pass_at_its_true_distance(n, rng):
+    X = rng.normal(size=(n, 5))
+    problem = pose(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
+    deals = _Shaking(problem, X[:, :2], rng, epochs=1000)._deal_ahead()
+    D = squareform(pdist(X)) / problem.unit
+    for members, partners, pairs in deals:
+        assert_allclose(pairs.distances, D[partners[:, :, None], members[:, None]], atol=1e-5)
+    met = np.sort(np.hstack([deal.partners for deal in deals]))
+    assert (met == np.unique(met)).all()
+    assert met.shape[1] > n - 256
 
 
 def test_every_seed_finds_the_best_arrangement_of_clusters():

@@ -4,10 +4,12 @@ A map that fits badly has many shallow minima with flat ground between them, on 
 descent stops. Noise crosses both, and leaves the layout in a wider and deeper minimum.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from ..._losses.pairs import Pairs
-from ..._runtime.lanes import LANES
+from ..._runtime.lanes import LANES, padded
 from ..._runtime.progress import silent
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
@@ -16,12 +18,12 @@ from .sampled import COOLING, HOT, BlockDescent, Deal
 
 # A map is annealed from this relative loss on, a stress of a quarter: better ones have few
 # minima. It gets so many epochs for each unit beyond, up to where more gain nothing.
-_POOR_FIT, _ANNEALING, _MOST_ANNEALING = 0.0625, 5000, 500
-_ANNEALED_OBJECTS = 750_000  # Times the epochs: many objects have fewer chance minima.
+_POOR_FIT, _ANNEALING, _MOST_ANNEALING = 0.0625, 10_000, 1000
+_ANNEALED_OBJECTS = 1_500_000  # Times the epochs: many objects have fewer chance minima.
 _LEAST_CONTRAST = 0.09  # Where distances vary by less, the noise wipes out what structure there is.
 _UNEVEN = 2  # Times as many where weights favour near pairs, since steps are then shorter.
 _GROUPS = 16  # Of partners, measured at once. Blocks that share a group get the same noise.
-_PASSES = 2  # Over those groups. A second costs no distances, and shakes as well as the first.
+_PASSES = 4  # Over the groups, or more if the objects run out. Later ones cost no distances.
 
 
 class _Shaking(BlockDescent):
@@ -29,34 +31,39 @@ class _Shaking(BlockDescent):
 
     The blocks are runs of objects, so that distances come in whole rows. Scattered pairs
     would cost ten times as much as the steps.
+
+    All the partners are measured first and then met in random order. A few of them, met for
+    many epochs in a row, would pull the whole map towards a minimum of their own.
     """
 
-    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator, epochs: int) -> None:
         super().__init__(problem, Y, rng, silent, LANES)
-        space, slots = problem.space, len(self._owner)
-        self._members = (np.arange(-(-slots // LANES) * LANES) % slots).reshape(-1, LANES)
-        items = space.items(self._members.ravel())
-        self._distances_of = space.distances_to(items, problem.unit, problem.dtype)
-        self._ahead = _GROUPS
+        count = min(-(-epochs // (_PASSES * _GROUPS)), len(Y) // (_GROUPS * LANES))
+        self._deals = self._measure(rng.choice(len(Y), (count, _GROUPS, LANES), replace=False))
+        self._ahead = len(self._deals)
 
     def _count_slots(self) -> Array:
         # Blocks move one after another, so an object's several slots would drift apart.
         return np.ones(self.problem.space.n, np.intp)
 
-    def _deal_ahead(self) -> list[Deal]:
-        drawn = self._rng.choice(len(self._owner), _GROUPS * LANES, replace=False)
-        blocks, partners = np.arange(len(self._members)), drawn.reshape(_GROUPS, LANES)
+    def _measure(self, partners: Array) -> list[Deal]:
+        """Return epochs in which every block meets each group once; ``partners`` are by batch."""
+        problem, space = self.problem, self.problem.space
+        members = (np.arange(padded(space.n)) % space.n).reshape(-1, LANES)
+        distances_of = space.distances_to(space.items(members.ravel()), problem.unit, problem.dtype)
+        blocks = np.arange(len(members))
+        in_order = np.tile(np.arange(_GROUPS)[:, None], (len(partners), 1, len(blocks)))
+        turns = self._rng.permuted(in_order, axis=1)
 
-        D = np.concatenate(
-            map_chunks(self._distances_of, np.split(drawn, 2), self.problem.space.threaded)
-        )
-        D = D.reshape(_GROUPS, LANES, len(blocks), LANES)
-        turns = np.tile(np.arange(_GROUPS), (len(blocks), 1))
-        deals = [
-            Deal(self._members, partners[group], Pairs(D[group, :, blocks]))
-            for group in np.ascontiguousarray(self._rng.permuted(turns, axis=1).T)
-        ]
-        return deals * _PASSES
+        def deal(batch: int) -> list[Deal]:
+            groups = partners[batch]
+            D = distances_of(groups.ravel()).reshape(_GROUPS, LANES, len(blocks), LANES)
+            return [Deal(members, groups[at], Pairs(D[at, :, blocks])) for at in turns[batch]]
+
+        return list(chain.from_iterable(map_chunks(deal, range(len(partners)), space.threaded)))
+
+    def _deal_ahead(self) -> list[Deal]:
+        return [self._deals[at] for at in self._rng.permutation(len(self._deals))]
 
 
 def _count_epochs(problem: Problem, ratio: float) -> int:
@@ -73,11 +80,11 @@ def _count_epochs(problem: Problem, ratio: float) -> int:
 def anneal(problem: Problem, Y: Array, ratio: float, rng: np.random.Generator) -> Array:
     """Return a start after as much annealing as suits the relative loss that it leads to.
 
-    The problem has some hundred objects or more, and no pair weights.
+    The problem has several hundred objects or more, and no pair weights.
     """
     if not (epochs := _count_epochs(problem, ratio)):
         return Y
-    blocks = _Shaking(problem, Y, rng)
+    blocks = _Shaking(problem, Y, rng, epochs)
     for _ in range(epochs):
         blocks.epoch(HOT)
     return blocks.run(COOLING)
