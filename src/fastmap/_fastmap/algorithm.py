@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from .._runtime.jit import jit
-from .._runtime.lanes import LANES, load, maximum, store, store_part
+from .._runtime.lanes import LANES, load, maximum, store
 from .._runtime.rounding import coarse
 from .._runtime.types import Array
 from .._spaces.base import Space
@@ -126,31 +126,40 @@ class Projection:
 
 
 @jit
-def _map_objects(D: Array, places: Array, unit: float, left: Array, Y: Array) -> None:
-    """Sixteen objects at a time. Counting in ``unit`` keeps the squares in range."""
+def _map_objects(
+    D: Array, places: Array, units: tuple[float, float], work: Array, Y: Array
+) -> None:
+    """Sixteen objects at a time, counting in the first axis's length to keep squares in range.
+
+    ``units`` has that length as D counts it, and as Y does. Row 2c of ``work`` holds the
+    distances to axis c's first pivot, until the coordinates on that axis replace them.
+    """
+    k = places.shape[1]
     for i in range(0, len(D), LANES):
         count = min(LANES, len(D) - i)
         for lane in range(count):
-            for pivot in range(len(places)):
-                left[pivot, lane] = D[i + lane, pivot]
-        for pivot in range(len(places)):
-            distance = load(left, (pivot, 0)) / unit
-            store(left, (pivot, 0), distance * distance)
-        for c in range(len(Y)):
+            for pivot in range(2 * k):
+                work[pivot, lane] = D[i + lane, pivot]
+        for c in range(k):
             a, b = 2 * c, 2 * c + 1
-            to_a, to_b = maximum(load(left, (a, 0)), 0), maximum(load(left, (b, 0)), 0)
-            x = ((to_a - to_b) / places[b, c] + places[b, c]) / 2  # Eq. 3.
-            for pivot in range(b + 1, len(places)):
-                gap = x - places[pivot, c]
-                store(left, (pivot, 0), load(left, (pivot, 0)) - gap * gap)  # Eq. 4.
-            store_part(Y, (c, i), 0, count, x * unit)
+            to_a, to_b = load(work, (a, 0)) / units[0], load(work, (b, 0)) / units[0]
+            to_a, to_b = to_a * to_a, to_b * to_b
+            for earlier in range(c):  # Eq. 4.
+                x = load(work, (2 * earlier, 0))
+                gap_a, gap_b = x - places[a, earlier], x - places[b, earlier]
+                to_a, to_b = to_a - gap_a * gap_a, to_b - gap_b * gap_b
+            x = ((maximum(to_a, 0) - maximum(to_b, 0)) / places[b, c] + places[b, c]) / 2  # Eq. 3.
+            store(work, (a, 0), x)
+        for lane in range(count):
+            for c in range(k):
+                Y[i + lane, c] = work[2 * c, lane] * units[1]
 
 
-def coordinates(D: Array, places: Array) -> Array:
-    """Map new objects from their distances to pivots with these places."""
-    Y = np.empty((places.shape[1], len(D)))
-    if Y.size:
-        unit, D = places[1, 0], np.ascontiguousarray(D, np.float64)
-        left = np.zeros((len(places), LANES))
-        _map_objects(D, np.ascontiguousarray(places / unit), unit, left, Y)
-    return Y.T
+def coordinates(D: Array, places: Array, unit: float = 1.0, out: Array | None = None) -> Array:
+    """Map new objects from their distances, counted in ``unit``, to pivots with these places."""
+    Y = np.empty((len(D), places.shape[1])) if out is None else out
+    if len(places):
+        first, work = places[1, 0], np.zeros((len(places), LANES))
+        places = np.ascontiguousarray(places / first)
+        _map_objects(np.ascontiguousarray(D), places, (first / unit, first), work, Y)
+    return Y

@@ -53,7 +53,7 @@ def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) ->
 
     def work(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            out[rows, :k] = coordinates(distances_of(rows), places / unit) * unit
+            coordinates(distances_of(rows), places, unit, out[rows])
         if not np.isfinite(out[rows]).all():
             raise refuse_overflow()
         tick(rows.stop - rows.start)
