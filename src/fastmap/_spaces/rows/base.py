@@ -48,6 +48,12 @@ def looks_precomputed(X: Array) -> bool:
     )
 
 
+def _surely_finite(values: Array) -> bool:
+    """Say so from the sum of squares, which is the quickest pass; an overflow leaves doubt."""
+    with np.errstate(all="ignore"):
+        return values.dtype.kind != "f" or bool(np.isfinite(np.vdot(values, values)))
+
+
 class Features(Space):
     """The rows of a CSR matrix, or of an array of any numeric type and layout, read in chunks."""
 
@@ -88,7 +94,7 @@ class Features(Space):
     def _inspect(self, X: Any, first_row: int) -> str | None:
         """Refuse the first bad one of some rows; return a warning if they earn one."""
         values = X.data if sparse.issparse(X) else X
-        if X.dtype.kind == "f" and (bad := self._is_bad(values)).any():
+        if not _surely_finite(values) and (bad := self._is_bad(values)).any():
             at = tuple(np.argwhere(bad)[0])
             row, column = at[0], at[-1]
             if sparse.issparse(X):
