@@ -26,6 +26,18 @@ def test_the_first_bad_feature_is_named(make, value, name, wrap):
         make().fit(wrap(X[:40])).transform(wrap(X))
 
 
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("step", [1, 2, -1])
+def test_only_a_bad_feature_is_refused_in_any_layout_and_range(dtype, order, step):
+    X = np.asarray(np.abs(naive.cloud(60)), dtype, order)[::step]
+    X[7, 2] = np.finfo(dtype).max  # Its square overflows.
+    assert np.isfinite(FastMap(metric="cosine").fit_transform(X)).all()
+    X[20, 1] = np.nan
+    with pytest.raises(ValueError, match="NaN in row 20, column 1"):
+        FastMap(metric="cosine").fit(X)
+
+
 @over(WITH_METRIC)
 @pytest.mark.parametrize(
     ("value", "name"), [(-1, "Negative"), (np.inf, "Infinite"), (np.nan, "NaN")]

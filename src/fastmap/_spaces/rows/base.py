@@ -49,9 +49,10 @@ def looks_precomputed(X: Array) -> bool:
 
 
 def _surely_finite(values: Array) -> bool:
-    """Say so from the sum of squares, which is the quickest pass; an overflow leaves doubt."""
+    """Say so from the sum of squares, the quickest pass; an overflow leaves doubt."""
+    flat = values.ravel("K")
     with np.errstate(all="ignore"):
-        return values.dtype.kind != "f" or bool(np.isfinite(np.vdot(values, values)))
+        return flat.dtype.kind != "f" or bool(np.isfinite(np.vdot(flat, flat)))
 
 
 class Features(Space):
@@ -107,7 +108,10 @@ class Features(Space):
             return
 
         def inspect(rows: slice) -> str | None:
-            return self._inspect(self.X[rows], self.first_row + rows.start)
+            part = self.X[rows]
+            if not sparse.issparse(part) and not part.flags.forc:
+                part = part.copy("K")  # Strided memory is read once, however many the tests.
+            return self._inspect(part, self.first_row + rows.start)
 
         objections = map_chunks(inspect, spans(self.n, BLOCK // self.entries))
         if objection := next(filter(None, objections), None):
