@@ -155,10 +155,11 @@ def test_pairs_a_second(report):
     rng = np.random.default_rng(0)
     numeric = "euclidean sqeuclidean cityblock chebyshev cosine correlation seuclidean mahalanobis"
     numeric += " braycurtis canberra jensenshannon hamming nan_euclidean"
+    on_wide_rows = "euclidean", "cosine", "correlation", "cityblock"
     for name, X, metric, params in [
         *(("36 columns", rows, metric, {}) for metric in numeric.split()),
         *(("36 columns", rows, "minkowski", {"p": p}) for p in (3, 1.5)),
-        *(("784 columns", wide, metric, {}) for metric in ("euclidean", "cosine", "cityblock")),
+        *(("784 columns", wide, metric, {}) for metric in on_wide_rows),
         *(("sparse", documents(2000), metric, {}) for metric in ("cosine", "cityblock")),
         *(("2,048 bits", bits, metric, {}) for metric in (*naive.BOOLEAN, "hamming")),
         ("2 columns", rng.random((2000, 2)), "haversine", {}),
@@ -170,13 +171,13 @@ def test_pairs_a_second(report):
             with using_threads(-1):
                 return fit_space(X, make_spec(metric, params)).condensed()
 
-        ours = timed(all_pairs, 3)
-        runs = {
-            peer: timed(call, 1, warm=peer == "NumPy product")
-            for peer, call in peers(X, metric, params).items()
-        }
+        calls = peers(X, metric, params)
+        runs = {peer: timed(call, 1, warm=peer == "NumPy product") for peer, call in calls.items()}
         runs = {peer: run for peer, run in runs.items() if run.result is not None}
         best = min(runs, key=lambda peer: runs[peer].seconds)
+        ours = timed(all_pairs, 3)
+        if runs[best].seconds < 2 * ours.seconds:  # So close a race needs more than one run.
+            ours, runs[best] = in_turns(all_pairs, calls[best], rounds=15)
         if "SciPy" in runs:
             assert_allclose(ours.result, runs["SciPy"].result, rtol=1e-6, atol=1e-12)
         millions = len(ours.result) / 1e6
