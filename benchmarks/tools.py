@@ -62,11 +62,13 @@ def timed(call, rounds=5, warm=True, settle=SETTLE):
 
 def in_turns(*calls, rounds=5):
     """Return `timed` of each call, run in turns so that all meet the machine in the same state."""
-    turns = [[timed(call, 1, warm=False) for call in calls] for _ in range(rounds + 1)][1:]
-    return [
-        Timed(statistics.median(run.seconds for run in runs), runs[-1].result)
-        for runs in zip(*turns, strict=True)
-    ]
+    seconds = []
+    for _ in range(rounds + 1):
+        runs = []  # Were results kept, every turn would wait for memory that was never touched.
+        runs.extend(timed(call, 1, warm=False) for call in calls)
+        seconds.append([run.seconds for run in runs])
+    medians = np.median(seconds[1:], axis=0)
+    return [Timed(median, run.result) for median, run in zip(medians, runs, strict=True)]
 
 
 def clustered(n, width, dtype=np.float64):
