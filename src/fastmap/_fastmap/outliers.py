@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.rounding import coarse
+from .._runtime.rounding import farthest_few
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
 
@@ -62,15 +62,10 @@ def ball_around(sample: Space, n: int) -> Ball:
     return Ball(centre, radius, spread * math.sqrt(_SHARE * n / (2 * m)), distances <= radius)
 
 
-def _farthest_few(rows: Array, distances: Array) -> tuple[Array, Array]:
-    kept = np.lexsort((rows, -coarse(distances)))[:_KEPT]
-    return rows[kept], distances[kept]
-
-
 def merge_outliers(parts: list[Outliers]) -> Outliers:
     """Return what one search of all the parts would find."""
     rows, distances, norms, excesses = zip(*parts, strict=True)
-    few = _farthest_few(np.concatenate(rows), np.concatenate(distances))
+    few = farthest_few(np.concatenate(rows), np.concatenate(distances), _KEPT)
     return Outliers(*few, math.hypot(*norms), math.hypot(*excesses))
 
 
@@ -86,7 +81,7 @@ def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
         far = distances[outside]
         with np.errstate(over="ignore"):
             norms = np.hypot.reduce([far, far - ball.radius], axis=1, initial=0).tolist()
-        return Outliers(*_farthest_few(first_row + rows.start + outside, far), *norms)
+        return Outliers(*farthest_few(first_row + rows.start + outside, far, _KEPT), *norms)
 
     return merge_outliers(space.map(work, _CHUNK_WIDTH))
 

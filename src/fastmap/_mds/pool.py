@@ -8,7 +8,7 @@ import numpy as np
 from .._losses.measures import affordable_pairs, sum_terms
 from .._losses.ranking import stress_of
 from .._losses.samples import some_lengths
-from .._runtime.rounding import coarse
+from .._runtime.rounding import farthest_few
 from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
@@ -33,8 +33,7 @@ class Pool(NamedTuple):
 
 def _farthest(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     rows, distances = map(np.concatenate, zip(*parts, strict=True))
-    kept = np.lexsort((rows, -coarse(distances)))[:_FARTHEST]
-    return rows[kept], distances[kept]
+    return farthest_few(rows, distances, _FARTHEST)
 
 
 def _search_block(spec: MetricSpec, centre: Items, block: Any, first: int) -> tuple[Array, Array]:

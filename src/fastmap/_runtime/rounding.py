@@ -19,6 +19,12 @@ def coarse(lengths: Array | float) -> Array:
     return np.ldexp(np.round(mantissa * 2.0**_TIE_BITS), exponent - _TIE_BITS)
 
 
+def farthest_few(rows: Array, distances: Array, count: int) -> tuple[Array, Array]:
+    """Return the rows with the longest distances, and those; in a tie, the lower row first."""
+    kept = np.lexsort((rows, -coarse(distances)))[:count]
+    return rows[kept], distances[kept]
+
+
 def first_lowest(values: Array) -> int:
     """Return the first of the values that equal the lowest but for rounding."""
     return int(np.round(values / (values.max() or 1.0), _TIE_DIGITS).argmin())
