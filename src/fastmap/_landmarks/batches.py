@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.rounding import TIE
 from .._runtime.types import Array
-from .._spaces.base import Items, Space, count_items
+from .._spaces.base import Items, Space, count_items, runs_of
 
 _KEPT_BYTES = 2**28  # Of costly distances to the basis, kept for the second pass.
 _DROPPED_BITS = 29  # Of float64's mantissa, which leaves that of float32.
@@ -58,11 +58,10 @@ def assign(space: Space, basis: Items) -> Assignment:
 def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generator) -> list[Array]:
     """Deal objects into batches of at most ``size``, across clusters or within them."""
     shuffled = rng.permutation(len(labels))
-    by_cluster = shuffled[np.argsort(labels[shuffled], kind="stable")]
+    clusters = [shuffled[run] for run in runs_of(labels[shuffled])]
     if batching == "intra_cluster":
-        clusters = np.split(by_cluster, np.flatnonzero(np.diff(labels[by_cluster])) + 1)
         return [part for rows in clusters for part in np.array_split(rows, -(-len(rows) // size))]
     # Dealt like cards, every batch draws on each cluster in proportion to its size.
     # Taking one from each would leave the last batches to the largest clusters alone.
-    count = -(-len(labels) // size)
+    by_cluster, count = np.concatenate(clusters), -(-len(labels) // size)
     return [by_cluster[first::count] for first in range(count)]
