@@ -37,7 +37,9 @@ def one_each(name: str, given: Any, n: int, objects: Labels = None) -> Any:
 
 
 def classes(labels: Any, n: int, objects: Labels = None) -> tuple[list[str], Array]:
-    """Return the names of the classes, in order, and each object's class."""
+    """Return the names of the classes, in order, and each object's class; 0 without labels."""
+    if labels is None:
+        return [], np.zeros(n, np.intp)
     labels = one_each("labels", labels, n, objects)
     if isinstance(labels, list) and all(isinstance(x, int | float) for x in labels):
         labels = np.array(labels)

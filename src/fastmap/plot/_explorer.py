@@ -101,7 +101,7 @@ def explore(
     if coder is not None and not are_texts:
         raise TypeError("With a coder, items must be the texts.")
     shown = [as_text(item) for item in items]
-    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
+    names, codes = classes(labels, n, objects)
     vocabulary, words = _index_words(shown, coder) if are_texts else ([], None)
     data = {
         "title": str(title),

@@ -114,7 +114,7 @@ def embedding(
         check_choice("outline", outline, OUTLINES)
         if labels is None or k == 3:
             raise ValueError("An outline needs labels, and a map with 2 columns. Pass both.")
-    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
+    names, codes = classes(labels, n, objects)
     if values is not None:
         values = (
             read_numbers(one_each("values", values, n, objects), False).astype(np.float64).ravel()

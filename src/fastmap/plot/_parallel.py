@@ -57,7 +57,7 @@ def parallel_coordinates(
     space = riva._new_space(X)
     space.check()
     n, objects = space.n, labels_along(X, 0)
-    names, codes = ([], np.zeros(n, np.intp)) if labels is None else classes(labels, n, objects)
+    names, codes = classes(labels, n, objects)
     shown = draw(space.n, max_rows, np.random.default_rng(0))
     rows, codes = space.items(shown)[:, riva.order_], codes[shown]
     rows = rows.toarray() if sparse.issparse(rows) else rows
