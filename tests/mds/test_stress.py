@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import spearmanr
+from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
@@ -16,6 +17,7 @@ from fastmap._losses.stress import Stress
 from fastmap._mds.algorithm import choose_solver
 from fastmap._mds.problem import pose
 from fastmap._mds.solvers.annealing import _Shaking
+from fastmap._mds.starts import parted
 from fastmap._mds.strategy import Settings
 from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.rows.dense import DenseSpace
@@ -233,6 +235,35 @@ def test_duplicates_count_by_their_number(kind, measure, solver):
     model = kind(solver=solver, random_state=0).fit(X)
     assert model.stress_ == pytest.approx(measure(X, model.embedding_), rel=1e-6)
     assert model.stress_ < 0.9 * measure(X, kind(random_state=0).fit(X[:300]).transform(X))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [StressMDS(), StressMDS(init="fastmap"), StressMDS(metric_mds=False), SammonNLM()],
+    ids=repr,
+)
+def test_twins_get_places_of_their_own(model):
+    X = np.eye(900)  # Categories that each occur once.
+    Y = clone(model).set_params(random_state=0).fit_transform(X)
+    assert pdist(Y).min() > 1e-5
+
+
+@pytest.mark.parametrize("solver", ["exact", "newton"])
+def test_twins_part_from_a_users_start_whatever_the_seed(solver):
+    X, start = np.eye(40), np.zeros((40, 2))
+    start[:3] = [[1, 0], [0, 1], [-1, 0]]
+    a, b = (SammonNLM(solver=solver, init=start, random_state=seed).fit(X) for seed in (0, 1))
+    assert a.stress_ < 1.05 * SammonNLM(random_state=0).fit(X).stress_
+    assert_array_equal(a.embedding_, b.embedding_)
+
+
+def test_parting_moves_objects_by_a_share_of_their_distance(rng):
+    X = np.array([[0, 0], [0, 0], [1, 0], [1, 1e-9], [2, 0], [2, 1], [3, 0]])
+    problem = pose(DenseSpace(X), Stress(), None, rng)[0]
+    Y = X[:, :1] / problem.unit
+    moved = np.abs(parted(problem, Y) - Y)[:, 0] * problem.unit
+    assert not moved[[0, 1, 2, 4, 6]].any()
+    assert 0 < moved[3] < 1e-9 < moved[5] < 0.2
 
 
 @pytest.mark.parametrize("pairs_a_call", [120, 10**6])

@@ -18,6 +18,7 @@ _LANDMARKS = 128  # Beyond, these give a start that descends to the same minimum
 _SATURATED = 0.99  # Of the largest distance: so near it, a distance says only "far".
 _MANY_SATURATED = 0.05  # The share of such pairs from which they can bend a map.
 _FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
+_PARTED = 0.03  # Of two objects' distance: about the spacing of a pilot's places.
 
 
 def random_layout(problem: Problem, k: int, rng: np.random.Generator) -> Array:
@@ -52,6 +53,23 @@ def starting_layout(
             return starting_layout(problem, space, "fastmap", k - 1, rng)
         Y = gower(space, scaling.projector, k, np.float64)
     return np.hstack([Y / unit, np.zeros((n, k - Y.shape[1]))])
+
+
+def parted(problem: Problem, Y: Array) -> Array:
+    """Return Y with different objects that share a place moved a little apart.
+
+    Twins, such as the leaves of one hub, are equally far from all other objects. A start gives
+    them one place, from which they have no direction to push each other in.
+    """
+    order = np.lexsort(Y.T)
+    shared = np.flatnonzero((Y[order[1:]] == Y[order[:-1]]).all(axis=1))
+    if len(shared) == 0:
+        return Y
+    rows, Y = order[shared + 1], Y.copy()
+    gaps = np.nan_to_num(problem.space.paired(rows, order[shared])) / problem.unit
+    rng = np.random.default_rng(0)  # A fit from a user's start must not depend on the seed.
+    Y[rows] += _PARTED * gaps[:, None] * rng.normal(size=(len(rows), Y.shape[1]))
+    return Y
 
 
 def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | None:

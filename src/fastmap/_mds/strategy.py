@@ -18,7 +18,7 @@ from .solvers.exact import ExactSolver
 from .solvers.newton import NewtonSolver
 from .solvers.nonmetric import NonmetricSolver
 from .solvers.sampled import SampledSolver, squeeze
-from .starts import across_gaps, starting_layout
+from .starts import across_gaps, parted, starting_layout
 
 _GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly improve on.
 # What n_init="auto" spends, and what a start costs beside its pairs, both in pairs; by
@@ -67,19 +67,20 @@ def _starts(
 ) -> list[Array]:
     """Return the layouts to descend from, given that of ``init``; a name's has a spare axis."""
     if not isinstance(init, str):
-        return [Y]
+        return [parted(problem, Y)]
     n = problem.space.n
-    if settings.solver == "newton":  # The paper's method, as it is.
-        return [Y[:, :-1]]
+    if settings.solver == "newton":  # The paper's method, with no choice of starts.
+        return [parted(problem, Y[:, :-1])]
     if init == "random":
         # A squeeze leads towards the metric map, and few objects need starts that differ.
         plain = not settings.metric_mds and n <= _UNSQUEEZED
         return [Y[:, :-1] if plain else squeeze(problem, Y, rng)]
     # A pilot would be most of a small problem, and its known pairs might not connect.
     if problem.weighted or n <= _SMALL:
-        starts = [Y[:, :-1], squeeze(problem, Y, rng)]
+        starts = [parted(problem, Y[:, :-1]), squeeze(problem, Y, rng)]
     else:
         start, ratio = pilot.best_start(problem, Y, rng)
+        start = parted(problem, start)
         # The sampled solver is noisy by itself.
         quiet = settings.solver == "exact" and settings.metric_mds
         starts = [anneal(problem, start, ratio, rng) if quiet else start]
@@ -93,7 +94,7 @@ def _nonmetric_starts(
     k = starts[0].shape[1]
     metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], relocations=1).Y
     unrolled = across_gaps(problem, k, rng)
-    return [*starts[:-1], metric] + ([] if unrolled is None else [unrolled])
+    return [*starts[:-1], metric] + ([] if unrolled is None else [parted(problem, unrolled)])
 
 
 def _first_layout(
