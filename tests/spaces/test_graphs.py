@@ -219,7 +219,7 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
     "graph", [nx.star_graph(2500), nx.balanced_tree(50, 2)], ids=["star", "bush"]
 )
 def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
-    """Piled up, they cost half as much again. The limit pins today's mean; seeds vary by 8%."""
+    """Piled up, they cost half as much again; crowded between pivots that stay put, a tenth."""
     edges = adjacency(graph)
     D = squareform(shortest_path(edges), checks=False)
 
@@ -227,7 +227,7 @@ def test_sparse_stress_spreads_the_leaves_of_a_hub(graph, loss):
         model = fm.StressMDS(**PATHS, loss=loss, solver=solver, random_state=seed)
         return naive.stress(D, model.fit_transform(edges), loss)
 
-    assert np.mean([found("sampled", seed) for seed in range(5)]) < 1.15 * found("exact", 0)
+    assert max(found("sampled", seed) for seed in range(5)) < 1.02 * found("exact", 0)
 
 
 def test_samples_of_pairs_stay_within_components():

@@ -18,6 +18,7 @@ from ..._spaces.graphs.space import GraphSpace
 from ..._spaces.tables import tabulate
 from ..algorithm import Layout, fit_layout, turn_with_anchors
 from ..placement import Anchors, place
+from ..solvers.base import Limits
 from ..solvers.sparse import SparseStress
 from ..strategy import Settings
 
@@ -25,7 +26,7 @@ from ..strategy import Settings
 _TERMS, _PIVOTS = 40_000_000, (96, 1024)
 _ROUGH_AXES = 3  # Of the FastMap over which the pivots are spread evenly.
 _TIED = 1e-3  # Pivots whose distances differ by this share are equally near.
-_CROWDED = 16  # Times a pivot's share of the nodes, which evenly spread ones stay far below.
+_CROWDED = 4  # Times a pivot's share of the nodes, which evenly spread ones seldom reach.
 _JITTER = 0.1  # Of a usual edge. It parts nodes that the pivots cannot tell apart.
 _STEP_TOLERANCES = 3  # Later steps move nodes by less than a drawing shows.
 
@@ -117,8 +118,10 @@ def fit_large(
         start = layout.Y[nearest] / unit
         start += rng.normal(size=start.shape) * (_JITTER * np.median(graph.data) / unit)
         terms = SparseStress(pivots, D, _local_pairs(graph, D, nearest, unit, rng))
-        solution = terms.minimise(start, settings.max_iter, _STEP_TOLERANCES * settings.tol, tick)
+        limits = Limits(settings.max_iter, _STEP_TOLERANCES * settings.tol)
+        solution = terms.minimise(start, rows, limits, tick)
         Y = solution.Y * unit
+        pivots["places"] = Y[rows]
         layout = layout._replace(
             n_iter=solution.n_iter, converged=solution.converged and layout.converged
         )

@@ -31,7 +31,7 @@ def _by_pivots(space: Space, pivots: Anchors, places: Array) -> Array:
     )
     x = np.ascontiguousarray(neighbours[:, nearest_ends(edges)], np.float64)
     for _ in range(_STEPS):
-        x -= terms.evaluate(x, neighbours)[1] / terms.stiffness
+        x -= terms.evaluate(x, neighbours)[-1] / terms.stiffness
     return x.T * unit
 
 

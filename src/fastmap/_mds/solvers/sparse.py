@@ -1,8 +1,8 @@
 """Sparse stress (Ortmann, Klimenta and Brandes 2016), whose terms are linear in the edges.
 
 A node keeps its distances to its neighbours, and to some pivots that stand for all the
-other nodes. Here the pivots are laid out first and then stay fixed, so that the rest is
-one sum that L-BFGS can lower.
+other nodes. The pivots are laid out first, and then move with the rest. Held still, they
+could not answer a drift of all the other nodes, which would crowd into the gaps between them.
 """
 
 from typing import NamedTuple
@@ -21,10 +21,11 @@ from ..._runtime.types import Array
 from ..._spaces.base import BLOCK
 from ..placement import Anchors
 from . import lbfgs
-from .base import Solution, lenient
+from .base import Limits, Solution, lenient
 from .kernels import PANEL, Points, Row, row_loss, row_scales
 
 _SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
+_HELD_STEPS = 3  # Against pivots held still. Only then do they resemble the other nodes.
 _SINGLE_TOL = 2e-6  # What sums in float32 resolve.
 
 
@@ -50,23 +51,25 @@ def _evaluate(
     rows: tuple[int, int],
     own: Points,
     out: tuple[Array, Array],
-) -> float:
-    """Return the loss of some nodes, with half of each edge's, and write their gradient."""
+) -> tuple[float, float]:
+    """Return some nodes' loss with the pivots and along their edges, and write their gradient."""
     (far, near), (pull, G) = terms, out
-    k, m, loss = len(G), len(far.pairs.distances) // G.shape[1], 0.0
+    k, m = len(G), len(far.pairs.distances) // G.shape[1]
+    to_pivots = along_edges = 0.0
     for i in range(rows[0], rows[1]):
         for c in range(k):
             store(pull, (c, 0), zeros(pull))
-        loss += row_loss(far.objective, far.pairs, Row(i, 0, m, i * m), own, far.others, pull, None)
+        row = Row(i, 0, m, i * m)
+        to_pivots += row_loss(far.objective, far.pairs, row, own, far.others, pull, None)
         first, degree = edges.starts[i], edges.starts[i + 1] - edges.starts[i]
         for c in range(k):
             for j in range(degree):
                 near.others.by_axis[c, j] = edges.places[c, edges.ends[first + j]]
         row = Row(i, 0, degree, first)
-        loss += row_loss(near.objective, near.pairs, row, own, near.others, pull, None) / 2
+        along_edges += row_loss(near.objective, near.pairs, row, own, near.others, pull, None)
         for c in range(k):
             G[c, i] = total(load(pull, (c, 0)))
-    return loss
+    return to_pivots, along_edges
 
 
 @jit
@@ -80,7 +83,7 @@ def _scales(far: _Terms, near: _Terms, starts: Array, H: Array) -> float:
         row = Row(i, 0, starts[i + 1] - starts[i], starts[i])
         b = row_scales(near.objective.loss, near.pairs, row, 1.0, near.others.mass, None)
         H[i] = a[1] + b[1]
-        norm += a[0] + b[0] / 2
+        norm += (a[0] + b[0]) / 2
     return norm
 
 
@@ -108,31 +111,46 @@ class SparseStress:
         self.stiffness = np.empty(self.n)
         self._norm = _scales(self._far, self._near, self._starts, self.stiffness)
 
-    def evaluate(self, x: Array, neighbours: Array | None = None) -> tuple[float, Array]:
-        """Return the loss and half its gradient, one axis a row.
+    def evaluate(self, x: Array, neighbours: Array | None = None) -> tuple[float, float, Array]:
+        """Return the loss with the pivots, that along the edges, and half the nodes' gradient.
 
-        The edges end at ``neighbours``, or else at the nodes themselves.
+        Each axis is a row. The edges end at ``neighbours``, or else at the nodes themselves.
         """
         own, G = Points(x.astype(np.float32), self._ones), np.empty(x.shape)
         edges = _Edges(self._starts, self._ends, own.by_axis if neighbours is None else neighbours)
 
-        def work(rows: slice) -> float:
+        def work(rows: slice) -> tuple[float, float]:
             width = padded(np.diff(self._starts[rows.start : rows.stop + 1]).max())
             gathered = Points(aligned_zeros((self.k, width), np.float32), self._ones)
             terms = self._far, self._near._replace(others=gathered)
             pull = aligned_zeros((self.k + PANEL, LANES), np.float32)
             return _evaluate(terms, edges, (rows.start, rows.stop), own, (pull, G))
 
-        return sum(map_chunks(work, self._chunks)), G
+        to_pivots, along_edges = map(sum, zip(*map_chunks(work, self._chunks), strict=True))
+        return to_pivots, along_edges, G
 
-    def minimise(self, Y: Array, max_iter: int, tol: float, tick: Tick) -> Solution:
-        """Run L-BFGS on all the nodes of a graph."""
+    def _descend(self, Y: Array, moving: Array | None, limits: Limits, tick: Tick) -> Solution:
+        """Run L-BFGS, with the pivots held still or else at the places of the ``moving`` nodes."""
         search = lbfgs.Search.starting_at(Y.T.flatten(), np.tile(1 / self.stiffness, self.k))
-        done, tol = False, max(tol, _SINGLE_TOL)
-        while not done and (before := search.steps) <= max_iter:
-            loss, G = self.evaluate(search.x.reshape(self.k, -1))
+        done, tol = False, max(limits.tol, _SINGLE_TOL)
+        while not done and (before := search.steps) <= limits.max_iter:
+            x = search.x.reshape(self.k, -1)
+            if moving is not None:
+                self._far.others.by_axis[:, : len(moving)] = x[:, moving]
+            to_pivots, along_edges, G = self.evaluate(x)
+            # A pair whose ends both move is counted from each of them.
+            loss = to_pivots / (1 if moving is None else 2) + along_edges / 2
             slack = lenient(loss / self._norm) * self._norm - loss
             done = lbfgs.advance(search, loss, G.ravel(), tol, slack)
             tick(search.steps - before)
         Y = search.vectors[lbfgs.BEST].reshape(self.k, -1).T.copy()
         return Solution(Y, search.loss / self._norm, max(search.steps - 1, 1), done)
+
+    def minimise(self, Y: Array, pivots: Array, limits: Limits, tick: Tick) -> Solution:
+        """Lay out all the nodes of a graph, among which these rows are the pivots."""
+        max_iter, tol = limits
+        held = self._descend(Y, None, Limits(min(_HELD_STEPS, max_iter), tol), tick)
+        if held.n_iter == max_iter:
+            return held
+        free = self._descend(held.Y, pivots, Limits(max_iter - held.n_iter, tol), tick)
+        return free._replace(n_iter=held.n_iter + free.n_iter)
