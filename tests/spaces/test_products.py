@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from fastmap import SimilarityIndex
 from fastmap._runtime.threads import using_threads
@@ -94,3 +94,12 @@ def test_float32_cosines_against_items_keep_their_digits(scale, rows, monkeypatc
     found = distances_of(slice(None))
     assert_allclose(found, 2 * expected, rtol=2e-5)
     assert_array_equal(distances_of(np.array([7, 3])), found[[7, 3]])
+
+
+@pytest.mark.parametrize("m", [1, 16, 17, 40])
+@pytest.mark.parametrize("n", [1, 5, 6, 13])
+def test_float32_cosines_of_any_block_are_scipys(n, m, rng, monkeypatch):
+    X, items = (rng.normal(size=(count, WIDTH)).astype(np.float32) for count in (n, m))
+    monkeypatch.setattr(dense, "cross", None)
+    found = space_of(X, "cosine").distances_to(items, 1.0, np.float32)(slice(None))
+    assert_allclose(found, cdist(X, items, "cosine"), rtol=1e-6)

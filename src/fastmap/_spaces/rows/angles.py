@@ -9,12 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.jit import frozen, helper, jit
-from ..._runtime.lanes import LANES, load_part, padded, total, zeros
+from ..._runtime.lanes import (
+    LANES,
+    load,
+    load_part,
+    prefetch,
+    spread,
+    store_part,
+    total,
+    where_below,
+    zeros,
+)
 from ..._runtime.types import Array, DType, Rows
 from .base import float_rows
 from .compiled import Frame, Prepared
-from .dense_kernels import Lines, Side, cross, to_tiles
-from .formulas import Angle
+from .dense_kernels import Lines, to_tiles
 from .metric import RowMetric
 from .products import CLOSE, PROBES, WIDE, many_are_close
 
@@ -23,15 +32,39 @@ _ROUNDING = 1e-26  # Of a squared gap: the most that rounding leaves between equ
 
 
 @jit
-def _inverse_lengths(X: Array, out: Array) -> None:
-    """Write 1 / |row|, or NaN for a row that float32 cannot square."""
-    for i in range(len(X)):
-        sums = zeros(X)
-        for f in range(0, X.shape[1], LANES):
-            values = load_part(X, (i, f), 0, X.shape[1] - f)
-            sums += values * values
-        square = total(sums)
-        out[i] = 1 / np.sqrt(square) if _SAFE_SQUARE[0] < square < _SAFE_SQUARE[1] else np.nan
+def _products(X: Array, tiles: Array, out: Array) -> None:
+    """Write each row's product with each item, while the next rows are fetched.
+
+    A product takes one instruction a feature, so the four sums of `cross` would leave the
+    processor waiting. Six are the most that AVX2's registers hold.
+    """
+    (n, width), m = X.shape, out.shape[1]
+    for tile in range(len(tiles)):
+        for i0 in range(0, n, 6):
+            i1, i2, i3 = min(i0 + 1, n - 1), min(i0 + 2, n - 1), min(i0 + 3, n - 1)
+            i4, i5 = min(i0 + 4, n - 1), min(i0 + 5, n - 1)
+            s0 = s1 = s2 = s3 = s4 = s5 = zeros(X)
+            for f in range(width):
+                if tile == 0:
+                    prefetch(X, (i0 + 6) * width + 6 * f)
+                others = load(tiles, (tile, f, 0))
+                s0, s1 = s0 + spread(X, (i0, f)) * others, s1 + spread(X, (i1, f)) * others
+                s2, s3 = s2 + spread(X, (i2, f)) * others, s3 + spread(X, (i3, f)) * others
+                s4, s5 = s4 + spread(X, (i4, f)) * others, s5 + spread(X, (i5, f)) * others
+            for i in range(i0, i5 + 1):
+                store_part(out, (i, tile * LANES), 0, m - tile * LANES, s0)
+                s0, s1, s2, s3, s4 = s1, s2, s3, s4, s5
+
+
+@helper
+def _inverse_length(X: Array, i: int) -> float:
+    """Return 1 / |row|, or NaN for a row that float32 cannot square."""
+    sums = zeros(X)
+    for f in range(0, X.shape[1], LANES):
+        values = load_part(X, (i, f), 0, X.shape[1] - f)
+        sums += values * values
+    square = total(sums)
+    return 1 / np.sqrt(square) if _SAFE_SQUARE[0] < square < _SAFE_SQUARE[1] else np.nan
 
 
 @helper
@@ -47,15 +80,19 @@ def _by_differences(X: Array, i: int, points: Array, j: int) -> float:
 
 
 @jit
-def _mend(X: Array, points: Array, lines: Lines, factor: float, out: Array) -> None:
-    """Measure again the pairs that are NaN."""
-    for i in range(len(X)):
-        at, count, sums = lines.at[i], lines.last[i] - lines.first[i], zeros(out)
-        for t in range(0, count, LANES):
-            sums += load_part(out, at + t, 0, count - t)
-        for t in range(count if np.isnan(total(sums)) else 0):
-            if np.isnan(out[at + t]):
-                out[at + t] = factor * _by_differences(X, i, points, lines.first[i] + t)
+def _finish(X: Array, points: Array, factor: float, out: Array) -> None:
+    """Turn products into distances, and measure again the pairs that they lose."""
+    n, m = out.shape
+    for i in range(n):
+        scale, sums = _inverse_length(X, i), zeros(out)
+        for j in range(0, m, LANES):
+            left = 1 - load_part(out, (i, j), 0, m - j) * scale
+            found = where_below(left, CLOSE, np.nan, left) * factor
+            store_part(out, (i, j), 0, m - j, found)
+            sums += found
+        for j in range(m if np.isnan(total(sums)) else 0):
+            if np.isnan(out[i, j]):
+                out[i, j] = factor * _by_differences(X, i, points, j)
 
 
 def suits_angles(metric: RowMetric, X: Array, dtype: DType) -> bool:
@@ -64,20 +101,15 @@ def suits_angles(metric: RowMetric, X: Array, dtype: DType) -> bool:
 
 
 def by_angles(points: Array, frame: Frame, unit: float) -> Prepared | None:
-    """Prepare to measure rows against the points of items; None if many of those are close."""
+    """Prepare to measure rows against all of some points; None if many of those are close."""
     units = points[:, :-1].astype(np.float32)
     if many_are_close(units[:: -(-len(units) // PROBES)]):
         return None
-    formula, theirs = (
-        Angle(1 / unit, (CLOSE,)),
-        Side(to_tiles(units), np.zeros(padded(len(units)), np.float32)),
-    )
+    tiles = to_tiles(units)
 
-    def fill(space: Any, rows: Rows, lines: Lines, out: Array) -> None:
-        X = frozen(float_rows(space.X, rows))
-        ours = Side(X, np.empty(len(X), np.float32))
-        _inverse_lengths(*ours)
-        cross(formula, ours, theirs, lines, True, out)
-        _mend(X, frozen(points), lines, formula.factor, out)
+    def fill(space: Any, rows: Rows, _: Lines, out: Array) -> None:
+        X, block = frozen(float_rows(space.X, rows)), out.reshape(-1, len(points))
+        _products(X, tiles, block)
+        _finish(X, frozen(points), 1 / unit, block)
 
     return Prepared(frame, fill)

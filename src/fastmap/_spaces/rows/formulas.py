@@ -196,16 +196,6 @@ class Product(Formula):
         return total + a * b
 
 
-class Angle(Product):
-    """1 - a · b / |a|, for b of length 1. A size is 1 / |a|; the constant, the least to trust."""
-
-    doubts = True
-
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        left = 1 - total * a
-        return where_below(left, self.constants[0], np.nan, left)
-
-
 class Counting(Formula):
     """A function of how many features differ. The constant is the number of features.
 
