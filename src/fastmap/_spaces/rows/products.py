@@ -70,9 +70,12 @@ def by_products(points: Array, centre: Array, frame: Frame) -> Prepared | None:
     squares = np.concatenate(map_chunks(prepare, spans(len(X), BLOCK // X.shape[1])))
 
     def fill(_: Any, rows: Rows, lines: Lines, out: Array) -> None:
-        onwards = slice(lines.first[0] - 1, None)
+        ours, start = X[rows], lines.first[0] - 1
+        dots = np.empty((len(ours), len(X) - start), X.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
-            dots = X[rows] @ X[onwards].T
-        _from_products(frame.formula, dots, squares[onwards], out)
+            # BLAS takes half the time for the product of a matrix with itself.
+            np.matmul(ours, ours.T, out=dots[:, : len(ours)])
+            np.matmul(ours, X[start + len(ours) :].T, out=dots[:, len(ours) :])
+        _from_products(frame.formula, dots, squares[start:], out)
 
     return Prepared(frame, fill, doubts=True)
