@@ -167,7 +167,7 @@ class BitSpace(CompiledSpace):
     def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared:
         theirs = self._side_of(items)
         by_word = theirs._replace(points=np.ascontiguousarray(theirs.points.T))
-        frame = Frame(self.metric, self.metric.formula, 1.0, unit, dtype)
+        frame = Frame(self.metric, self.metric.formula, np.ones(1), unit, dtype)
 
         def fill(space: Self, rows: Rows, lines: Lines, out: Array) -> None:
             ours = Side(*(part[rows] for part in space._side))

@@ -42,19 +42,21 @@ _STRIP_ROWS = 128  # At least, so that the items are read from memory seldom.
 
 
 class Frame:
-    """How points are shifted and scaled, so that a formula gives distances in a unit."""
+    """How points with such values are scaled, so that a formula gives distances in a unit."""
 
     def __init__(
-        self, metric: RowMetric, formula: Formula, largest: float, unit: float, dtype: DType
+        self, metric: RowMetric, formula: Formula, values: Array, unit: float, dtype: DType
     ) -> None:
         self.dtype = np.float64 if formula.needs_double or metric.has_curve else dtype
         self.is_rough = self.dtype == np.float32
         """Whether points should also be centred."""
-        self.scale, degree, largest = 1.0, formula.degree, float(largest)
-        if self.is_rough:
-            self.scale = unit ** (-1 / degree) if degree else inverse_power_of_two(largest)
-        elif degree == 1 and (formula.needs_double or not 1 / _EXTREME < largest < _EXTREME):
-            self.scale = inverse_power_of_two(largest)  # Differences stay exact.
+        self.scale, degree = 1.0, formula.degree
+        if self.is_rough and degree:
+            self.scale = unit ** (-1 / degree)
+        elif self.is_rough or degree == 1:
+            largest = float(max(values.max(), -values.min()))
+            if self.is_rough or formula.needs_double or not 1 / _EXTREME < largest < _EXTREME:
+                self.scale = inverse_power_of_two(largest)  # Differences stay exact.
         unit = 1.0 if metric.has_curve else unit
         in_unit = self.is_rough and degree
         factor = formula.factor if in_unit else formula.factor / self.scale**degree / unit

@@ -75,14 +75,10 @@ class DenseSpace(CompiledSpace):
             return sparse_filler(self, items, unit, dtype)
         return super()._filler(items, unit, dtype)
 
-    def _frame(self, points: Array, unit: float, dtype: DType) -> Frame:
-        largest = max(points.max(), -points.min())
-        return Frame(self.metric, self.metric.formula, largest, unit, dtype)
-
     def _triangle_filler(self, unit: float, dtype: DType) -> Filler:
         if suits_products(self.metric.formula, self.X.shape):
             points = self._all_points(self.X)
-            frame = self._frame(points, unit, dtype)
+            frame = Frame(self.metric, self.metric.formula, points, unit, dtype)
             if prepared := by_products(points, self.metric.centre(points), frame):
                 return self._mending(prepared, cache(partial(self.pairs_to, self.X)), unit, dtype)
         return super()._triangle_filler(unit, dtype)
@@ -92,7 +88,7 @@ class DenseSpace(CompiledSpace):
         if len(items) < FEW_ITEMS and not metric.transforms:
             return None
         points = self._all_points(items)
-        frame = self._frame(points, unit, dtype)
+        frame = Frame(metric, metric.formula, points, unit, dtype)
         angles = items is not self.X and suits_angles(metric, self.X, dtype)
         if angles and (prepared := by_angles(points, frame, unit)):
             return prepared

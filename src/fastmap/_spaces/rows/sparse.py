@@ -93,7 +93,7 @@ class SparseSpace(CompiledSpace):
             return None
         theirs = self._points_of(items)
         columns = _Columns(theirs.rows, self.n_features)
-        frame = Frame(metric, metric.sparse_formula, np.abs(theirs.rows.values).max(), unit, dtype)
+        frame = Frame(metric, metric.sparse_formula, theirs.rows.values, unit, dtype)
         dense, rare = columns.split(theirs.rows, np.arange(m))
         centre = metric.centre(dense) if frame.is_rough else np.zeros(columns.n_dense)
 
