@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 from sklearn.decomposition import PCA
 from sklearn.manifold import MDS
 from sklearn.metrics import pairwise_distances
@@ -114,15 +114,18 @@ def by_product(X, metric):
         "mahalanobis",
     ):
         return None
-    X = X - X.mean(axis=1 if metric == "correlation" else 0, keepdims=True)
+    if metric != "cosine":
+        X = X - X.mean(axis=1 if metric == "correlation" else 0, keepdims=True)
+    if metric in ("cosine", "correlation"):
+        X = X / np.sqrt(np.einsum("ij,ij->i", X, X))[:, None]
+        D = X @ X.T
+        return np.subtract(1, D, out=D)
+    if metric == "seuclidean":
+        X /= X.std(axis=0, ddof=1)
     if metric == "mahalanobis":
         X = X @ np.linalg.cholesky(np.linalg.inv(np.cov(X.T)))
     D = X @ X.T
     squares = np.diagonal(D).copy()
-    if metric in ("cosine", "correlation"):
-        D /= squares**0.5
-        D /= squares[:, None] ** 0.5
-        return np.subtract(1, D, out=D)
     D *= -2
     D += squares
     D += squares[:, None]
@@ -180,6 +183,9 @@ def test_pairs_a_second(report):
             ours, runs[best] = in_turns(all_pairs, calls[best], rounds=15)
         if "SciPy" in runs:
             assert_allclose(ours.result, runs["SciPy"].result, rtol=1e-6, atol=1e-12)
+        if "SciPy" in runs and "NumPy product" in runs:
+            table = runs["NumPy product"].result
+            assert_allclose(squareform(table, checks=False), ours.result, rtol=1e-6, atol=1e-4)
         millions = len(ours.result) / 1e6
         report(
             "pairs",
