@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -40,6 +41,7 @@ def test_gunpoint(k, report):
     report("gunpoint", row)
 
 
+@mock.patch.dict(os.environ)  # Or Dask would leave the peers that load later with one thread.
 def test_an_array_four_times_the_workers_memory(report):
     X = da.random.default_rng(0).random((24_000_000, 64), np.float32, chunks=(125_000, 64))
     assert X.nbytes >= 4 * 2 * WORKER_LIMIT

@@ -8,12 +8,16 @@ from fastmap._runtime.extras import require
 from tests.process import run_python
 
 
-def test_all_cores_means_at_most_omp_num_threads(monkeypatch):
-    monkeypatch.setattr(threads, "_cores", lambda: 8)
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert [threads.count_threads(n) for n in (None, 3, -1, -2, -99)] == [1, 3, 8, 7, 1]
-    monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    assert threads.count_threads(-1) == 2
+@pytest.mark.parametrize(("limit", "counts"), [("", "1 3 8 7 1"), ("2", "1 3 2 1 1")])
+def test_all_cores_means_at_most_omp_num_threads_as_it_was_on_import(limit, counts):
+    code = """
+        import os, fastmap
+        os.environ["OMP_NUM_THREADS"] = "1"  # As a local Dask cluster does when it starts.
+        from fastmap._runtime import threads
+        threads._cores = lambda: 8
+        print(*map(threads.count_threads, (None, 3, -1, -2, -99)))
+    """
+    assert run_python(code, OMP_NUM_THREADS=limit) == counts
 
 
 def test_chunks_run_side_by_side_and_return_in_order():

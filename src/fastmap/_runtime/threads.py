@@ -35,6 +35,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)  # The parent's threads do not exist there.
 
 _cores = cache(joblib.cpu_count)
+# Read once, as OpenMP does. A local Dask cluster sets it to 1 in this process for the sake
+# of its workers, and never sets it back.
+_OMP_LIMIT = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -48,9 +51,8 @@ def count_threads(n_jobs: int | None) -> int:
     if int(n_jobs) > 0:
         return int(n_jobs)
     cores = _cores()
-    limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    if limit.isdigit() and int(limit) > 0:
-        cores = min(cores, int(limit))
+    if _OMP_LIMIT.isdigit() and int(_OMP_LIMIT) > 0:
+        cores = min(cores, int(_OMP_LIMIT))
     return max(1, cores + 1 + int(n_jobs))
 
 
