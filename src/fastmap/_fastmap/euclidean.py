@@ -26,11 +26,10 @@ from .._runtime.rounding import inverse_power_of_two
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import BLOCK, Space
-from .._spaces.rows.base import refuse_overflow
+from .._spaces.rows.base import IN_PLACE_VALUES, refuse_overflow
 from .axes import Axes
 from .outliers import Ball
 
-_IN_PLACE_VALUES = 2**21  # A chunk of rows that need no copy: long enough to stream.
 _SQUARABLE = 1e-15, 1e15  # Lengths whose squares float32 holds with room to spare.
 _TIED = 0.999  # Rows this near the longest square so far keep theirs, for rounding to settle.
 _SIZED_ROWS = 16  # Enough to tell the data's order of magnitude.
@@ -150,7 +149,7 @@ def project_vectors(
         tick(rows.stop - rows.start)
         return found
 
-    chunks = spans(space.n, (_IN_PLACE_VALUES if space.in_place else BLOCK) // width)
+    chunks = spans(space.n, (IN_PLACE_VALUES if space.in_place else BLOCK) // width)
     finite, excesses = zip(*map_chunks(work, chunks), strict=True)
     if not all(finite):
         space.check()

@@ -12,6 +12,7 @@ from ..._runtime.warn import warn
 from ..base import BLOCK, Items, Space, numbers
 from ..containers import coordinate_type
 
+IN_PLACE_VALUES = 2**21  # A chunk of rows that need no copy: long enough to stream.
 _HELD_VALUES = 2**21  # Of the items held at once when measuring all pairs: a few megabytes.
 _CORNER, _ROUNDING = 512, 1e-6  # What is read of a suspected distance matrix, and how closely.
 
@@ -113,7 +114,9 @@ class Features(Space):
                 part = part.copy("K")  # Strided memory is read once, however many the tests.
             return self._inspect(part, self.first_row + rows.start)
 
-        objections = map_chunks(inspect, spans(self.n, BLOCK // self.entries))
+        in_place = not sparse.issparse(self.X) and self.X.flags.c_contiguous
+        chunks = spans(self.n, (IN_PLACE_VALUES if in_place else BLOCK) // self.entries)
+        objections = map_chunks(inspect, chunks)
         if objection := next(filter(None, objections), None):
             warn(objection)
         self._checked = True
