@@ -26,8 +26,8 @@ from .outliers import (
     merge_outliers,
     with_outliers,
 )
-from .projection import axes_from_distances, project
-from .refinement import fresh_trial, learn_refinement, place_refined, trial_of_sample
+from .projection import axes_from_distances, from_distances, project
+from .refinement import fresh_trial, learn_refinement, trial_of_sample
 from .resolution import Resolution
 from .streaming import Query, Streaming, farthest_of, scan_block, scan_space
 from .stress_pivots import pairs_by_stress, sample_rows
@@ -154,7 +154,7 @@ def fit_fastmap(
         kept = projection.to_pivots
         D = np.column_stack(kept) if kept else space.to(fit.axes["items"])
         fit = _refine(fit, space.take, space.n, D, rng)
-        return fit, place_refined(space, D.__getitem__, fit.axes, k, tick)
+        return fit, from_distances(space, D.__getitem__, fit.axes, k, tick)
     fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
     if projection.pivots and fit.axes["refinement"] is None:
         tick(space.n)

@@ -5,12 +5,12 @@ from scipy import sparse
 
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
-from .._spaces.base import Items, Space
+from .._spaces.base import DistancesTo, Items, Space
 from .._spaces.rows.base import refuse_overflow
 from .algorithm import coordinates, cosine_law
 from .axes import Axes
 from .euclidean import project_vectors
-from .refinement import place_refined
+from .refinement import STEPS, refined
 
 # Wide float32 rows are measured in float32, unless an axis is shorter than this share of
 # the longest: a coordinate's error is that of the squared distances over the axis's length.
@@ -32,34 +32,49 @@ def axes_from_distances(items: Items, D: Array) -> Axes:
     return {"items": items, "places": places, "directions": None, "refinement": None}
 
 
-def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
-    """Return every object's coordinates, refusing bad input; spare axes are zero."""
-    if axes["refinement"] is not None:
-        space.check()
-        return place_refined(space, space.distances_to(axes["items"]), axes, n_components, tick)
-    if space.is_euclidean and axes["directions"] is not None:
-        return project_vectors(space, axes, n_components, tick)[0]
-    out = np.zeros((space.n, n_components), space.dtype)
-    k = axes["places"].shape[1]
-    space.check()
-    if k == 0:
-        return out
-    places = axes["places"]
-    lengths = np.diagonal(places[1::2])
-    rough = space.compiled and space.dtype == np.float32 and not space.cheap
-    rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
-    unit = float(lengths[0]) if rough else 1.0
-    distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)
+def from_distances(
+    space: Space,
+    distances_of: DistancesTo,
+    axes: Axes,
+    n_components: int,
+    tick: Tick,
+    unit: float = 1.0,
+) -> Array:
+    """Return every object's coordinates, given its distances to the pivots.
+
+    Only axes without a refinement take those in another ``unit``.
+    """
+    places, refinement = axes["places"], axes["refinement"]
+    out, k = np.zeros((space.n, n_components), space.dtype), places.shape[1]
 
     def work(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            coordinates(distances_of(rows), places, unit, out[rows])
+            if refinement is None:
+                coordinates(distances_of(rows), places, unit, out[rows])
+            else:
+                out[rows, :k] = refined(distances_of(rows), places, refinement)
         if not np.isfinite(out[rows]).all():
             raise refuse_overflow()
         tick(rows.stop - rows.start)
 
-    space.map(work, 2 * k)
+    space.map(work, (2 if refinement is None else STEPS) * k)
     return out
+
+
+def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
+    """Return every object's coordinates, refusing bad input; spare axes are zero."""
+    plain = axes["refinement"] is None
+    if plain and space.is_euclidean and axes["directions"] is not None:
+        return project_vectors(space, axes, n_components, tick)[0]
+    space.check()
+    lengths = np.diagonal(axes["places"][1::2])
+    if len(lengths) == 0:
+        return np.zeros((space.n, n_components), space.dtype)
+    rough = plain and space.compiled and space.dtype == np.float32 and not space.cheap
+    rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
+    unit = float(lengths[0]) if rough else 1.0
+    distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)
+    return from_distances(space, distances_of, axes, n_components, tick, unit)
 
 
 def unproject(Y: Array, axes: Axes) -> Array:

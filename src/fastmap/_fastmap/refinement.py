@@ -14,11 +14,9 @@ from .._losses import Stress
 from .._losses.majorisation import majorise
 from .._losses.pairs import Pairs
 from .._losses.samples import some_lengths
-from .._runtime.progress import Tick, silent
 from .._runtime.sampling import draw
 from .._runtime.types import Array
-from .._spaces.base import DistancesTo, Space, count_pairs
-from .._spaces.rows.base import refuse_overflow
+from .._spaces.base import Space, count_pairs
 from .algorithm import coordinates
 from .axes import Axes, Refinement
 from .outliers import Sample
@@ -27,7 +25,7 @@ _TRIAL_OBJECTS = 512  # On which a refinement is judged, where no sample has bee
 _TRIAL_PAIRS = 8192  # Among those: they tell two maps' stresses apart to about a percent.
 _SPARE = 2  # The distances, for each object and axis, that four rounds leave of eleven.
 _PIVOT_STEPS = 200  # Of majorisation, after which the pivots' stress has all but settled.
-_STEPS = 24  # The same for one object against them.
+STEPS = 24  # The same for one object against them.
 _SURE = 3  # Standard errors by which the trial's gain must exceed zero.
 _EXACT = 1e-12  # A squared stress that is all rounding.
 
@@ -61,12 +59,12 @@ def fresh_trial(take: Callable[[Array], Space], n: int, k: int, rng: np.random.G
     return Trial(rows, left, right, D, np.full(m, n / m), m)
 
 
-def _refined(D: Array, places: Array, refinement: Refinement) -> Array:
+def refined(D: Array, places: Array, refinement: Refinement) -> Array:
     """Return coordinates from distances to the pivots; ``places`` are the axes' own."""
     unit = places[1, 0]
     D = D / unit
     pairs = Pairs(np.ascontiguousarray(D.T), np.ones(D.T.shape))
-    Y = majorise(Stress(), pairs, refinement["places"], coordinates(D, places / unit), _STEPS)[0]
+    Y = majorise(Stress(), pairs, refinement["places"], coordinates(D, places / unit), STEPS)[0]
     return Y * (refinement["scale"] * unit)
 
 
@@ -91,7 +89,7 @@ def learn_refinement(axes: Axes, trial: Trial, known: Array, n: int) -> Refineme
         pivots = majorise(Stress(), pairs, pivots, pivots, 1)[0]
 
     before = coordinates(known, places) / unit
-    after = _refined(known, places, {"places": pivots, "scale": 1.0}) / unit
+    after = refined(known, places, {"places": pivots, "scale": 1.0}) / unit
     D, w = trial.D / unit, trial.mass[trial.left] * trial.mass[trial.right]
     old, new = (np.linalg.norm(Y[trial.left] - Y[trial.right], axis=1) for Y in (before, after))
     # The pivots' pairs are few, but they are the longest, and stand for any other outliers'.
@@ -105,25 +103,3 @@ def learn_refinement(axes: Axes, trial: Trial, known: Array, n: int) -> Refineme
     if pays and _surely_positive(gains, trial, n):
         return {"places": pivots, "scale": float(scale)}
     return None
-
-
-def place_refined(
-    space: Space, distances_of: DistancesTo, axes: Axes, n_components: int, tick: Tick = silent
-) -> Array:
-    """Return every object's coordinates, given its distances to the pivots."""
-    out, k = np.zeros((space.n, n_components), space.dtype), axes["places"].shape[1]
-
-    def work(rows: slice) -> None:
-        D, refinement = distances_of(rows), axes["refinement"]
-        with np.errstate(over="ignore", invalid="ignore"):
-            out[rows, :k] = (
-                coordinates(D, axes["places"])
-                if refinement is None
-                else _refined(D, axes["places"], refinement)
-            )
-        if not np.isfinite(out[rows]).all():
-            raise refuse_overflow()
-        tick(rows.stop - rows.start)
-
-    space.map(work, _STEPS * k)
-    return out
