@@ -1,7 +1,7 @@
 """Fitting FastMap: which pivots to use, and how to reach the objects."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,10 +91,9 @@ def _fit_vectors(
     space: Space, sample: Sample, starts: Array, search: PivotSearch, tick: Tick
 ) -> tuple[Fit, Array]:
     """Fit Euclidean rows, in one pass unless that shows outliers."""
-    check_once = cache(space.check)
 
     def scan(query: Query) -> tuple[int, float]:
-        check_once()
+        space.check()
         return scan_space(space, query)
 
     if not np.isfinite(sample.space.items(slice(None))).all():
