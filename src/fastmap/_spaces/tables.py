@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.jit import frozen, jit
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
-from .base import BLOCK, DistancesTo, Items, Space, Triangle, count_pairs
+from .base import BLOCK, DistancesTo, Items, Space, Triangle, count_pairs, row_start
 from .containers import coordinate_type
 
 
@@ -114,7 +114,7 @@ class TableSpace(Space):
             return divmod(position, self.n_features)
         from_end = len(self.table) - 1 - position
         i = self.n - 2 - (math.isqrt(8 * from_end + 1) - 1) // 2
-        return i, position - i * (2 * self.n - i - 3) // 2 + 1
+        return i, position - row_start(i, self.n) + i + 1
 
 
 def tabulate(space: Space, distances: Array | None = None) -> TableSpace:
