@@ -4,6 +4,8 @@ An extra city at distance zero from all makes the open path a closed tour. A tou
 is two rows: the city at each position, and the position of each city.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime.jit import helper, jit
@@ -17,6 +19,14 @@ _LONGEST_KICK = 50  # A local kick is repaired in time that does not grow with t
 _KICKS_A_CITY, _MOST_KICKS = 20, 25_000  # Enough to match LKH on the benchmarks' data.
 _KICKS_A_CALL = 5000  # Ctrl-C is only heard between compiled calls.
 _GAIN = 1e-9  # Less is rounding, on which moves could cycle.
+
+
+class _Scratch(NamedTuple):
+    """The best tour so far, the cities at which to try moves, and which are among those."""
+
+    best: Array
+    stack: Array
+    waiting: Array
 
 
 def _held_karp(D: Array) -> Array:
@@ -42,7 +52,7 @@ def _step(tour: Array, city: int, by: int) -> int:
     return tour[0, at - n if at >= n else at + n if at < 0 else at]
 
 
-@helper
+@helper(strict=True)
 def _two_opt(tour: Array, a: int, b: int, c: int, d: int) -> None:
     """Replace the edges a-b and c-d, which run the same way, by a-c and b-d."""
     n = tour.shape[1]
@@ -58,7 +68,7 @@ def _two_opt(tour: Array, a: int, b: int, c: int, d: int) -> None:
         i, j = i + 1 if i + 1 < n else 0, j - 1 if j > 0 else n - 1
 
 
-@helper
+@helper(strict=True)
 def _move(tour: Array, cut: tuple[int, int, int, int, int, int], flip: bool) -> None:
     """Given p, first..last, q and c, d, which run the same way, put the run at c-d."""
     p, first, last, q, c, d = cut
@@ -107,14 +117,14 @@ def _improve_at(
     return 0.0, (a, a, a, a, a, a)
 
 
-@jit(strict=True, allocates=True)
-def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
+@jit(strict=True)
+def _search(D: Array, near: Array, tour: Array, kicks: Array, scratch: _Scratch) -> None:
     """Reach a local optimum, then try each kick and keep those that end no longer.
 
     A kick (city, length, distance) swaps two neighbouring runs: a double bridge.
     """
     n = tour.shape[1]
-    best, stack, waiting = tour.copy(), np.arange(n), np.ones(n, np.bool_)
+    best, stack, waiting = scratch
     count = n
     for kick in range(-1, len(kicks)):
         gained = 0.0
@@ -139,7 +149,7 @@ def _search(D: Array, near: Array, tour: Array, kicks: Array) -> None:
                 target[row, at] = source[row, at]
 
 
-@helper
+@helper(strict=True)
 def _push(stack: Array, count: int, waiting: Array, cities: tuple[int, ...]) -> int:
     for city in cities:
         if not waiting[city]:
@@ -171,7 +181,8 @@ def _local_search(distances: Array) -> Array:
         (min(n * n // 2, _KICKS_A_CITY * n, _MOST_KICKS), 3),
     )
     for part in spans(len(kicks), _KICKS_A_CALL):
-        _search(D, near, tour, kicks[part])
+        scratch = _Scratch(tour.copy(), np.arange(n), np.ones(n, bool))
+        _search(D, near, tour, kicks[part], scratch)
     return np.roll(tour[0], -tour[1, n - 1])[1:]
 
 
