@@ -99,10 +99,11 @@ def fit_large(
     graph, slots = _contracted(graph)
     space, nodes = GraphSpace(graph, connected=True), np.unique(slots, return_index=True)[1]
     rows, mass, unit, D = _search_pivots(space, np.bincount(slots).astype(np.float64), rng)
-    table = tabulate(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
-    init = settings.init if isinstance(settings.init, str) else settings.init[nodes[rows]]
-    if not settings.metric_mds:  # Ties must be those of the distances that placing will see.
+    if settings.metric_mds:
+        table = tabulate(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
+    else:  # Ties must be those of the distances that placing will see.
         table = tabulate(space.take(rows))
+    init = settings.init if isinstance(settings.init, str) else settings.init[nodes[rows]]
     layout = fit_layout(table, replace(settings, solver="exact", init=init), rng, mass=mass)
     pivots: Anchors = {**layout.anchors, "items": rows, "places": layout.Y, "mass": mass}
     if not settings.metric_mds or len(rows) == space.n:
