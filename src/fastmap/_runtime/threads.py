@@ -73,6 +73,12 @@ def spans(n: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
+def even_spans(n: int, most: int, least: int = 1) -> list[slice]:
+    """Cut ``range(n)`` into an even number of like slices, so that threads finish together."""
+    parts = 2 * -(-n // (2 * max(most, 1)))
+    return spans(n, max(-(-n // parts), least))
+
+
 def map_chunks(
     work: Callable[[_Chunk], _Result], chunks: Sequence[_Chunk], threaded: bool = True
 ) -> list[_Result]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.lanes import LANES
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import even_spans, map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import Space, indices
 from .._spaces.rows.bits import count_bits
@@ -60,9 +60,8 @@ def _signed(space: Space) -> Side | None:
 
 
 def query_chunks(queries: Space, most: int) -> list[slice]:
-    """Cut queries into an even number of like chunks, so that threads finish together."""
-    parts = 2 * -(-queries.n // (2 * max(most, 1)))
-    return spans(queries.n, max(-(-queries.n // parts), min(most, LANES // 4)))
+    """Cut queries into like chunks, with enough in each for a pass of the block kernels."""
+    return even_spans(queries.n, most, min(most, LANES // 4))
 
 
 class Scan:

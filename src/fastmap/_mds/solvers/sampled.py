@@ -25,7 +25,7 @@ from ..._runtime.lanes import (
     zeros,
 )
 from ..._runtime.progress import Tick, silent
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.threads import even_spans, map_chunks, spans
 from ..._runtime.types import Array
 from ..problem import Problem
 from .base import Solution, Solver
@@ -209,8 +209,7 @@ class BlockDescent:
             self._step(self._within(blocks[part]), self._state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
-        parts = 2 * -(-len(blocks) // (2 * max(1, space.block // self._size**2)))
-        map_chunks(work, spans(len(blocks), -(-len(blocks) // parts)), space.threaded)
+        map_chunks(work, even_spans(len(blocks), space.block // self._size**2), space.threaded)
 
     def epoch(self, step: float) -> None:
         """Move every object once."""
