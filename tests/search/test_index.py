@@ -186,7 +186,8 @@ def test_lengths_and_letters_rule_out_no_string_wrongly(words):
     D = naive.table_of(naive.edit_distance, words, words[3:])
     index = SimilarityIndex(metric="levenshtein").fit(words[3:])
     for scatter_cost in 1, 50:
-        index._engine._segments[0].space.scatter_cost = scatter_cost
+        space = index._engine._segments[0].space
+        space.cost = space.cost._replace(scatter=scatter_cost)
         check(index, words[:3], D[:3], D[3:])
 
 

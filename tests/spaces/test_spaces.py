@@ -36,7 +36,7 @@ def check(space, D, atol=1e-12):
     assert_allclose(space.paired(i, j), D[i, j], **close)
     assert_allclose(space.take(i).condensed(), squareform(D[np.ix_(i, i)], checks=False), **close)
     assert_allclose(space.pairs_to(space.items(j))(i, np.arange(32)), D[i, j], **close)
-    assert_allclose(space.distances_from(space.take(i))(slice(None)), D[i], **close)
+    assert_allclose(space.search.distances_from(space.take(i))(slice(None)), D[i], **close)
     for width in 1, 19:
         assert_allclose(space.to(space.items(j[:width])), D[:, j[:width]], **close)
     rough, unit = {"rtol": 1e-4, "atol": 1e-6}, D.max()

@@ -108,10 +108,11 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
 
     def _fit_space(self, X: Any, check: bool = True) -> Space:
         space = fit_space(X, self._new_spec(), check)
-        if space.components is not None and space.has_missing and not self._takes_components:
+        if space.graph is not None and space.has_missing and not self._takes_components:
+            components = space.graph.components
             raise ValueError(
-                f"The graph has {space.components.max() + 1:,} components: no path joins nodes 0 "
-                f"and {(space.components > 0).argmax()}. {type(self).__name__} needs it connected. "
+                f"The graph has {components.max() + 1:,} components: no path joins nodes 0 "
+                f"and {(components > 0).argmax()}. {type(self).__name__} needs it connected. "
                 "Fit each by itself (scipy.sparse.csgraph.connected_components finds them), "
                 "add edges, or use StressMDS, which lays them out side by side."
             )

@@ -25,7 +25,8 @@ from .._runtime.progress import Tick
 from .._runtime.rounding import inverse_power_of_two
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .._spaces.base import BLOCK, Space
+from .._spaces.base import Space
+from .._spaces.cost import BLOCK
 from .._spaces.rows.base import IN_PLACE_VALUES, refuse_overflow
 from .axes import Axes
 from .outliers import Ball
@@ -144,12 +145,16 @@ def project_vectors(
 
     def work(rows: slice) -> tuple[bool, float]:
         found = _project(
-            frozen(space.points(rows)), _Frame(origin, V, offsets), centre, radius, out[rows]
+            frozen(space.vectors.points(rows)),
+            _Frame(origin, V, offsets),
+            centre,
+            radius,
+            out[rows],
         )
         tick(rows.stop - rows.start)
         return found
 
-    chunks = spans(space.n, (IN_PLACE_VALUES if space.in_place else BLOCK) // width)
+    chunks = spans(space.n, (IN_PLACE_VALUES if space.vectors.in_place else BLOCK) // width)
     finite, excesses = zip(*map_chunks(work, chunks), strict=True)
     if not all(finite):
         space.check()
@@ -186,12 +191,12 @@ def _off_flat(X: Array, pivot: Array, V: Array, scale: float, out: Array) -> Non
 def residuals_from(space: Space, directions: Array, pivot: Array) -> Callable[[slice], Array]:
     """Return a function for the lengths that the axes leave from some rows to a pivot."""
     point = pivot.astype(np.float64)
-    size = max(np.abs(point).max(), np.abs(space.points(slice(0, _SIZED_ROWS))).max())
+    size = max(np.abs(point).max(), np.abs(space.vectors.points(slice(0, _SIZED_ROWS))).max())
     scale = inverse_power_of_two(size)
 
     def lengths(rows: slice) -> Array:
         out = np.empty(rows.stop - rows.start)
-        _off_flat(frozen(space.points(rows)), point, directions, scale, out)
+        _off_flat(frozen(space.vectors.points(rows)), point, directions, scale, out)
         return out
 
     return lengths

@@ -68,7 +68,7 @@ def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch
         if len(chosen) == len(starts):  # The axes are known before the data is read.
             ids = chosen.ravel()
             items = sample.space.items(ids)
-            if sample.space.is_euclidean:
+            if sample.space.vectors.are_euclidean:
                 axes = axes_from_vectors(items)
             else:
                 axes = axes_from_distances(items, squareform(distances)[np.ix_(ids, ids)])
@@ -136,17 +136,17 @@ def fit_fastmap(
     k = search.n_components
     rows, starts = _draw(space.n, k, rng)
     sample = Sample(rows, space.take(rows))
-    if space.is_euclidean:
+    if space.vectors.are_euclidean:
         fit, Y = _fit_vectors(space, sample, starts, search, tick)
         fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
         return fit, Y if fit.axes["refinement"] is None else project(space, fit.axes, k)
     space.check()
-    if search.by_stress and space.by_source:  # The sample would cost more than all the axes.
+    if search.by_stress and space.cost.by_source:  # The sample would cost more than all the axes.
         search = search._replace(by_stress=False, max_iter=1)
     if search.by_stress:
         ball = ball_around(sample.space, space.n)
         sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
-    keep = search.refine and not space.compiled  # So that no costly distance is paid twice.
+    keep = search.refine and not space.cost.is_compiled  # So that no costly distance is paid twice.
     projection = Projection(space, k, keep)
     fit = _choose(projection, sample, starts, search)
     if keep and fit.pivots.max() >= 0:
@@ -183,7 +183,7 @@ def fit_fastmap_blocks(
         outliers = blocks.reduce(partial(_outliers_in_block, spec, ball), merge_outliers)
         sample = with_outliers(sample, ball, outliers, blocks.n, take)
     # Where a distance costs little, measuring again beats holding coordinates on the workers.
-    cheap = sample.space.cheap or sample.space.is_euclidean
+    cheap = sample.space.cost.is_cheap or sample.space.vectors.are_euclidean
     objects = Streaming(take, scan) if cheap else BlockProjection(blocks, spec)
     fit = _choose(objects, sample, starts, search)
     return _refine(fit, take, blocks.n, None, rng) if search.refine else fit, sample.space

@@ -64,13 +64,15 @@ def from_distances(
 def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
     """Return every object's coordinates, refusing bad input; spare axes are zero."""
     plain = axes["refinement"] is None
-    if plain and space.is_euclidean and axes["directions"] is not None:
+    if plain and space.vectors.are_euclidean and axes["directions"] is not None:
         return project_vectors(space, axes, n_components, tick)[0]
     space.check()
     lengths = np.diagonal(axes["places"][1::2])
     if len(lengths) == 0:
         return np.zeros((space.n, n_components), space.dtype)
-    rough = plain and space.compiled and space.dtype == np.float32 and not space.cheap
+    rough = (
+        plain and space.cost.is_compiled and space.dtype == np.float32 and not space.cost.is_cheap
+    )
     rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
     unit = float(lengths[0]) if rough else 1.0
     distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)

@@ -25,8 +25,8 @@ class Resolution:
         # A difference of squares resolves only the square root of the rounding.
         self._relative = 2 * _SAFETY * math.sqrt(max(sample.noise, _DISTANCE_ROUNDING))
         self._absolute = 0.0
-        if sample.is_euclidean:
-            size = middle(np.abs(sample.points(slice(None, None, _ROW_STEP))))
+        if sample.vectors.are_euclidean:
+            size = middle(np.abs(sample.vectors.points(slice(None, None, _ROW_STEP))))
             eps = float(np.finfo(sample.dtype).eps)
             self._relative = _VECTOR_ROUNDING
             self._absolute = 2 * _SAFETY * eps * math.hypot(*size.tolist())

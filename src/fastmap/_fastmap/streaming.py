@@ -40,7 +40,7 @@ def scan_space(space: Space, query: Query) -> tuple[int, float]:
         return residual(space.between(rows, pivot)[:, 0], Y, place, axes["places"])
 
     lengths: Callable[[slice], Array] = by_distances
-    if space.is_euclidean and axes["directions"] is not None:
+    if space.vectors.are_euclidean and axes["directions"] is not None:
         lengths = residuals_from(space, axes["directions"], pivot[0])
     return farthest_of(space.map(lambda rows: farthest(lengths(rows), rows.start), 2 * k + 1))
 
@@ -65,7 +65,7 @@ class Streaming:
 
     def _axes(self, few: Space) -> Axes:
         pivots = slice(0, len(self.pivots) or 1)
-        if few.is_euclidean:
+        if few.vectors.are_euclidean:
             return axes_from_vectors(few.items(pivots))
         D = few.between(pivots, few.items(pivots))
         return axes_from_distances(few.items(pivots), D)

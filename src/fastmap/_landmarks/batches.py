@@ -39,7 +39,7 @@ class Assignment(NamedTuple):
 def assign(space: Space, basis: Items) -> Assignment:
     """Find each object's nearest basis object, and the hash of its distances."""
     m, distances_of = count_items(basis), space.distances_to(basis)
-    keep = not space.cheap and 8 * space.n * m <= _KEPT_BYTES
+    keep = not space.cost.is_cheap and 8 * space.n * m <= _KEPT_BYTES
     labels, prints = np.empty(space.n, np.int32), np.empty(space.n, np.uint64)
     kept = np.empty((space.n, m)) if keep else None
 

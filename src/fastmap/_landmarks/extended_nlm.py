@@ -14,8 +14,9 @@ from .._runtime.progress import progress
 from .._runtime.sampling import draw
 from .._runtime.threads import spans, using_threads
 from .._runtime.types import Array, Seed
-from .._spaces.base import BLOCK, Space
+from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
+from .._spaces.cost import BLOCK
 from .carlotto import back_weights, extend, mix
 from .correlation import correlations
 from .model import SubsetModel
@@ -179,7 +180,11 @@ class ExtendedNLM(SubsetModel):
         if is_dask(X):
             self.embedding_ = self._embed_blocks(X)
             return
-        known = squareform(table.table) if chosen.mass is None and not pool.cheap else chosen.known
+        known = (
+            squareform(table.table)
+            if chosen.mass is None and not pool.cost.is_cheap
+            else chosen.known
+        )
         with progress(self.verbose, "ExtendedNLM", space.n, "object") as tick:
             self.embedding_ = extend(
                 space, self._anchors, self.sigma_, self._refine, (rows, known), tick

@@ -178,7 +178,7 @@ class KMeansRelativeMDS(SubsetModel):
         self.cluster_centers_ = self.medoid_indices_ = None
         if given is not None or self.basis == "random":
             self.medoid_indices_ = draw(space.n, self.n_basis, rng) if given is None else given
-        elif space.is_euclidean:
+        elif space.vectors.are_euclidean:
             rows = draw(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
             self.cluster_centers_ = centres(space.take(rows), self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)

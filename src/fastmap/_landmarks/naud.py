@@ -38,10 +38,10 @@ def add_in_batches(
     prints, first, slots = np.unique(assignment.prints, return_index=True, return_inverse=True)
     rows = np.sort(first)  # Objects that the basis cannot tell apart move as one.
     m, k = anchors["places"].shape
-    if space.by_source:  # The distances within batches would take a search from every object.
+    if space.cost.by_source:  # The distances within batches would take a search from every object.
         batching = "single"
     if batching == "single":
-        batches = np.array_split(rows, -(-len(rows) * m // space.block))
+        batches = np.array_split(rows, -(-len(rows) * m // space.cost.block))
     else:
         dealt = make_batches(assignment.labels[rows], m, batching, rng)
         batches = [rows[batch] for batch in dealt]

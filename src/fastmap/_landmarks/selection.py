@@ -45,7 +45,7 @@ def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return the most central object of each cluster around spread-out seeds."""
     chosen, nearest = spread_out(space, count, rng)
     # Where each candidate would cost a search, the seeds have to do.
-    for cluster in () if space.by_source else np.flatnonzero(np.bincount(nearest) > 2):
+    for cluster in () if space.cost.by_source else np.flatnonzero(np.bincount(nearest) > 2):
         members = np.flatnonzero(nearest == cluster)
         members = members[draw(len(members), _MEDOID_CANDIDATES, rng)]
         D = space.squares(members[None], 1.0, np.float64)[0]
@@ -56,7 +56,7 @@ def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
 
 def centres(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return at most ``count`` k-means centres of Euclidean rows."""
-    X = space.points(slice(None))
+    X = space.vectors.points(slice(None))
     origin = middle(X)
     offsets = X - origin
     # Scaled and rounded, the rows are the same in any units, and so are the clusters.
@@ -90,7 +90,7 @@ class Landmarks(NamedTuple):
 
 def spread_landmarks(pool: Space, count: int, rng: np.random.Generator) -> Landmarks:
     """Return at most ``count`` landmarks, drawn as k-means++ draws its seeds."""
-    known = None if pool.cheap else np.empty((pool.n, min(count, pool.n)))
+    known = None if pool.cost.is_cheap else np.empty((pool.n, min(count, pool.n)))
     rows, nearest = spread_out(pool, count, rng, known)
     # Where all distinct objects are landmarks, this makes theirs the map of the pool.
     mass = np.bincount(nearest).astype(np.float64)

@@ -135,5 +135,5 @@ def share_order(given: Comparison) -> Array:
     if space.n == 1:
         return np.zeros(1)
     pairs = compared_pairs(given, by_object=True)
-    from_sources = space.by_source and len(pairs.D) < count_pairs(space.n)
+    from_sources = space.cost.by_source and len(pairs.D) < count_pairs(space.n)
     return kruskal_shares(pairs, space.n, credit_right=not from_sources)

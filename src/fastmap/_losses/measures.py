@@ -131,7 +131,7 @@ class Measure:
             return by_column, _sum_block(block, W, self.loss, self.loss.favours_near, errors)
 
         strips = spans(
-            columns.stop if among else space.n, min(space.block // 2 // width, _STRIP_ROWS)
+            columns.stop if among else space.n, min(space.cost.block // 2 // width, _STRIP_ROWS)
         )
         for group in spans(len(strips), _STRIPS_AT_ONCE):
             for by_column, norm in map_chunks(work, strips[group], space.threaded):
@@ -141,14 +141,14 @@ class Measure:
 
     def over_all_pairs(self) -> Self:
         """Sum over every pair."""
-        for columns in spans(self.space.n, self.space.columns):
+        for columns in spans(self.space.n, self.space.cost.max_items):
             self._add_columns(columns, self.space.items(columns), self.Y[columns], True)
         return self
 
     def against(self, fitted: Array) -> Self:
         """Sum over the pairs of a new x training table, given the training layout."""
         self.unit = float(np.ptp(fitted)) or self.unit
-        for columns in spans(len(fitted), self.space.columns):
+        for columns in spans(len(fitted), self.space.cost.max_items):
             self._add_columns(columns, numbers(columns, len(fitted)), fitted[columns], False)
         return self
 
@@ -161,7 +161,7 @@ class Measure:
         ):
             self.saw_a_pair |= W is None or bool(W.any())
             terms, norm = sum_terms(D / self.unit, d / self.unit, W, self.loss)
-            for side in left, left if self.space.by_source else right:
+            for side in left, left if self.space.cost.by_source else right:
                 np.add.at(self.errors, side, terms)
             self.norm += 2 * norm
         return self
@@ -190,9 +190,9 @@ def refuse_no_pairs(sampled: bool = False) -> ValueError:
 def affordable_pairs(space: Space) -> int:
     """Return on how many pairs to measure a fit, at a cost linear in the objects."""
     n = space.n
-    if space.cheap:
+    if space.cost.is_cheap:
         return count_pairs(n) if n <= _EXACT_OBJECTS else max(n, _SAMPLED_PAIRS)
-    if space.by_source:
+    if space.cost.by_source:
         return max(n, _SAMPLED_PAIRS)
     return max(n, int(np.clip(_COSTLY_PAIRS_AN_OBJECT * n, *_COSTLY_PAIRS)))
 

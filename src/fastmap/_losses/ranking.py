@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist, pdist
 from .._runtime.memory import check_fits
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .._spaces.base import BLOCK, Space, count_pairs
+from .._spaces.base import Space, count_pairs
+from .._spaces.cost import BLOCK
 from .measures import refuse_no_pairs
 from .ranks import TIED, choose_knots, encode, sort_keys
 from .samples import Lengths, known_weights

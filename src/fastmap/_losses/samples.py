@@ -78,11 +78,11 @@ def sample_lengths(
     right too, unless the space measures `by_source`: then a few sources are there. Of
     a graph with several components, the pairs are drawn among those that are connected.
     """
-    components = space.components
-    if components is not None and space.has_missing and np.bincount(components).max() > 1:
-        drawn = _within_components(components, max_pairs, rng)
+    graph = space.graph
+    if graph is not None and space.has_missing and np.bincount(graph.components).max() > 1:
+        drawn = _within_components(graph.components, max_pairs, rng)
     else:
-        drawn = (_by_source if space.by_source else _in_rounds)(space.n, max_pairs, rng)
+        drawn = (_by_source if space.cost.by_source else _in_rounds)(space.n, max_pairs, rng)
     for left, right in drawn:
         yield _measured(space, Y, weights, left, right)
 
@@ -93,7 +93,7 @@ def _measured(space: Space, Y: Array, weights: Space | None, left: Array, right:
     def work(part: slice) -> tuple[Array, Array]:
         return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
 
-    size = len(left) if space.by_source else min(space.block, _PAIRS_A_CHUNK)
+    size = len(left) if space.cost.by_source else min(space.cost.block, _PAIRS_A_CHUNK)
     parts = map_chunks(work, spans(len(left), size), space.threaded)
     D, d = map(np.concatenate, zip(*parts, strict=True))
     W = None if weights is None else weights.paired(left, right)

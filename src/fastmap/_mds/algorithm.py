@@ -52,7 +52,7 @@ class Layout(NamedTuple):
 def choose_solver(space: Space, settings: Settings, weighted: bool) -> str:
     """Return the solver to run, refusing at once one that cannot hold its pairs."""
     n, solver = space.n, settings.solver
-    per_pair = (8 if settings.metric_mds else 16) + 8 * (not space.cheap) + 8 * weighted
+    per_pair = (8 if settings.metric_mds else 16) + 8 * (not space.cost.is_cheap) + 8 * weighted
     size = count_pairs(n) * per_pair
     if solver == "auto":
         solver = "exact" if n <= CORE and size <= _AUTO_BYTES else "sampled"
@@ -162,14 +162,16 @@ def fit_layout(
     n, loss, space = given.n, settings.loss, given
     solver = choose_solver(space, settings, weights is not None or space.has_missing)
     settings = replace(settings, solver=solver)
-    if solver != "sampled" and not space.compiled:
+    if solver != "sampled" and not space.cost.is_compiled:
         space = tabulate(given)  # Pay for each distance once.
     whole, complete, near = pose(space, loss, weights, rng)
     whole = whole if mass is None else replace(whole, mass=mass)
     # Sampled steps take some 10,000 distances an object, which only cheap ones can afford.
-    sample = solver == "sampled" and n > (CORE if space.cheap and settings.metric_mds else _SAMPLE)
+    sample = solver == "sampled" and n > (
+        CORE if space.cost.is_cheap and settings.metric_mds else _SAMPLE
+    )
     core = _reduce(whole, near, sample, rng)
-    if (core.slots is None or not settings.metric_mds) and not space.compiled:
+    if (core.slots is None or not settings.metric_mds) and not space.cost.is_compiled:
         core = core._replace(problem=replace(core.problem, space=tabulate(core.problem.space)))
     outcome = _solve_core(core, complete, settings, rng, tick)
     best = outcome.solution

@@ -42,7 +42,7 @@ class Scaling(NamedTuple):
 
 def scale_vectors(space: Space, mass: Array, unit: float, k: int) -> Scaling:
     """Scale Euclidean rows through the covariance of their columns."""
-    X = space.points(slice(None))
+    X = space.vectors.points(slice(None))
     origin = middle(X)
     X = (X - origin) / unit
     mean = mass @ X / mass.sum()
@@ -98,6 +98,6 @@ def gower(
 
         space.map(work, len(factors.T))
 
-    for columns in spans(m if k else 0, space.columns):
+    for columns in spans(m if k else 0, space.cost.max_items):
         add(columns)
     return finite_coordinates(Y, dtype)

@@ -103,12 +103,14 @@ class ClassicalMDS(Embedder):
             return int(self.n_landmarks)
         if space.n <= CORE or by_columns:
             return CORE
-        count = np.clip(_PAIRS // space.n, *_LANDMARKS) if space.compiled else _LANDMARKS[0]
+        count = np.clip(_PAIRS // space.n, *_LANDMARKS) if space.cost.is_compiled else _LANDMARKS[0]
         return max(int(count), 2 * self._n_features_out)
 
     def _scale(self, space: Space, mass: Array, rng: np.random.Generator) -> Scaling:
         k = self._n_features_out
-        by_columns = space.is_euclidean and space.n_features <= min(space.n, _MOST_FEATURES)
+        by_columns = space.vectors.are_euclidean and space.n_features <= min(
+            space.n, _MOST_FEATURES
+        )
         count = self._count_landmarks(space, by_columns)
         reach = from_centre(space, rng if count < space.n else np.random.default_rng(0))
         unit = float(reach.max()) or 1.0

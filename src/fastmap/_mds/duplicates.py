@@ -47,7 +47,9 @@ def find_duplicates(space: Space, tolerance: float) -> Array:
     followers = np.flatnonzero(leaders != np.arange(space.n))
     if len(followers) and not space.true_metric:
         probes = slice(
-            None, None, max(1, space.n // (_CHEAP_PROBES if space.compiled else _COSTLY_PROBES))
+            None,
+            None,
+            max(1, space.n // (_CHEAP_PROBES if space.cost.is_compiled else _COSTLY_PROBES)),
         )
         distances_of = space.distances_to(space.items(probes))
         for rows in np.array_split(followers, -(-len(followers) // _ROWS_AT_ONCE)):

@@ -5,7 +5,8 @@ import numpy as np
 from .._runtime.jit import jit
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
-from .._spaces.base import BLOCK, DistancesTo, Items, Space, numbers, rescale
+from .._spaces.base import DistancesTo, Items, Space, numbers, rescale
+from .._spaces.cost import BLOCK, Cost
 
 _SHORTER = 1e-3  # A start needs no finer paths, so smaller gains earn no further sweep.
 
@@ -85,7 +86,7 @@ class CompletedSpace(Space):
     """
 
     threaded = False
-    by_source = True
+    cost = Cost(by_source=True)
 
     def __init__(self, known: KnownPairs) -> None:
         self.n, self._known, self._ids = known.n, known, np.arange(known.n)

@@ -104,7 +104,7 @@ class StressModel(Embedder):
                 rng, space = generator(self.random_state), self._fit_space(X)
                 settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
                 weights = read_weights(weights, space)
-                if space.components is None:
+                if space.graph is None:
                     layout = fit_layout(space, settings, rng, weights, tick=tick)
                 else:
                     layout, self._graph_map = fit_graph(space, settings, rng, weights, tick)
@@ -117,7 +117,8 @@ class StressModel(Embedder):
         self.stress_, self.stress_is_estimate_ = layout.stress, layout.is_estimate
         self.stress_by_start_ = layout.stress + layout.by_start
         warn_unless_converged(self, layout)
-        if not metric_mds and not np.any(space.components):
+        has_components = space.graph is not None and space.has_missing
+        if not metric_mds and not has_components:
             warn_if_collapsed(space, layout.Y, layout.stress, weights)
 
     def _place(self, space: Space) -> Array:

@@ -144,7 +144,7 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
     m, k = anchors["places"].shape
     out = np.empty((space.n, k), space.dtype)
     # A far object is measured twice, which only compiled distances can afford.
-    single = anchors["float32_suffices"] and space.compiled
+    single = anchors["float32_suffices"] and space.cost.is_compiled
     placer = Placer(anchors, np.float32 if single else np.float64)
     dtype = placer.dtype if anchors["curve"] is None else np.float64  # Ranks need every digit.
     distances_of = space.distances_to(anchors["items"], placer.unit, dtype)

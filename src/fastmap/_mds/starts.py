@@ -40,7 +40,7 @@ def starting_layout(
         return random_layout(problem, k, rng)
     if init == "fastmap":
         return fit_fastmap(space, PivotSearch(k), rng)[1].astype(np.float64) / unit
-    if space.is_euclidean and space.n_features <= _FEATURES:
+    if space.vectors.are_euclidean and space.n_features <= _FEATURES:
         Y = scale_vectors(space, problem.mass, unit, k).Y
     elif n <= _ALL_OBJECTS:
         Y = scale_distances(space, None, problem.mass, unit, k).Y

@@ -15,7 +15,8 @@ from scipy.spatial.distance import squareform
 from .._runtime.rounding import unit_free
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .._spaces.base import BLOCK, row_start
+from .._spaces.base import row_start
+from .._spaces.cost import BLOCK
 from .._spaces.rows.base import Features
 from .path import shortest_path
 from .refinement import tighten

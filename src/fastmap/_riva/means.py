@@ -29,7 +29,9 @@ def group_means(space: Features, groups: list[Array], dtype: DType) -> Array:
         out = ((space.X @ members).toarray() / np.maximum(sizes, 1)).astype(dtype)
     else:
         out, ends = np.empty((space.n, len(groups)), dtype), np.cumsum(sizes)
-        space.map(lambda rows: _means(frozen(space.points(rows)), order, ends, out[rows]), 1)
+        space.map(
+            lambda rows: _means(frozen(space.vectors.points(rows)), order, ends, out[rows]), 1
+        )
     if not np.isfinite([out.min(), out.max()]).all():
         space.check()
         raise refuse_overflow()

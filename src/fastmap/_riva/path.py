@@ -11,7 +11,7 @@ import numpy as np
 from .._runtime.jit import helper, jit
 from .._runtime.threads import spans
 from .._runtime.types import Array
-from .._spaces.base import BLOCK
+from .._spaces.cost import BLOCK
 
 _EXACT = 12  # Held and Karp's 2^n subsets take a few milliseconds up to here.
 _NEIGHBOURS = 10  # A move is tried with so many nearest cities, as is usual for 2-opt.

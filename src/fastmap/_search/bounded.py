@@ -10,7 +10,8 @@ from .._riva.algorithm import bound_coordinates
 from .._riva.means import group_means
 from .._runtime.threads import map_chunks
 from .._runtime.types import Array, Rows
-from .._spaces.base import BLOCK, DistancesTo, Items, Space, numbers
+from .._spaces.base import DistancesTo, Items, Space, numbers
+from .._spaces.cost import BLOCK
 from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
@@ -36,7 +37,7 @@ def _coordinate_bounds(
 
     def prepare(queries: Space) -> DistancesTo:
         Z, slack = describe(queries)
-        distances = ours.distances_from(DenseSpace(Z, metric))
+        distances = ours.search.distances_from(DenseSpace(Z, metric))
 
         def bounds(rows: Rows) -> Array:
             out = distances(rows)
@@ -51,10 +52,14 @@ def _coordinate_bounds(
 
 def pivot_bounds(space: Space, pivots: Items, table: Array) -> Bounds:
     """Bound by the triangle inequality, from each object's distances to some pivots."""
-    own = np.ascontiguousarray(space.length(table))
+    own = np.ascontiguousarray(space.vectors.length(table))
 
     def describe(queries: Space) -> tuple[Array, Array]:
-        Z = own if queries is space else np.ascontiguousarray(space.length(queries.to(pivots)))
+        Z = (
+            own
+            if queries is space
+            else np.ascontiguousarray(space.vectors.length(queries.to(pivots)))
+        )
         return Z, _PIVOT_ROUNDING * Z.max(axis=1)
 
     return _coordinate_bounds(own, np.inf, describe)
@@ -62,7 +67,7 @@ def pivot_bounds(space: Space, pivots: Items, table: Array) -> Bounds:
 
 def group_bounds(space: Space, groups: list[Array]) -> Bounds:
     """Bound an Lp distance by RIVA's group means."""
-    p = cast(float, space.p)
+    p = cast(float, space.vectors.p)
 
     def describe(queries: Space) -> tuple[Array, Array]:
         rows = cast(Features, queries)
@@ -82,11 +87,11 @@ class BoundedSearch:
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
         space, k, everyone = self.space, request.k, np.arange(self.space.n)
-        bounds_of, measure = self._bounds(queries), space.pairs_from(queries)
-        if request.later and space.scatter_cost > 1:  # A scan of all meets each pair only once.
+        bounds_of, measure = self._bounds(queries), space.search.pairs_from(queries)
+        if request.later and space.cost.scatter > 1:  # A scan of all meets each pair only once.
             probes = everyone[:: 1 + space.n // _PROBES]
-            left = space.length(request.reach[probes])[:, None] >= bounds_of(probes)
-            if left.mean() * space.scatter_cost > 1 / 2:
+            left = space.vectors.length(request.reach[probes])[:, None] >= bounds_of(probes)
+            if left.mean() * space.cost.scatter > 1 / 2:
                 return self._scan.search(queries, request)
         collector, scanned = self._scan.collector(request), self._scan.collector(request)
         scan = cache(partial(self._scan.prepare, queries, scanned))
@@ -106,9 +111,9 @@ class BoundedSearch:
                 first = lowest.matches()
                 take(rows[first.queries], first.objects)
                 B[first.queries, first.objects] = np.nan
-            left = space.length(collector.reach[rows])[:, None] >= B
+            left = space.vectors.length(collector.reach[rows])[:, None] >= B
             # Where the bound leaves too many, whole blocks are faster.
-            by_scan[part] = np.count_nonzero(left, axis=1) * space.scatter_cost > space.n
+            by_scan[part] = np.count_nonzero(left, axis=1) * space.cost.scatter > space.n
             if by_scan[part].any():
                 scan()(rows[by_scan[part]])
                 left[by_scan[part]] = False
@@ -121,7 +126,7 @@ class BoundedSearch:
                 now = rank < done
                 take(rows[found.queries[now]], found.objects[now])
                 rest = ~now & (
-                    found.distances <= space.length(collector.reach[rows])[found.queries]
+                    found.distances <= space.vectors.length(collector.reach[rows])[found.queries]
                 )
                 found, rank = found.where(rest), rank[rest]
 

@@ -64,8 +64,10 @@ class Engine:
         if table is not None:
             bounds = pivot_bounds(space, self._pivots, table)
             return _Segment(objects, table, BoundedSearch(space, bounds))
-        if space.lower_bounds(space) is not None:
-            return _Segment(objects, None, BoundedSearch(space, cast(Bounds, space.lower_bounds)))
+        if space.search.lower_bounds(space) is not None:
+            return _Segment(
+                objects, None, BoundedSearch(space, cast(Bounds, space.search.lower_bounds))
+            )
         return _Segment(objects, None, Scan(space))
 
     @property
@@ -105,10 +107,10 @@ class Engine:
     def _alike(self, queries: Space) -> Space:
         """Return queries stored as the objects are, which the fast searches need."""
         first = self._segments[0].objects
-        if not queries.compiled or queries.table is not None:
+        if not queries.cost.is_compiled or queries.table is not None:
             return queries
         X = cast(Features, queries).X
-        if sparse.issparse(X) == sparse.issparse(first) or queries.sizes() is not None:
+        if sparse.issparse(X) == sparse.issparse(first) or queries.search.sizes() is not None:
             return queries
         if sparse.issparse(X):
             request = f"Searching dense rows for {queries.n:,} sparse queries"

@@ -48,13 +48,13 @@ class Plan(TypedDict):
 
 def has_leaves(space: Space) -> bool:
     """Say whether the compiled search of dense rows can serve this space."""
-    return space.has_points and space.p in (1, 2, np.inf)
+    return space.vectors.are_dense and space.vectors.p in (1, 2, np.inf)
 
 
 def _obeys_triangle(space: Space, declared: bool) -> bool:
-    if space.table is not None or space.by_source:  # Then a bound would save nothing.
+    if space.table is not None or space.cost.by_source:  # Then a bound would save nothing.
         return False
-    return declared or space.true_metric or (space.p or 0) >= 1
+    return declared or space.true_metric or (space.vectors.p or 0) >= 1
 
 
 def _by_directions(directions: Array | None) -> Plan:
@@ -94,12 +94,12 @@ def _principal_plans(sample: DenseSpace, rng: np.random.Generator) -> Iterator[t
 
 
 def _for_points(space: Space, rng: np.random.Generator) -> Plan:
-    p, leaves = cast(float, space.p), has_leaves(space)
+    p, leaves = cast(float, space.vectors.p), has_leaves(space)
     unbounded: Plan = {"kind": "rows", "sketch": ITSELF} if leaves else {"kind": "scan"}
     k = min(_AXES, space.n_features // (_COLUMNS_AN_AXIS if leaves else 2 * _DEARER))
     if k < _FEWEST_AXES or space.n < _FEWEST_OBJECTS or p < 1:
         return unbounded
-    sample = DenseSpace(space.points(draw(space.n, _SAMPLE, rng)), Minkowski(p))
+    sample = DenseSpace(space.vectors.points(draw(space.n, _SAMPLE, rng)), Minkowski(p))
     if p == 2:
         plans = _principal_plans(sample, rng)
     elif space.n_features <= _MOST_COLUMNS:
@@ -123,11 +123,11 @@ def _for_points(space: Space, rng: np.random.Generator) -> Plan:
 
 def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator) -> Plan:
     """Return the plan that should search this space fastest."""
-    if space.has_points:
+    if space.vectors.are_dense:
         return _for_points(space, rng)
-    cheaper_to_scan = space.sizes() is not None or space.work < _DEARER * PIVOTS
-    if space.compiled:  # Then only dense rows measure scattered pairs at a like speed.
-        cheaper_to_scan |= space.n < _FEWEST_OBJECTS or space.scatter_cost > PIVOTS
+    cheaper_to_scan = space.search.sizes() is not None or space.cost.work < _DEARER * PIVOTS
+    if space.cost.is_compiled:  # Then only dense rows measure scattered pairs at a like speed.
+        cheaper_to_scan |= space.n < _FEWEST_OBJECTS or space.cost.scatter > PIVOTS
     if cheaper_to_scan or not _obeys_triangle(space, true_metric):
         return {"kind": "scan"}
     return _by_pivots(space, draw(space.n, min(PIVOTS, space.n // _OBJECTS_A_PIVOT), rng))
@@ -137,15 +137,15 @@ def plan_with(own: FastMap | RIVA, space: Space, spec: MetricSpec, true_metric: 
     """Return the plan by a user's embedding, which is fitted here."""
     if isinstance(own, FastMap):
         own.set_params(refine=False)  # Only its pivots are used.
-    X = space.points(slice(None)) if space.has_points else space.as_input()
+    X = space.vectors.points(slice(None)) if space.vectors.are_dense else space.as_input()
     if isinstance(own, RIVA):
-        if (space.p or 0) < 1 or not (space.has_points or space.is_lp):
+        if (space.vectors.p or 0) < 1 or not (space.vectors.are_dense or space.vectors.are_rows):
             raise ValueError(
                 f"RIVA bounds Lp distances of p >= 1, and cosine on dense rows, but not "
                 f"metric={spec['metric']!r} here. Use embedding='auto'."
             )
         return _by_groups(space, own.fit(X).groups_)
-    if space.has_points and space.p == 2:
+    if space.vectors.are_dense and space.vectors.p == 2:
         own.set_params(metric="euclidean", metric_params=None)
         return _by_directions(own.fit(X)._axes["directions"])
     if not _obeys_triangle(space, true_metric):

@@ -12,7 +12,8 @@ from .._runtime.lanes import LANES, aligned_zeros
 from .._runtime.rounding import TIE, inverse_power_of_two
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .._spaces.base import BLOCK, LONGEST_CALL, Space
+from .._spaces.base import Space
+from .._spaces.cost import BLOCK, LONGEST_CALL
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.dense_kernels import shifted, to_tiles
 from .._spaces.rows.formulas import Absolute, Largest, Squares
@@ -78,10 +79,10 @@ class RowSearch:
     """The points of a space, arranged in leaves by their sketches."""
 
     def __init__(self, space: Space, sketch: Sketch = ITSELF) -> None:
-        self.space, self.p, self._sketch = space, cast(float, space.p), sketch
+        self.space, self.p, self._sketch = space, cast(float, space.vectors.p), sketch
         self._formula = {1: Absolute(), 2: Squares(), np.inf: Largest()}[self.p]
         self._is_own_sketch = all(part is None for part in sketch.values())
-        X = _compact(space.points(slice(None)))
+        X = _compact(space.vectors.points(slice(None)))
         self._origin = middle(X)
         widest = np.maximum(X.max(axis=0) - self._origin, self._origin - X.min(axis=0)).max()
         self._scale = inverse_power_of_two(widest)
@@ -165,14 +166,14 @@ class RowSearch:
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
-        measure, k = self.space.pairs_from(queries), min(request.k, self.space.n)
+        measure, k = self.space.search.pairs_from(queries), min(request.k, self.space.n)
 
         def work(rows: slice) -> Matches:
-            Q, reach = queries.points(rows), request.reach[rows]
+            Q, reach = queries.vectors.points(rows), request.reach[rows]
             if k and not request.counted and self._tree is not None:
                 found = self._ask_tree(self._tree, Q, k)
             else:
-                found = self._scan(Q, k, self.space.length(reach))
+                found = self._scan(Q, k, self.space.vectors.length(reach))
             if request.later:
                 found = found.where(found.queries + rows.start < found.objects)
             reach = reach[found.queries]

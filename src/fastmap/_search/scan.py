@@ -55,8 +55,10 @@ class _Panel(NamedTuple):
 
 
 def _signed(space: Space) -> Side | None:
-    signatures = space.signatures()
-    return None if signatures is None else Side(signatures, indices(cast(Array, space.sizes())))
+    signatures = space.search.signatures()
+    return (
+        None if signatures is None else Side(signatures, indices(cast(Array, space.search.sizes())))
+    )
 
 
 def query_chunks(queries: Space, most: int) -> list[slice]:
@@ -68,8 +70,8 @@ class Scan:
     """Objects in panels."""
 
     def __init__(self, space: Space) -> None:
-        self.space, sizes = space, space.sizes()
-        order, height = np.arange(space.n), min(_PANEL, space.block // 4)
+        self.space, sizes = space, space.search.sizes()
+        order, height = np.arange(space.n), min(_PANEL, space.cost.block // 4)
         if sizes is not None:
             order = np.argsort(sizes, kind="stable")
             height = min(height, max(_SMALLEST_PANEL, space.n // _SIZED_PANELS))
@@ -90,11 +92,11 @@ class Scan:
             return np.zeros((n, len(self._panels)))
         nearest = np.clip(sizes[:, None], *self._ends.T)
         ours = np.repeat(sizes, len(self._panels))
-        return self.space.size_bound(ours, nearest.ravel()).reshape(nearest.shape)
+        return self.space.search.size_bound(ours, nearest.ravel()).reshape(nearest.shape)
 
     def collector(self, request: Request) -> Collector:
         """Return a collector whose reach allows for the rounding of blocks."""
-        return Collector(request.k, request.reach * (1 + self.space.block_error))
+        return Collector(request.k, request.reach * (1 + self.space.search.block_error))
 
     def prepare(
         self, queries: Space, collector: Collector, once: bool = False
@@ -103,19 +105,19 @@ class Scan:
 
         With ``once`` they are the objects, and skip the panels before their own.
         """
-        sizes = None if self._ends is None else queries.sizes()
+        sizes = None if self._ends is None else queries.search.sizes()
         signed = None if collector.k else _signed(queries)
-        measures = [panel.space.distances_from(queries) for panel in self._panels]
+        measures = [panel.space.search.distances_from(queries) for panel in self._panels]
 
         def sifted(rows: Array, panel: _Panel) -> bool:
             """Measure only the pairs that signatures leave, if they are few enough to pay."""
             if signed is None or panel.signed is None:
                 return False
-            found = np.empty((2, len(rows) * panel.space.n // self.space.scatter_cost), np.int64)
+            found = np.empty((2, len(rows) * panel.space.n // self.space.cost.scatter), np.int64)
             ours, reach = Side(signed.points[rows], signed.sizes[rows]), collector.reach[rows]
             if (count := _sift(ours, reach, panel.signed, found)) > 0:
                 q, j = found[:, :count]
-                distances = panel.space.pairs_from(queries)(rows[q], j, reach[q])
+                distances = panel.space.search.pairs_from(queries)(rows[q], j, reach[q])
                 collector.add_pairs(rows[q], panel.objects[j], distances)
             return count >= 0
 
@@ -127,7 +129,9 @@ class Scan:
             for p in np.argsort(bounds.mean(axis=0), kind="stable"):
                 panel, waiting = self._panels[p], rows[bounds[:, p] <= collector.reach[rows]]
                 if len(waiting) and not sifted(waiting, panel):
-                    for part in spans(len(waiting), max(4, 2 * queries.block // panel.space.n)):
+                    for part in spans(
+                        len(waiting), max(4, 2 * queries.cost.block // panel.space.n)
+                    ):
                         collector.add_block(
                             waiting[part], panel.objects, measures[p](waiting[part])
                         )
@@ -138,10 +142,10 @@ class Scan:
         """Measure again where a block's rounding could matter, and put the matches in order."""
         if request.later:
             found = found.where(found.queries < found.objects)
-        if error := self.space.block_error:
+        if error := self.space.search.block_error:
             reach = request.reach[found.queries]
             again = np.flatnonzero((found.distances > reach * (1 - error)) | bool(request.k))
-            measure = self.space.pairs_from(queries)
+            measure = self.space.search.pairs_from(queries)
 
             def work(part: slice) -> None:
                 at = again[part]
@@ -176,7 +180,7 @@ class Scan:
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
-        collector, sizes = self.collector(request), queries.sizes()
+        collector, sizes = self.collector(request), queries.search.sizes()
         if request.later and not self._parts_pairs(sizes, float(request.reach.max())):
             return self.settle(queries, self._each_pair_once(collector.reach), request)
         run = self.prepare(queries, collector, once=request.later)

@@ -4,12 +4,14 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array, DType, Rows
+from .cost import Cost
+from .vectors import Vectors
 
 Items: TypeAlias = Any
 """Some objects of a space as plain data, which a model can keep and pickle."""
@@ -27,12 +29,6 @@ Triangle: TypeAlias = tuple[list[slice], Callable[[slice, Array], None]]
 """Strips of rows, and a function that writes one's pairs in condensed order."""
 
 _Result = TypeVar("_Result")
-
-BLOCK = 2**18
-"""Distances in one block: enough to hide Python's overhead, few enough for cache."""
-
-LONGEST_CALL = 2**32
-"""Multiplications in one compiled call: a fraction of a second, so that Ctrl-C is heard."""
 
 _STRIPS = 16  # A triangle cut in so many wastes few distances below the diagonal.
 
@@ -82,6 +78,15 @@ def rescale(distances: Array, unit: float, dtype: DType) -> Array:
         return np.ascontiguousarray(scaled, dtype)
 
 
+class Graph(NamedTuple):
+    """How the nodes of a space are linked to the nodes that the model was fitted to."""
+
+    components: Array
+    """The connected component that each node is in, of shape (n_nodes,)."""
+    edges: Callable[[], Any]
+    """Returns each node's edges, as a sparse array of shape (n_nodes, n_fitted)."""
+
+
 class Space(ABC):
     """``n`` objects and a distance between them.
 
@@ -96,18 +101,12 @@ class Space(ABC):
     """The type of coordinates made from this space."""
     threaded = True
     """Whether pool threads may ask for distances."""
-    cheap = False
-    """Whether computing a distance again costs about as little as looking it up."""
-    compiled = False
-    """Whether distances come so fast that a fit asks for some twice rather than keep them."""
-    by_source = False
-    """Whether all distances from one object cost no more than one of them, as paths do."""
+    cost = Cost()
+    """What the distances cost."""
     true_metric = False
     """Whether the triangle inequality is known to hold."""
     has_missing = False
     """Whether some distances are NaN."""
-    components: Array | None = None
-    """For the nodes of a graph, the connected component that each is in."""
     diameter = np.inf
     """A limit on all distances, where the metric has one."""
     resolution = 0.0
@@ -118,26 +117,6 @@ class Space(ABC):
     """What the user's container calls the training objects."""
     table: Array | None = None
     """The distances themselves, where they are stored rather than computed."""
-    p: float | None = None
-    """Set if the distance rises with the Lp distance of two vectors, and with nothing else."""
-    is_lp = False
-    """Whether those vectors are the user's own rows."""
-    has_points = False
-    """Whether `points` gives those vectors."""
-    is_euclidean = False
-    """Whether the points are the user's own rows, at plain Euclidean distance."""
-    in_place = False
-    """Whether `points` copies nothing."""
-    work: float = np.inf
-    """About how many Euclidean features one distance costs, if that is known."""
-    block_error = 0.0
-    """The relative amount by which a distance in a block may differ from that of `paired`."""
-    scatter_cost = 1
-    """How many distances in a block cost as much as one of scattered pairs."""
-    block = BLOCK
-    """The most distances to ask for in one call."""
-    columns = 2048
-    """The most items to hold at once when measuring all pairs."""
 
     @abstractmethod
     def items(self, rows: Rows) -> Items:
@@ -151,17 +130,20 @@ class Space(ABC):
     def between(self, rows: Rows, items: Items) -> Array:
         """Return float64 distances, one row per object and one column per item."""
 
-    def points(self, rows: Rows) -> Array:
-        """Return some objects as contiguous dense vectors, if the space `has_points`."""
-        raise NotImplementedError
+    @property
+    def vectors(self) -> Vectors:
+        """Return what is known of the vectors behind the distances."""
+        return Vectors()
 
-    def edges(self) -> Any:
-        """Return a sparse row of each node's edges to the items, if it has `components`."""
-        raise NotImplementedError
+    @property
+    def graph(self) -> "Graph | None":
+        """Return the components and edges, if the objects are the nodes of a graph."""
+        return None
 
-    def length(self, distances: Any) -> Any:
-        """Return the Lp distance of two vectors at these distances, where `p` is set."""
-        return distances
+    @property
+    def search(self) -> "SearchAids":
+        """Return the ways in which an index can measure and bound queries against these objects."""
+        return SearchAids(self)
 
     def review(self) -> None:  # noqa: B027
         """Warn if training objects seem not to be what the metric is meant for."""
@@ -181,7 +163,7 @@ class Space(ABC):
 
     def chunks(self, width: int) -> list[slice]:
         """Cut the objects into runs to measure against ``width`` items at a time."""
-        return spans(self.n, self.block // max(width, 1))
+        return spans(self.n, self.cost.block // max(width, 1))
 
     def map(self, work: Callable[[slice], _Result], width: int) -> list[_Result]:
         """Call ``work`` on each of `chunks`, on threads where that is allowed."""
@@ -215,31 +197,6 @@ class Space(ABC):
     def _everything(self) -> Items:
         return self.items(slice(None))
 
-    def distances_from(self, queries: "Space") -> DistancesTo:
-        """Prepare to measure rows of another space against all of these, as an index does."""
-        return queries.distances_to(self._everything)
-
-    def pairs_from(self, queries: "Space") -> PairsWithin:
-        """Prepare to measure rows of another space, each against one of these."""
-        measure = queries.pairs_to(self._everything)
-        return lambda left, right, reach: measure(left, right)
-
-    def sizes(self) -> Array | None:
-        """Return a number for each object, if unlike ones show that objects are far apart."""
-        return None
-
-    def size_bound(self, a: Array, b: Array) -> Array:
-        """Return the least distances of objects with these `sizes`; it grows as they part."""
-        return np.abs(a - b)
-
-    def signatures(self) -> Array | None:
-        """Return a word for each object, of which a unit of distance sets or clears one bit."""
-        return None
-
-    def lower_bounds(self, queries: "Space") -> DistancesTo | None:
-        """Prepare to bound what `distances_from` gives, if this space has a bound of its own."""
-        return None
-
     def _copy(self) -> Self:
         """Return a shallow copy without what was derived from the objects."""
         part = copy.copy(self)
@@ -260,7 +217,7 @@ class Space(ABC):
             block = rescale(self.upper(rows, slice(rows.start + 1, n)), unit, dtype)
             np.concatenate([row[t:] for t, row in enumerate(block)], out=out)
 
-        return spans(n - 1, min(n // _STRIPS, self.block // n)), fill
+        return spans(n - 1, min(n // _STRIPS, self.cost.block // n)), fill
 
     def condensed(self, unit: float = 1.0, dtype: DType = np.float64) -> Array:
         """Return every pair's distance, in the order of SciPy's ``pdist``."""
@@ -281,3 +238,38 @@ class Space(ABC):
         every = slice(0, len(rows))
         above = np.triu(self.take(rows).upper(every, every), 1)
         return above + above.T
+
+
+class SearchAids:
+    """How an index measures queries against the objects of a space, and rules objects out."""
+
+    block_error = 0.0
+    """The relative amount by which a distance in a block may differ from that of a lone pair."""
+
+    def __init__(self, space: Any) -> None:
+        self.space = space
+
+    def distances_from(self, queries: Space) -> DistancesTo:
+        """Prepare to measure rows of ``queries`` against all the objects."""
+        return queries.distances_to(self.space._everything)
+
+    def pairs_from(self, queries: Space) -> PairsWithin:
+        """Prepare to measure rows of ``queries``, each against one of the objects."""
+        measure = queries.pairs_to(self.space._everything)
+        return lambda left, right, reach: measure(left, right)
+
+    def sizes(self) -> Array | None:
+        """Return a number for each object, if unlike ones show that objects are far apart."""
+        return None
+
+    def size_bound(self, a: Array, b: Array) -> Array:
+        """Return the least distances of objects with these `sizes`; it grows as they part."""
+        return np.abs(a - b)
+
+    def signatures(self) -> Array | None:
+        """Return a word for each object, of which a unit of distance sets or clears one bit."""
+        return None
+
+    def lower_bounds(self, queries: Space) -> DistancesTo | None:
+        """Prepare to bound what `distances_from` gives, if this space has a bound of its own."""
+        return None

@@ -11,6 +11,7 @@ from .._runtime.rounding import ROUNDINGS
 from .._runtime.types import Array, Rows
 from .base import Items, PairsTo, Space, count_items, numbers, pick
 from .containers import coordinate_type, read_objects, unmasked
+from .cost import Cost
 
 
 class ListedSpace(Space):
@@ -123,7 +124,7 @@ class FunctionSpace(_UserSpace):
 class PairwiseSpace(_UserSpace):
     """Objects under a ``pairwise(A, B)`` method that measures whole blocks."""
 
-    scatter_cost = 2
+    cost = Cost(scatter=2)
 
     def between(self, rows: Rows, items: Items) -> Array:
         ours = self.pick(rows)

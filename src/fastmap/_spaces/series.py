@@ -13,18 +13,18 @@ from .._runtime.rounding import TIE
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
 from .base import (
-    BLOCK,
-    LONGEST_CALL,
     DistancesTo,
     Items,
     PairsTo,
     PairsWithin,
+    SearchAids,
     Space,
     indices,
     numbers,
     rescale,
 )
 from .containers import read_objects, unmasked
+from .cost import BLOCK, LONGEST_CALL, Cost
 from .objects import ListedSpace
 from .rows.base import refuse_overflow
 from .rows.dense_kernels import Side, block_sums, tiled
@@ -76,7 +76,6 @@ class SeriesSpace(ListedSpace):
     """Series of any lengths, each of shape (time,) or (time, channel)."""
 
     threaded = True
-    scatter_cost = 2  # They cost the same, but ordering them by their bounds does not come free.
 
     def __init__(self, X: Any, params: dict[str, Any], first_row: int = 0) -> None:
         super().__init__(read_objects(X), first_row)
@@ -87,7 +86,13 @@ class SeriesSpace(ListedSpace):
         longest = int(np.diff(self.series.starts).max())
         cells = longest * min(longest, 2 * (self.window or longest)) * self.series.values.shape[1]
         # Calls far shorter than Ctrl-C needs, so that even a small job has work for all threads.
-        self.block = int(np.clip(LONGEST_CALL // 16 // (_CELL_WORK * cells), LANES, BLOCK))
+        block = int(np.clip(LONGEST_CALL // 16 // (_CELL_WORK * cells), LANES, BLOCK))
+        # Scattered pairs cost the same, but ordering them by their bounds does not come free.
+        self.cost = Cost(scatter=2, block=block)
+
+    @property
+    def search(self) -> SearchAids:
+        return _SeriesAids(self)
 
     def take(self, rows: Array) -> Self:
         part = super().take(rows)
@@ -108,7 +113,7 @@ class SeriesSpace(ListedSpace):
         window = int(min(self.window or longest, longest))
         order = np.lexsort((widths, heights))  # Pairs that share lanes should be alike.
         limits, out = np.broadcast_to(limits, len(left)), np.empty(len(left))
-        for part in spans(len(left), padded(self.block)):
+        for part in spans(len(left), padded(self.cost.block)):
             chosen, sums = order[part], np.empty(part.stop - part.start)
             pairs = WarpPairs(indices(left[chosen]), indices(right[chosen]), limits[chosen])
             warp(ours, others, pairs, window, longest, sums)
@@ -155,20 +160,6 @@ class SeriesSpace(ListedSpace):
         out[s, t] = self.paired(i[s], j[t])
         return out
 
-    def pairs_from(self, queries: Space) -> PairsWithin:
-        def measure(left: Array, right: Array, reach: Array) -> Array:
-            with np.errstate(over="ignore"):
-                limits = reach**2 * (1 + TIE)
-            squares = cast(SeriesSpace, queries).squared(self.series, left, right, limits)
-            if not (np.isfinite(squares) | np.isfinite(limits)).all():
-                raise refuse_overflow()
-            return np.sqrt(squares)
-
-        return measure
-
-    def distances_from(self, queries: Space) -> DistancesTo:
-        return cast(SeriesSpace, queries)._rectangles(self.series, 1.0, np.float64)
-
     def _stacked(self) -> Array | None:
         """Return an array of shape (series, time, channel), if all have one length."""
         values, starts = self.series
@@ -179,22 +170,40 @@ class SeriesSpace(ListedSpace):
         rows = self.series.values.reshape(self.n, -1)
         return tiled(np.hstack([rows, -rows]))
 
+
+class _SeriesAids(SearchAids):
+    """Pairs are abandoned once they are out of reach, and envelopes bound them."""
+
+    def pairs_from(self, queries: Space) -> PairsWithin:
+        def measure(left: Array, right: Array, reach: Array) -> Array:
+            with np.errstate(over="ignore"):
+                limits = reach**2 * (1 + TIE)
+            squares = cast(SeriesSpace, queries).squared(self.space.series, left, right, limits)
+            if not (np.isfinite(squares) | np.isfinite(limits)).all():
+                raise refuse_overflow()
+            return np.sqrt(squares)
+
+        return measure
+
+    def distances_from(self, queries: Space) -> DistancesTo:
+        return cast(SeriesSpace, queries)._rectangles(self.space.series, 1.0, np.float64)
+
     def lower_bounds(self, queries: Space) -> DistancesTo:
         """Keogh's bound: every step is matched within the window of the query's envelope.
 
         It needs series of one length. Between others the bound is zero, and the
         search gains only by abandoning pairs early.
         """
-        ours, theirs = self._stacked(), cast(SeriesSpace, queries)._stacked()
+        ours, theirs = self.space._stacked(), cast(SeriesSpace, queries)._stacked()
 
         def bounds(rows: Rows) -> Array:
             if ours is None or theirs is None or ours.shape[1:] != theirs.shape[1:]:
-                return np.zeros((len(numbers(rows, queries.n)), self.n))
-            span = 2 * int(min(self.window or ours.shape[1], ours.shape[1])) - 1
+                return np.zeros((len(numbers(rows, queries.n)), self.space.n))
+            span = 2 * int(min(self.space.window or ours.shape[1], ours.shape[1])) - 1
             signed = np.stack([theirs[rows], -theirs[rows]], axis=1)
             envelope = maximum_filter1d(signed, span, axis=2, mode="nearest")
             squares = block_sums(
-                Excess(), envelope.reshape(len(signed), -1), self._both_signs, self.n
+                Excess(), envelope.reshape(len(signed), -1), self.space._both_signs, self.space.n
             )
             return np.sqrt(squares, out=squares) * (1 - TIE)
 

@@ -8,8 +8,9 @@ import numpy as np
 from .._runtime.extras import require
 from .._runtime.jit import jit
 from .._runtime.types import Array, Rows
-from .base import Items, PairsTo, indices, pick
+from .base import Items, PairsTo, SearchAids, indices, pick
 from .containers import as_text, read_objects
+from .cost import Cost
 from .objects import ListedSpace
 
 _LETTER_BITS = 32  # Half a word. Modulo this, the letters of an alphabet stay apart.
@@ -54,12 +55,16 @@ class StringSpace(ListedSpace):
 
     threaded = True
     true_metric = True
-    scatter_cost = 50
+    cost = Cost(scatter=50)
 
     def __init__(self, X: Any, first_row: int = 0) -> None:
         super().__init__(read_strings(X, "metric='levenshtein'", first_row), first_row)
         self._process = require("rapidfuzz.process", "strings")
         self._scorer = require("rapidfuzz.distance", "strings").Levenshtein.distance
+
+    @property
+    def search(self) -> SearchAids:
+        return _StringAids(self)
 
     def between(self, rows: Rows, items: Items) -> Array:
         ours = self.pick(rows)
@@ -77,11 +82,15 @@ class StringSpace(ListedSpace):
     def paired(self, left: Array, right: Array) -> Array:
         return self.pairs_to(self.objects)(left, right)
 
+
+class _StringAids(SearchAids):
+    """Strings that differ in their lengths or in their letters are far apart."""
+
     def sizes(self) -> Array:
-        return np.fromiter(map(len, self.objects), np.float64, self.n)
+        return np.fromiter(map(len, self.space.objects), np.float64, self.space.n)
 
     def signatures(self) -> Array:
-        text = "".join(self.objects).encode("utf-32-le", "surrogatepass")
-        out = np.empty(self.n, np.uint64)
+        text = "".join(self.space.objects).encode("utf-32-le", "surrogatepass")
+        out = np.empty(self.space.n, np.uint64)
         _sign(np.frombuffer(text, "<u4"), indices(self.sizes()), out)
         return out

@@ -9,8 +9,9 @@ from scipy.spatial.distance import squareform
 from .._runtime.rounding import ROUNDINGS
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
-from .base import BLOCK, Space, count_pairs
+from .base import Space, count_pairs
 from .containers import read_numbers
+from .cost import BLOCK
 from .labels import Labels, labels_along, positions, read_table
 from .tables import TableSpace, condensed_size
 

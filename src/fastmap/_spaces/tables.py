@@ -7,8 +7,9 @@ import numpy as np
 from .._runtime.jit import frozen, jit
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
-from .base import BLOCK, DistancesTo, Items, Space, Triangle, count_pairs, row_start
+from .base import DistancesTo, Items, Space, Triangle, count_pairs, row_start
 from .containers import coordinate_type
+from .cost import BLOCK, Cost
 
 
 @jit
@@ -52,7 +53,7 @@ class TableSpace(Space):
     The table is square or condensed at ``fit``, and new x training afterwards.
     """
 
-    cheap = compiled = True
+    cost = Cost(is_cheap=True, is_compiled=True)
     table: Array
 
     def __init__(self, table: Array) -> None:

@@ -12,7 +12,8 @@ from ..._runtime.progress import Tick
 from ..._runtime.sampling import importance_sample
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
-from ..._spaces.base import BLOCK, Space
+from ..._spaces.base import Space
+from ..._spaces.cost import BLOCK
 from ..._spaces.graphs.edges import undirected
 from ..._spaces.graphs.space import GraphSpace
 from ..._spaces.tables import tabulate
@@ -87,7 +88,7 @@ def _search_pivots(
         distances_of = space.distances_to(rows[columns], unit, np.float32)
         space.map(lambda part: np.copyto(D[part, columns], distances_of(part)), len(rows))
 
-    for columns in spans(len(rows), space.columns):
+    for columns in spans(len(rows), space.cost.max_items):
         fill(columns)
     return rows, mass[rows] / chance, unit, D
 

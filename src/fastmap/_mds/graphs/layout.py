@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.progress import Tick
 from ..._runtime.types import Array
-from ..._spaces.base import Space, count_pairs
+from ..._spaces.base import Graph, Space, count_pairs
 from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, tabulate
@@ -120,7 +120,7 @@ def fit_graph(
 
     gap = float(np.median(graph.data[graph.data > 0])) if graph.data.any() else 1.0
     components = _Components(settings, weights, gap, rng, tick)
-    pieces = list(split(graph, cast(Array, space.components)))
+    pieces = list(split(graph, cast(Graph, space.graph).components))
     parts = [components.part(nodes, edges, len(nodes) / space.n) for nodes, edges in pieces]
     layouts = [part.layout for part in parts]
     lows = np.array([layout.Y.min(axis=0) for layout in layouts])

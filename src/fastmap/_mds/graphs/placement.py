@@ -5,7 +5,7 @@ from typing import TypedDict, cast
 import numpy as np
 
 from ..._runtime.types import Array
-from ..._spaces.base import Space, runs_of
+from ..._spaces.base import Graph, Space, runs_of
 from ..._spaces.graphs.space import nearest_ends
 from ..placement import Anchors, finite_coordinates, place
 from ..solvers.sparse import SparseStress
@@ -23,7 +23,7 @@ class GraphMap(TypedDict):
 
 def _by_pivots(space: Space, pivots: Anchors, places: Array) -> Array:
     """Give each new node the terms that the fitted ones had: its edges, and the pivots."""
-    unit, edges = pivots["unit"], space.edges()
+    unit, edges = pivots["unit"], cast(Graph, space.graph).edges()
     D = space.distances_to(pivots["items"], unit, np.float32)(slice(None))
     terms, neighbours = (
         SparseStress(pivots, D, edges),
@@ -37,10 +37,10 @@ def _by_pivots(space: Space, pivots: Anchors, places: Array) -> Array:
 
 def place_nodes(space: Space, fitted: GraphMap) -> Array:
     """Return the fitted nodes' own places. A new one joins the component of its shortest edge."""
-    own, components = space.items(slice(None)), cast(Array, space.components)
+    own, components = space.items(slice(None)), cast(Graph, space.graph).components
     Y, new = fitted["places"][own], np.flatnonzero(own < 0)
     if len(new):
-        edges = space.edges()[new]
+        edges = cast(Graph, space.graph).edges()[new]
         touching = np.minimum.reduceat(edges.data, edges.indptr[:-1]) == 0
         Y[new[touching]], new = fitted["places"][nearest_ends(edges)[touching]], new[~touching]
     for group in runs_of(components[new]):

@@ -22,7 +22,7 @@ class ExactSolver(Solver):
         self._faithful = not loss.favours_near or self._table.pairs.distances.min() >= loss.floor
 
     def cheapest(self) -> Problem:
-        cheap = self.problem.space.cheap
+        cheap = self.problem.space.cost.is_cheap
         return self.problem if cheap else self.problem.looked_up(self._table.pairs.distances)
 
     def _go_on(self, so_far: Solution, roughness: float = 1) -> Solution:

@@ -18,7 +18,8 @@ from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
 from ..._runtime.sampling import draw
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
-from ..._spaces.base import BLOCK, count_pairs, row_start
+from ..._spaces.base import count_pairs, row_start
+from ..._spaces.cost import BLOCK
 from ..problem import Problem
 from .base import Outcome, Solution, Solver, lenient
 from .ranked import RankedSolver

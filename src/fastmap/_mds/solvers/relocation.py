@@ -14,7 +14,8 @@ from ..._losses.majorisation import majorise
 from ..._runtime.sampling import importance_sample
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
-from ..._spaces.base import BLOCK, numbers
+from ..._spaces.base import numbers
+from ..._spaces.cost import BLOCK
 from ..orientation import principal_turn
 from ..problem import Problem
 

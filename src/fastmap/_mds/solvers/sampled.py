@@ -150,7 +150,7 @@ class BlockDescent:
         self._state[:, k] = mass / mass.mean()
         self._k, self._objective = k, Objective.of(problem.loss, k)
         self._state[:, :k] = Y[self._owner]
-        self._ahead = min(_MOST_AHEAD, problem.space.block // (slots * self._size))
+        self._ahead = min(_MOST_AHEAD, problem.space.cost.block // (slots * self._size))
         self._waiting: list[Deal] = []
 
     def _count_slots(self) -> Array:
@@ -209,7 +209,7 @@ class BlockDescent:
             self._step(self._within(blocks[part]), self._state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
-        map_chunks(work, even_spans(len(blocks), space.block // self._size**2), space.threaded)
+        map_chunks(work, even_spans(len(blocks), space.cost.block // self._size**2), space.threaded)
 
     def epoch(self, step: float) -> None:
         """Move every object once."""

@@ -18,7 +18,7 @@ from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, 
 from ..._runtime.progress import Tick
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array
-from ..._spaces.base import BLOCK
+from ..._spaces.cost import BLOCK
 from ..placement import Anchors
 from . import lbfgs
 from .base import Limits, Solution, lenient

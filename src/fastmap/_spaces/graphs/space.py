@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from ..._runtime.jit import jit
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, DistancesTo, Items, Space, Triangle, rescale, runs_of
+from ..base import DistancesTo, Graph, Items, SearchAids, Space, Triangle, rescale, runs_of
+from ..cost import BLOCK, MAX_ITEMS, Cost
 from ..rows.base import refuse_overflow
 from .edges import by_rows, read_edges, undirected
 from .paths import Adjacency, Paths
@@ -23,7 +24,7 @@ _FEW = 4
 class GraphSpace(Space):
     """Nodes of a graph; an item is a node's number."""
 
-    by_source = true_metric = True
+    true_metric = True
 
     def __init__(self, graph: sparse.csr_array, connected: bool = False) -> None:
         self._paths = Paths(graph)
@@ -35,12 +36,21 @@ class GraphSpace(Space):
         self.has_missing = bool(self._labels.any())
 
     @property
-    def columns(self) -> int:  # type: ignore[override]
-        return int(np.clip(_HELD // self.n, _FEW, Space.columns))
+    def cost(self) -> Cost:  # type: ignore[override]
+        max_items = int(np.clip(_HELD // self.n, _FEW, MAX_ITEMS))
+        return Cost(by_source=True, max_items=max_items)
+
+    @cached_property
+    def _components(self) -> Array:
+        return self._labels[self._ids]
 
     @property
-    def components(self) -> Array:  # type: ignore[override]
-        return self._labels[self._ids]
+    def graph(self) -> Graph:
+        return Graph(self._components, self._edges)
+
+    @property
+    def search(self) -> SearchAids:
+        return _GraphAids(self)
 
     def check(self) -> None:
         with np.errstate(over="ignore"):
@@ -53,7 +63,7 @@ class GraphSpace(Space):
     def as_input(self) -> sparse.csr_array:
         return self._paths.edges
 
-    def edges(self) -> sparse.csr_array:
+    def _edges(self) -> sparse.csr_array:
         return self._paths.edges[self._ids]
 
     def take(self, rows: Array) -> Self:
@@ -80,9 +90,6 @@ class GraphSpace(Space):
 
         map_chunks(work, spans(len(items), BLOCK // self._paths.n))
         return lambda rows: np.array(table[:, rows].T, order="C")
-
-    def distances_from(self, queries: Space) -> DistancesTo:
-        return lambda rows: queries.between(rows, self._ids)
 
     def paired(self, left: Array, right: Array) -> Array:
         out = np.empty(len(left))
@@ -111,7 +118,7 @@ class NewNodes(GraphSpace):
         self._links = by_rows(rows, ends, np.r_[links.data, np.zeros(len(known))], links.shape)
 
     @cached_property
-    def components(self) -> Array:  # type: ignore[override]
+    def _components(self) -> Array:
         return self._labels[nearest_ends(self._links)]
 
     def check(self) -> None:
@@ -121,7 +128,7 @@ class NewNodes(GraphSpace):
                 "placed. Drop it, or add one."
             )
 
-    def edges(self) -> sparse.csr_array:
+    def _edges(self) -> sparse.csr_array:
         return self._links
 
     def take(self, rows: Array) -> Self:
@@ -194,3 +201,10 @@ def split(graph: sparse.csr_array, components: Array) -> Iterator[tuple[Array, A
         starts = rows.indptr[first : stop + 1]
         span = slice(starts[0], starts[-1])
         yield order[first:stop], Adjacency(starts - starts[0], ends[span], rows.data[span])
+
+
+class _GraphAids(SearchAids):
+    """One search from a query reaches all the nodes."""
+
+    def distances_from(self, queries: Space) -> DistancesTo:
+        return lambda rows: queries.between(rows, self.space._ids)

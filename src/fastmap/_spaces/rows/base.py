@@ -9,8 +9,9 @@ from ..._runtime.lanes import LANES
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, Rows
 from ..._runtime.warn import warn
-from ..base import BLOCK, Items, Space, numbers
+from ..base import Items, Space, numbers
 from ..containers import coordinate_type
+from ..cost import BLOCK
 
 IN_PLACE_VALUES = 2**21  # A chunk of rows that need no copy: long enough to stream.
 _HELD_VALUES = 2**21  # Of the items held at once when measuring all pairs: a few megabytes.
@@ -72,7 +73,8 @@ class Features(Space):
         """The number of the first row in the user's data, for error messages."""
         self.entries = max(1, X.nnz // max(self.n, 1)) if sparse.issparse(X) else self.n_features
         """The values stored for a row, on average."""
-        self.columns = max(LANES, min(self.columns, _HELD_VALUES // self.entries))
+        max_items = max(LANES, min(self.cost.max_items, _HELD_VALUES // self.entries))
+        self.cost = self.cost._replace(max_items=max_items)
 
     def items(self, rows: Rows) -> Items:
         if sparse.issparse(self.X):

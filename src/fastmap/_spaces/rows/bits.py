@@ -11,8 +11,9 @@ from scipy import sparse
 from ..._runtime.jit import jit
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, Items, PairsTo
-from .compiled import CompiledSpace, Filler, Frame, Prepared
+from ..base import Items, PairsTo, SearchAids
+from ..cost import BLOCK, Cost
+from .compiled import CompiledSpace, Filler, Frame, Prepared, RowAids
 from .dense import DenseSpace
 from .dense_kernels import Lines, Side, finish_lines, finish_pairs
 from .formulas import Counting, Hamming, Surrogate, Yule
@@ -120,13 +121,11 @@ class Counted(RowMetric):
 class BitSpace(CompiledSpace):
     """Dense or sparse rows, packed into bits."""
 
-    cheap = True
-    block_error = 0.0
-    scatter_cost = 16
+    cost = Cost(is_cheap=True, is_compiled=True, scatter=16)
 
     def __init__(self, X: Any, metric: RowMetric, first_row: int = 0) -> None:
         super().__init__(canonical(X) if sparse.issparse(X) else X, metric, first_row)
-        self.work = max(1, self.n_features // 8)
+        self.cost = self.cost._replace(work=max(1, self.n_features // 8))
 
     def items(self, rows: Rows) -> Items:
         # In their own type, since floats would take eight times the room.
@@ -137,13 +136,9 @@ class BitSpace(CompiledSpace):
         words = pack_bits(self.X)
         return Side(words, ones(words))
 
-    def sizes(self) -> Array:
-        return self._side.sizes
-
-    def size_bound(self, a: Array, b: Array) -> Array:
-        out = np.abs(a - b)  # So many bits differ at least.
-        finish_pairs(self.metric.formula, a, b, out)
-        return out
+    @property
+    def search(self) -> SearchAids:
+        return _BitAids(self)
 
     def _side_of(self, items: Items) -> Side:
         if items is self.X:
@@ -189,3 +184,17 @@ class BitSpace(CompiledSpace):
             return out
 
         return measure
+
+
+class _BitAids(RowAids):
+    """Rows with unlike numbers of set bits are far apart."""
+
+    block_error = 0.0
+
+    def sizes(self) -> Array:
+        return self.space._side.sizes
+
+    def size_bound(self, a: Array, b: Array) -> Array:
+        out = np.abs(a - b)  # So many bits differ at least.
+        finish_pairs(self.space.metric.formula, a, b, out)
+        return out

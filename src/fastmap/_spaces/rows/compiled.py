@@ -14,17 +14,19 @@ from ..._runtime.rounding import TIE, inverse_power_of_two
 from ..._runtime.threads import spans
 from ..._runtime.types import Array, DType, Rows
 from ..base import (
-    LONGEST_CALL,
     DistancesTo,
     Items,
     PairsTo,
     PairsWithin,
+    SearchAids,
     Space,
     Triangle,
     count_items,
     numbers,
     rescale,
 )
+from ..cost import LONGEST_CALL, Cost
+from ..vectors import Vectors
 from .base import Features
 from .dense_kernels import Lines
 from .formulas import Formula
@@ -96,15 +98,13 @@ def _triangle_lines(start: int, stop: int, n: int) -> Lines:
 class CompiledSpace(Features):
     """Rows under a `RowMetric`. A subclass knows how they are stored."""
 
-    compiled = True
-    block_error = TIE
+    cost = Cost(is_compiled=True)
 
     def __init__(self, X: Any, metric: RowMetric, first_row: int = 0) -> None:
         super().__init__(X, first_row)
-        self.metric, self.p = metric, metric.p
+        self.metric = metric
         self.true_metric, self.noise = metric.true_metric, metric.noise
         self.diameter = metric.diameter
-        self.is_lp = metric.p is not None and not metric.transforms
 
     @abstractmethod
     def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared | None:
@@ -114,13 +114,18 @@ class CompiledSpace(Features):
     def _pairs(self, items: Items, owner: Self) -> PairsTo:
         """Do as `pairs_to`, unchecked. The items may be the rows of ``owner``, prepared already."""
 
+    @property
+    def search(self) -> SearchAids:
+        return RowAids(self)
+
+    @property
+    def vectors(self) -> Vectors:
+        return RowVectors(self.metric)
+
     def take(self, rows: Array) -> Self:
         part = type(self)(self.X[rows], self.metric)
         part.accepts_undefined = self.accepts_undefined
         return part
-
-    def length(self, distances: Any) -> Any:
-        return self.metric.length(distances)
 
     def _inspect(self, X: Any, first_row: int) -> str | None:
         super()._inspect(X, first_row)
@@ -192,20 +197,6 @@ class CompiledSpace(Features):
     def _as_items(self) -> Prepared | None:
         return self._blocks(self.X, 1.0, np.float64)
 
-    def distances_from(self, queries: Space) -> DistancesTo:
-        if type(queries) is not type(self):
-            return super().distances_from(queries)
-        alike = cast(Self, queries)
-        pairs = partial(alike.pairs_to, self.X, self)
-        fill = alike._mending(self._as_items, pairs, 1.0, np.float64)
-        return alike._rectangles(fill, self.n, np.float64)
-
-    def pairs_from(self, queries: Space) -> PairsWithin:
-        if type(queries) is not type(self):
-            return super().pairs_from(queries)
-        measure = cast(Self, queries).pairs_to(self.X, self)
-        return lambda left, right, reach: measure(left, right)
-
     def _rectangles(self, fill: Filler, m: int, dtype: DType) -> DistancesTo:
         def distances(rows: Rows) -> Array:
             out = np.empty(
@@ -222,7 +213,9 @@ class CompiledSpace(Features):
 
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
         n, fill = self.n, self._triangle_filler(unit, dtype)
-        height = min(max(_STRIP_ROWS, _STRIP_WORK / n / self.work), LONGEST_CALL / n / self.work)
+        height = min(
+            max(_STRIP_ROWS, _STRIP_WORK / n / self.cost.work), LONGEST_CALL / n / self.cost.work
+        )
         strips = spans(n - 1, padded(math.ceil(height)))
         return strips, lambda rows, out: fill(rows, _triangle_lines(rows.start, rows.stop, n), out)
 
@@ -231,3 +224,36 @@ class CompiledSpace(Features):
         part, out = self.take(members.ravel()), np.empty((count, size, size), dtype)
         part._filler(part.X, unit, dtype)(slice(None), _square_lines(count, size), out.ravel())
         return out
+
+
+class RowAids(SearchAids):
+    """The objects are prepared for the block kernel once, for all queries."""
+
+    space: CompiledSpace
+    block_error = TIE
+
+    def distances_from(self, queries: Space) -> DistancesTo:
+        if type(queries) is not type(self.space):
+            return super().distances_from(queries)
+        alike = cast(CompiledSpace, queries)
+        pairs = partial(alike.pairs_to, self.space.X, self.space)
+        fill = alike._mending(self.space._as_items, pairs, 1.0, np.float64)
+        return alike._rectangles(fill, self.space.n, np.float64)
+
+    def pairs_from(self, queries: Space) -> PairsWithin:
+        if type(queries) is not type(self.space):
+            return super().pairs_from(queries)
+        measure = cast(CompiledSpace, queries).pairs_to(self.space.X, self.space)
+        return lambda left, right, reach: measure(left, right)
+
+
+class RowVectors(Vectors):
+    """The points that a metric makes of rows."""
+
+    def __init__(self, metric: RowMetric) -> None:
+        self._metric = metric
+        self.p = metric.p
+        self.are_rows = metric.p is not None and not metric.transforms
+
+    def length(self, distances: Any) -> Any:
+        return self._metric.length(distances)

@@ -10,10 +10,12 @@ from ..._runtime.jit import frozen
 from ..._runtime.lanes import LANES, padded
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, LONGEST_CALL, Items, PairsTo
+from ..base import Items, PairsTo
+from ..cost import BLOCK, LONGEST_CALL, Cost
+from ..vectors import Vectors
 from .angles import by_angles, suits_angles
 from .base import float_rows
-from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
+from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared, RowVectors
 from .dense_kernels import Lines, Side, cross, shifted, to_tiles
 from .metric import EUCLIDEAN, RowMetric
 from .products import by_products, suits_products
@@ -27,16 +29,14 @@ _KEPT_BYTES = 2**26  # Of transformed rows that a space keeps rather than makes 
 class DenseSpace(CompiledSpace):
     """The rows of an array."""
 
-    scatter_cost = 16
+    cost = Cost(is_compiled=True, scatter=16)
 
     def __init__(self, X: Array, metric: RowMetric = EUCLIDEAN, first_row: int = 0) -> None:
         super().__init__(X, metric, first_row)
-        self.work = self.n_features * metric.cost
-        self.cheap = self.work <= CHEAP_WORK
-        self.block = max(LANES, min(BLOCK, int(LONGEST_CALL / self.work)))
-        self.has_points = metric.p is not None
-        self.is_euclidean = self.is_lp and metric.p == 2 and metric.true_metric
-        self.in_place = not metric.transforms and X.dtype == self.dtype and X.flags.c_contiguous
+        work = self.n_features * metric.cost
+        block = max(LANES, min(BLOCK, int(LONGEST_CALL / work)))
+        self.cost = self.cost._replace(is_cheap=work <= CHEAP_WORK, work=work, block=block)
+        self._in_place = not metric.transforms and X.dtype == self.dtype and X.flags.c_contiguous
         self._kept: Array | None = None
 
     def _all_points(self, X: Array) -> Array:
@@ -62,13 +62,14 @@ class DenseSpace(CompiledSpace):
 
     def _at_hand(self, X: Array, rows: Array) -> tuple[Array, Array]:
         """Return points, and where those of some rows are among them."""
-        if X is self.X and (self.in_place or self._kept is not None):
+        if X is self.X and (self._in_place or self._kept is not None):
             return X if self._kept is None else self._kept, rows
         distinct, places = np.unique(rows, return_inverse=True)
         return self._points_of(X, distinct), places
 
-    def points(self, rows: Rows) -> Array:
-        return self._points_of(self.X, rows)
+    @property
+    def vectors(self) -> Vectors:
+        return _DenseVectors(self)
 
     def _filler(self, items: Items, unit: float, dtype: DType) -> Filler:
         if sparse.issparse(items):
@@ -106,7 +107,7 @@ class DenseSpace(CompiledSpace):
 
         def fill(space: Self, rows: Rows, lines: Lines, out: Array) -> None:
             if everyone is None or space is not self:
-                ours = side(space.points(rows))
+                ours = side(space._points_of(space.X, rows))
             else:
                 ours = Side(frozen(everyone.points[rows]), everyone.sizes[rows])
             cross(frame.formula, ours, tiles, lines, True, out)
@@ -117,7 +118,12 @@ class DenseSpace(CompiledSpace):
         metric = self.metric
         if sparse.issparse(items):
             return SparseSpace(self.X, metric).pairs_to(items)
-        if self.is_lp and self.in_place and items.dtype == self.dtype and items.flags.c_contiguous:
+        if (
+            self.vectors.are_rows
+            and self._in_place
+            and items.dtype == self.dtype
+            and items.flags.c_contiguous
+        ):
             return lambda left, right: metric.pairs(self.X, left, items, right)
 
         def measure(left: Array, right: Array) -> Array:
@@ -131,3 +137,18 @@ class DenseSpace(CompiledSpace):
             return out
 
         return measure
+
+
+class _DenseVectors(RowVectors):
+    """The points of dense rows, which a method can read."""
+
+    def __init__(self, space: DenseSpace) -> None:
+        metric = space.metric
+        super().__init__(metric)
+        self._space = space
+        self.are_dense = metric.p is not None
+        self.are_euclidean = self.are_rows and metric.p == 2 and metric.true_metric
+        self.in_place = space._in_place
+
+    def points(self, rows: Rows) -> Array:
+        return self._space._points_of(self._space.X, rows)

@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist
 
 from ..._runtime.threads import spans
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, DistancesTo, Items, numbers, rescale
+from ..base import DistancesTo, Items, numbers, rescale
+from ..cost import BLOCK, Cost
 from .base import Features, refuse_overflow
 from .dense_kernels import block_sums, tiled
 from .formulas import KnownSquares, Product
@@ -38,7 +39,7 @@ class _NumberedSpace(Features):
 class GappySpace(_NumberedSpace):
     """scikit-learn's ``nan_euclidean``: the known columns' squares, scaled up to all columns."""
 
-    compiled = True
+    cost = Cost(is_compiled=True)
 
     def __init__(self, X: Array, params: dict[str, Any], first_row: int = 0) -> None:
         super().__init__(X, first_row)
@@ -91,8 +92,7 @@ class GappySpace(_NumberedSpace):
 class LibrarySpace(_NumberedSpace):
     """Dense rows under a metric that SciPy computes, since we have no kernel for its weights."""
 
-    scatter_cost = 4
-    block = BLOCK // 4  # SciPy is slower, and cannot be interrupted.
+    cost = Cost(scatter=4, block=BLOCK // 4)  # SciPy is slower, and cannot be interrupted.
 
     def __init__(
         self, X: Array, name: str, params: dict[str, Any], unweighted: RowMetric, first_row: int = 0

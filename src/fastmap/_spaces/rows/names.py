@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..._runtime.threads import spans
 from ..._runtime.types import Array
-from ..base import BLOCK
+from ..cost import BLOCK
 from ..spec import MetricSpec
 from .abundances import BrayCurtis, Canberra, JensenShannon
 from .base import Features

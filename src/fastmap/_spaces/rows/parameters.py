@@ -8,8 +8,8 @@ import numpy as np
 from ..._runtime.arguments import check_positive, check_real
 from ..._runtime.threads import spans
 from ..._runtime.types import Array
-from ..base import BLOCK
 from ..containers import unmasked
+from ..cost import BLOCK
 from ..labels import Labels, align_columns, align_rows
 
 _SINGULAR = 1e-12  # Of the largest eigenvalue of the correlations: smaller ones are rounding.

@@ -13,7 +13,7 @@ from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, load_part, spread, store_part, where_below
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, Rows
-from ..base import BLOCK
+from ..cost import BLOCK
 from .compiled import Frame, Prepared
 from .dense_kernels import Lines, shifted
 from .formulas import Formula, RootOfSquares, Squares, finish_sum

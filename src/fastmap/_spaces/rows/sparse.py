@@ -9,7 +9,8 @@ from scipy import sparse
 from ..._runtime.jit import frozen
 from ..._runtime.lanes import LANES
 from ..._runtime.types import Array, DType, Rows
-from ..base import BLOCK, LONGEST_CALL, Items, PairsTo, count_items, numbers
+from ..base import Items, PairsTo, count_items, numbers
+from ..cost import BLOCK, LONGEST_CALL, Cost
 from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
 from .dense_kernels import Lines, Side, cross, shifted, tiled
 from .formulas import Counting
@@ -68,12 +69,13 @@ class _Columns:
 class SparseSpace(CompiledSpace):
     """The rows of a sparse matrix."""
 
-    scatter_cost = 100
+    cost = Cost(is_compiled=True, scatter=100)
 
     def __init__(self, X: Any, metric: RowMetric = EUCLIDEAN, first_row: int = 0) -> None:
         super().__init__(canonical(X), metric, first_row)
-        self.work = self.entries * metric.cost * _RARE_WORK
-        self.block = max(LANES, min(BLOCK, int(LONGEST_CALL / self.work)))
+        work = self.entries * metric.cost * _RARE_WORK
+        block = max(LANES, min(BLOCK, int(LONGEST_CALL / work)))
+        self.cost = self.cost._replace(work=work, block=block)
 
     @cached_property
     def _points(self) -> SparsePoints:
