@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from fastmap import SammonNLM, StressMDS, _losses
-from fastmap._losses.measures import by_axis
 from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
 from fastmap._mds.duplicates import find_duplicates
@@ -21,7 +20,7 @@ from fastmap._mds.solvers import sampled, table
 from fastmap._mds.solvers.base import Limits
 from fastmap._mds.solvers.kernels import PANEL, Points
 from fastmap._mds.solvers.table import PairTable, Strip, _strip_loss
-from fastmap._runtime.lanes import LANES, padded
+from fastmap._runtime.lanes import LANES, by_axis, padded
 from fastmap._runtime.sampling import importance_sample
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace

@@ -21,13 +21,14 @@ from .._runtime.lanes import (
     total,
     zeros,
 )
+from .._runtime.overflow import refuse_overflow
 from .._runtime.progress import Tick
 from .._runtime.rounding import inverse_power_of_two
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.cost import BLOCK
-from .._spaces.rows.base import IN_PLACE_VALUES, refuse_overflow
+from .._spaces.rows.base import IN_PLACE_VALUES
 from .axes import Axes
 from .outliers import Ball
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from .._runtime.overflow import refuse_overflow
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array
 from .._spaces.base import DistancesTo, Items, Space
-from .._spaces.rows.base import refuse_overflow
 from .algorithm import coordinates, cosine_law
 from .axes import Axes
 from .euclidean import project_vectors

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from .._runtime.centre import middle
+from .._runtime.overflow import refuse_overflow
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.metric import middle
 
 _VECTOR_ROUNDING = 1e-13  # Of the longest distance: what orthogonalising in float64 leaves.
 _DISTANCE_ROUNDING = 1e-15  # Of a float64 distance.

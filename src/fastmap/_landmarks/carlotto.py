@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._mds.placement import Anchors, Placer, finite_coordinates
+from .._mds.placement import Anchors, Placer
+from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array

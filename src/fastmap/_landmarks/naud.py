@@ -10,7 +10,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from .._mds.placement import Anchors, Placer, finite_coordinates
+from .._mds.placement import Anchors, Placer
+from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import Tick
 from .._runtime.threads import map_chunks
 from .._runtime.types import Array

@@ -7,11 +7,11 @@ from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans
 
 from .._runtime.blas import native_pools
+from .._runtime.centre import middle
 from .._runtime.rounding import TIE, first_lowest
 from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.rows.metric import middle
 from .._spaces.tables import tabulate
 
 _LLOYD_ROUNDS = 20  # The basis need only cover the data; later rounds barely move it.

@@ -6,6 +6,7 @@ from .._runtime.jit import jit
 from .._runtime.lanes import (
     LANES,
     aligned_zeros,
+    by_axis,
     load,
     load_part,
     padded,
@@ -16,7 +17,6 @@ from .._runtime.lanes import (
 )
 from .._runtime.types import Array
 from . import Loss, Separation, pair_term
-from .measures import by_axis
 from .pairs import TINY, Objective, Pairs
 
 _STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.

@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.jit import jit
 from .._runtime.lanes import (
     LANES,
-    aligned_zeros,
+    by_axis,
     load,
     load_part,
     padded,
@@ -18,10 +18,10 @@ from .._runtime.lanes import (
     where_positive,
     zeros,
 )
+from .._runtime.overflow import refuse_overflow
 from .._runtime.threads import map_chunks, spans
-from .._runtime.types import Array, DType
+from .._runtime.types import Array
 from .._spaces.base import Items, Space, count_pairs, numbers, rescale
-from .._spaces.rows.base import refuse_overflow
 from . import Loss, Separation, pair_stiffness, pair_term
 from .samples import known_weights, sample_lengths
 
@@ -85,13 +85,6 @@ def sum_terms(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, f
     W = None if W is None else W[None]
     norm = _sum_block(block, W, loss, loss.favours_near, (np.zeros(1), terms))
     return terms[: len(D)], norm
-
-
-def by_axis(Y: Array, dtype: DType) -> Array:
-    """Return coordinates one axis a row, padded with zeros to whole lanes."""
-    out = aligned_zeros((Y.shape[1], padded(len(Y))), dtype)
-    out[:, : len(Y)] = Y.T
-    return out
 
 
 class Measure:

@@ -9,6 +9,7 @@ from .._losses.measures import Measure, affordable_pairs, fitted_stress
 from .._losses.ranking import kruskal_stress, stress_of
 from .._losses.samples import some_lengths
 from .._runtime.memory import check_fits
+from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import Tick, silent
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
@@ -16,7 +17,7 @@ from .._spaces.base import Space, count_pairs
 from .._spaces.tables import TableSpace, tabulate
 from .duplicates import find_duplicates
 from .orientation import principal_turn
-from .placement import Anchors, finite_coordinates, place, remoteness
+from .placement import Anchors, place, remoteness
 from .problem import Problem, pose
 from .solvers.base import RESOLVED, Limits, Outcome, Solution
 from .solvers.exact import ExactSolver

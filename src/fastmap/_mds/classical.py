@@ -9,13 +9,13 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
+from .._runtime.centre import middle
+from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space, pick
-from .._spaces.rows.metric import middle
 from .orientation import signs
-from .placement import finite_coordinates
 from .solvers.eigen import leading, leading_of_distances
 
 

@@ -7,15 +7,14 @@ import numpy as np
 from .._base.embedder import Embedder
 from .._runtime.arguments import check_count_or_auto, generator
 from .._runtime.memory import check_fits
+from .._runtime.overflow import finite_coordinates, refuse_overflow
 from .._runtime.progress import progress
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space, count_pairs
 from .._spaces.blocked import Blocks, is_dask
-from .._spaces.rows.base import refuse_overflow
 from .algorithm import CORE
 from .classical import Scaling, gower, scale_distances, scale_vectors
-from .placement import finite_coordinates
 from .pool import pool_blocks
 from .problem import from_centre, importance
 

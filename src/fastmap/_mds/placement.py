@@ -6,15 +6,15 @@ import numpy as np
 
 from .._losses import LOSSES
 from .._losses.kruskal import Kruskal
-from .._losses.measures import by_axis
 from .._losses.pairs import TINY, Objective, Pairs
 from .._losses.ranks import Curve, decode, encode
 from .._losses.samples import known_weights
+from .._runtime.centre import middle
+from .._runtime.lanes import by_axis
+from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import Tick, silent
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space
-from .._spaces.rows.base import refuse_overflow
-from .._spaces.rows.metric import middle
 from .solvers.kernels import Points
 from .solvers.relative import relax
 
@@ -54,15 +54,6 @@ def remoteness(space: Space, rows: Array, unit: float) -> Array | None:
     probes = rows[:: -(-len(rows) // _REMOTENESS_PROBES)]
     sums = space.distances_to(space.items(probes), unit)(rows).sum(axis=1)
     return sums / (len(probes) - np.isin(rows, probes)) if sums.all() else None
-
-
-def finite_coordinates(Y: Array, dtype: DType) -> Array:
-    """Return Y in the output's float type, refusing coordinates too large for it."""
-    with np.errstate(over="ignore"):
-        Y = Y.astype(dtype, copy=False)
-    if not np.isfinite(Y).all():
-        raise refuse_overflow()
-    return Y
 
 
 class Placer:

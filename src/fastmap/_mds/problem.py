@@ -7,10 +7,10 @@ import numpy as np
 from .._losses.base import Loss
 from .._losses.pairs import Pairs
 from .._losses.samples import known_weights
+from .._runtime.overflow import refuse_overflow
 from .._runtime.rounding import first_lowest
 from .._runtime.types import Array, DType
 from .._spaces.base import Space
-from .._spaces.rows.base import refuse_overflow
 from .._spaces.tables import TableSpace
 from .missing import CompletedSpace, KnownPairs
 

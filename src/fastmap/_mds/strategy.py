@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._losses.base import Loss
+from .._runtime.centre import middle
 from .._runtime.progress import Tick
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
-from .._spaces.rows.metric import middle
 from . import pilot
 from .problem import Problem
 from .solvers.annealing import anneal

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.jit import frozen, jit
+from .._runtime.overflow import refuse_overflow
 from .._runtime.types import Array, DType
-from .._spaces.rows.base import Features, refuse_overflow
+from .._spaces.rows.base import Features
 
 
 @jit

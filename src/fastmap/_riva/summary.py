@@ -8,12 +8,13 @@ from scipy import sparse
 
 from .._runtime.jit import frozen, jit
 from .._runtime.memory import check_fits
+from .._runtime.overflow import refuse_overflow
 from .._runtime.progress import Tick, silent
 from .._runtime.threads import map_chunks, spans
 from .._runtime.types import Array
 from .._spaces.base import count_pairs
 from .._spaces.cost import BLOCK
-from .._spaces.rows.base import Features, refuse_overflow
+from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
 

@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lanes_type import FLAGS, INT, LANES, Lanes, as_lanes, repeat
-from .types import Array
+from .types import Array, DType
 
 CACHE_LINE = 64
 LOOKAHEAD = 1024
@@ -41,6 +41,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def by_axis(Y: Array, dtype: DType) -> Array:
+    """Return coordinates one axis a row, padded with zeros to whole lanes."""
+    out = aligned_zeros((Y.shape[1], padded(len(Y))), dtype)
+    out[:, : len(Y)] = Y.T
+    return out
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:

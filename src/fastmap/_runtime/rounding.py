@@ -13,6 +13,11 @@ _LEAST_EXPONENT = -1000  # The inverse of a smaller power of two would overflow.
 _TIE_DIGITS = 6  # What sums of float32 distances agree to.
 
 
+def ceil_div(a: int, b: int) -> int:
+    """Return a / b, rounded up to a whole number."""
+    return (a + b - 1) // b
+
+
 def coarse(lengths: Array | float) -> Array:
     """Round lengths so that close ones tie, and the lower row number can win."""
     mantissa, exponent = np.frexp(lengths)

@@ -10,12 +10,13 @@ from .._fastmap.estimator import FastMap
 from .._riva.algorithm import cut_groups, order_dimensions
 from .._riva.estimator import RIVA
 from .._riva.summary import summarise
+from .._runtime.centre import middle
 from .._runtime.rounding import unit_free
 from .._runtime.sampling import draw
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import DenseSpace
-from .._spaces.rows.metric import Minkowski, middle
+from .._spaces.rows.metric import Minkowski
 from .._spaces.spec import MetricSpec
 from .results import Request
 from .rows import ITSELF, RowSearch, Sketch

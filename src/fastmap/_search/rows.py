@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from .._riva.algorithm import bound_coordinates
 from .._riva.means import group_means
+from .._runtime.centre import middle
 from .._runtime.jit import frozen
 from .._runtime.lanes import LANES, aligned_zeros
 from .._runtime.rounding import TIE, inverse_power_of_two
@@ -17,7 +18,6 @@ from .._spaces.cost import BLOCK, LONGEST_CALL
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.dense_kernels import shifted, to_tiles
 from .._spaces.rows.formulas import Absolute, Largest, Squares
-from .._spaces.rows.metric import middle
 from .collector import NOBODY, Heaps
 from .results import Matches, Request, join
 from .rows_kernel import LEAF, Found, Leaves, Queries, find_homes, scan_leaves

@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 from .._runtime.arguments import check_count
 from .._runtime.jit import frozen
 from .._runtime.lanes import LANES, padded
+from .._runtime.overflow import refuse_overflow
 from .._runtime.rounding import TIE
 from .._runtime.threads import spans
 from .._runtime.types import Array, DType, Rows
@@ -26,7 +27,6 @@ from .base import (
 from .containers import read_objects, unmasked
 from .cost import BLOCK, LONGEST_CALL, Cost
 from .objects import ListedSpace
-from .rows.base import refuse_overflow
 from .rows.dense_kernels import Side, block_sums, tiled
 from .rows.formulas import Excess
 from .warping import Series, WarpPairs, warp

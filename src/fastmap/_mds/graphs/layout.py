@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._losses.measures import Measure, affordable_pairs
+from ..._runtime.overflow import finite_coordinates
 from ..._runtime.progress import Tick
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, count_pairs
@@ -14,7 +15,7 @@ from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, tabulate
 from ..algorithm import Layout, choose_solver, final_stress, fit_layout
-from ..placement import Anchors, finite_coordinates
+from ..placement import Anchors
 from ..strategy import Settings
 from .large import fit_large
 from .packing import pack

@@ -4,10 +4,11 @@ from typing import TypedDict, cast
 
 import numpy as np
 
+from ..._runtime.overflow import finite_coordinates
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, runs_of
 from ..._spaces.graphs.space import nearest_ends
-from ..placement import Anchors, finite_coordinates, place
+from ..placement import Anchors, place
 from ..solvers.sparse import SparseStress
 
 _STEPS = 40  # Of majorisation, from a neighbour's place: it has only an edge's length to go.

@@ -7,9 +7,18 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import squareform
 
-from ..._losses.measures import by_axis
 from ..._runtime.jit import jit
-from ..._runtime.lanes import LANES, aligned_zeros, load, load_part, spread, store, total, zeros
+from ..._runtime.lanes import (
+    LANES,
+    aligned_zeros,
+    by_axis,
+    load,
+    load_part,
+    spread,
+    store,
+    total,
+    zeros,
+)
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from .table import Strip, row_origin, strips

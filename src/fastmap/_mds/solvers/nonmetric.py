@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ..._losses import Kruskal
-from ..._losses.measures import by_axis
 from ..._losses.pairs import Pairs
 from ..._losses.ranking import rank_groups
 from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
+from ..._runtime.lanes import by_axis
 from ..._runtime.sampling import draw
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._losses import LOSSES
-from ..._losses.measures import by_axis
 from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
-from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
+from ..._runtime.lanes import LANES, aligned_zeros, by_axis, load, padded, store, total, zeros
 from ..._runtime.progress import Tick
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._losses.base import Loss
-from ..._losses.measures import by_axis
 from ..._losses.pairs import Objective, Pairs
+from ..._runtime.centre import middle
 from ..._runtime.jit import helper, jit
-from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
+from ..._runtime.lanes import LANES, aligned_zeros, by_axis, load, padded, store, total, zeros
 from ..._runtime.progress import Tick, silent
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
-from ..._spaces.rows.metric import middle
 from ..problem import Problem
 from . import lbfgs
 from .base import Limits, Solution, lenient

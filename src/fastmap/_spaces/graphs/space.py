@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._runtime.jit import jit
+from ..._runtime.overflow import refuse_overflow
 from ..._runtime.threads import map_chunks, spans
 from ..._runtime.types import Array, DType, Rows
 from ..base import DistancesTo, Graph, Items, SearchAids, Space, Triangle, rescale, runs_of
 from ..cost import BLOCK, MAX_ITEMS, Cost
-from ..rows.base import refuse_overflow
 from .edges import by_rows, read_edges, undirected
 from .paths import Adjacency, Paths
 

@@ -26,14 +26,6 @@ def refuse_value(value: float, row: int, column: int) -> ValueError:
     )
 
 
-def refuse_overflow() -> ValueError:
-    """Return the error for finite input whose distances are not."""
-    return ValueError(
-        "Distances or coordinates overflow to infinity: the values in X are too "
-        "large for their floating-point type. Scale X down, or use float64."
-    )
-
-
 def looks_precomputed(X: Array) -> bool:
     """Say whether a table of features has the marks of a distance matrix."""
     if X.shape[0] != X.shape[1] or len(X) < 3:

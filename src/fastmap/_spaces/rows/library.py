@@ -5,11 +5,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..._runtime.overflow import refuse_overflow
 from ..._runtime.threads import spans
 from ..._runtime.types import Array, DType, Rows
 from ..base import DistancesTo, Items, numbers, rescale
 from ..cost import BLOCK, Cost
-from .base import Features, refuse_overflow
+from .base import Features
 from .dense_kernels import block_sums, tiled
 from .formulas import KnownSquares, Product
 from .metric import RowMetric

@@ -4,22 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.centre import middle
 from ..._runtime.jit import frozen
+from ..._runtime.overflow import refuse_overflow
 from ..._runtime.types import Array
 from ..base import indices
-from .base import refuse_overflow
 from .dense_kernels import finish_pairs, lp_pairs, sum_pairs
 from .formulas import Absolute, Formula, Largest, Power, RootOfSquares, Squares, WholePower
 from .sparse_kernels import Csr, merge_pairs
 
 _MOST_PRODUCTS = 8  # Up to this whole p, multiplying beats a logarithm and an exponential.
-_SAMPLED_ROWS = 32  # Enough for a median that outliers do not move.
-
-
-def middle(X: Array) -> Array:
-    """Return a point amid the rows, which a few outliers do not move."""
-    sample = np.sort(X[:: max(1, len(X) // _SAMPLED_ROWS)], axis=0)
-    return sample[len(sample) // 2].astype(np.float64)
 
 
 def merged(A: Csr, left: Array, B: Csr, right: Array, p: float, root: bool = False) -> Array:

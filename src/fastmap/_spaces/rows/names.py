@@ -8,6 +8,7 @@ import numpy as np
 import scipy.spatial.distance
 from scipy import sparse
 
+from ..._runtime.centre import middle
 from ..._runtime.threads import spans
 from ..._runtime.types import Array
 from ..cost import BLOCK
@@ -30,7 +31,7 @@ from .formulas import (
     Yule,
 )
 from .library import GappySpace, LibrarySpace
-from .metric import EUCLIDEAN, Minkowski, RowMetric, middle
+from .metric import EUCLIDEAN, Minkowski, RowMetric
 from .parameters import checked_params, learn_params
 from .sparse import SparseSpace
 from .transformed import Correlation, Cosine, Haversine, Whitened, whitening
