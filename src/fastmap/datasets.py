@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._runtime.arguments import check_count, generator
+from ._runtime.arguments import check_count, make_rng
 from ._runtime.types import Array, Seed
 
 __all__ = ["make_gaussian5d", "make_spiral"]
@@ -35,7 +35,7 @@ def make_gaussian5d(n_samples: int = 120, *, random_state: Seed = None) -> tuple
     check_count("n_samples", n_samples)
     labels = np.arange(n_samples) * 6 // n_samples
     centres = 10 * np.eye(6, 5, k=-1)
-    return centres[labels] + generator(random_state).normal(size=(n_samples, 5)), labels
+    return centres[labels] + make_rng(random_state).normal(size=(n_samples, 5)), labels
 
 
 def make_spiral(n_samples: int = 30) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from fastmap import FastMap, datasets, metrics
 from fastmap._fastmap.euclidean import axes_from_vectors, project_vectors
 from fastmap._fastmap.outliers import ball_around, find_outliers
 from fastmap._fastmap.stress_pivots import sample_rows
-from fastmap._runtime.progress import silent
+from fastmap._runtime.progress import no_progress
 from fastmap._spaces.rows.dense import DenseSpace
 from tests import data, naive
 
@@ -207,7 +207,7 @@ def test_both_searches_for_outliers_match_plain_distances():
     assert_array_equal(outliers.rows, np.argsort(-distances)[:32])
     assert outliers.norm == pytest.approx(np.linalg.norm(far))
     assert outliers.excess == pytest.approx(np.linalg.norm(far - ball.radius))
-    _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, silent, ball)
+    _, excess = project_vectors(space, axes_from_vectors(X[:2]), 1, no_progress, ball)
     assert excess == pytest.approx(outliers.excess)
 
 

@@ -15,12 +15,12 @@ from fastmap._losses.stress import Stress
 from fastmap._mds.duplicates import find_duplicates
 from fastmap._mds.missing import CompletedSpace, KnownPairs
 from fastmap._mds.placement import Placer, remoteness
-from fastmap._mds.problem import pose
+from fastmap._mds.problem import make_problem
 from fastmap._mds.solvers import sampled, table
 from fastmap._mds.solvers.base import Limits
 from fastmap._mds.solvers.kernels import PANEL, Points
 from fastmap._mds.solvers.table import PairTable, Strip, _strip_loss
-from fastmap._runtime.lanes import LANES, by_axis, padded
+from fastmap._runtime.lanes import LANES, by_axis, round_up_to_lanes
 from fastmap._runtime.sampling import importance_sample
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
@@ -52,7 +52,7 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
     w = rng.random(count_pairs(37)) * (rng.random(count_pairs(37)) < 0.8) if weighted else 1.0
     weights = TableSpace(w) if weighted else None
-    problem = pose(DenseSpace(X), _losses.LOSSES[loss](), weights, rng)[0]
+    problem = make_problem(DenseSpace(X), _losses.LOSSES[loss](), weights, rng)[0]
     problem = replace(
         problem, mass=mass, unit=1.0, loss=_losses.LOSSES[loss](1e-9), weight_unit=1.0
     )
@@ -71,7 +71,9 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
 
 def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
     X, Y = naive.cloud(1500), rng.normal(size=(1500, 6))
-    table = PairTable(replace(pose(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), 6, np.float64)
+    table = PairTable(
+        replace(make_problem(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), 6, np.float64
+    )
     value, half = table.evaluate(by_axis(Y, float).ravel())
     force = squareform(1 - pdist(X) / pdist(Y))
     assert value == pytest.approx(((pdist(X) - pdist(Y)) ** 2).sum())
@@ -84,8 +86,8 @@ def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
     n, i = 100_000, 99_990
     D = np.memmap(tmp_path / "holes", np.float32, "w+", shape=count_pairs(n))
     D[row_start(i, n) :] = 3
-    Y, G = np.zeros((2, 2, padded(n)), np.float32)
-    Y[0, i], mass = 1, np.ones(padded(n), np.float32)
+    Y, G = np.zeros((2, 2, round_up_to_lanes(n)), np.float32)
+    Y[0, i], mass = 1, np.ones(round_up_to_lanes(n), np.float32)
     pull = np.zeros((2 + PANEL, LANES), np.float32)
     loss = _strip_loss(
         Objective.of(Stress(), 2),
@@ -119,7 +121,7 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
 def test_lbfgs_reaches_scipys_minimum(loss, rng):
     X = naive.cloud(30)
     problem = replace(
-        pose(DenseSpace(X), _losses.LOSSES[loss](), None, rng)[0],
+        make_problem(DenseSpace(X), _losses.LOSSES[loss](), None, rng)[0],
         unit=1.0,
         loss=_losses.LOSSES[loss](1e-9),
     )
@@ -172,7 +174,7 @@ def test_missing_distances_are_filled_by_shortest_paths(rng):
 
 @pytest.mark.parametrize("loss", ["sammon", "kamada_kawai"])
 def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
-    problem = pose(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
+    problem = make_problem(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
     assert np.abs(sampled.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10
 
 

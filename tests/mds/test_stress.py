@@ -15,9 +15,9 @@ from sklearn.exceptions import ConvergenceWarning
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses.stress import Stress
 from fastmap._mds.algorithm import choose_solver
-from fastmap._mds.problem import pose
+from fastmap._mds.problem import make_problem
 from fastmap._mds.solvers.annealing import _Shaking
-from fastmap._mds.starts import parted
+from fastmap._mds.starts import separate_coincident
 from fastmap._mds.strategy import Settings
 from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.rows.dense import DenseSpace
@@ -259,9 +259,9 @@ def test_twins_part_from_a_users_start_whatever_the_seed(solver):
 
 def test_parting_moves_objects_by_a_share_of_their_distance(rng):
     X = np.array([[0, 0], [0, 0], [1, 0], [1, 1e-9], [2, 0], [2, 1], [3, 0]])
-    problem = pose(DenseSpace(X), Stress(), None, rng)[0]
+    problem = make_problem(DenseSpace(X), Stress(), None, rng)[0]
     Y = X[:, :1] / problem.unit
-    moved = np.abs(parted(problem, Y) - Y)[:, 0] * problem.unit
+    moved = np.abs(separate_coincident(problem, Y) - Y)[:, 0] * problem.unit
     assert not moved[[0, 1, 2, 4, 6]].any()
     assert 0 < moved[3] < 1e-9 < moved[5] < 0.2
 
@@ -347,7 +347,7 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
 @pytest.mark.parametrize("n", [641, 1030])
 def test_annealing_meets_each_partner_once_a_pass_at_its_true_distance(n, rng):
     X = rng.normal(size=(n, 5))
-    problem = pose(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
+    problem = make_problem(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
     deals = _Shaking(problem, X[:, :2], rng, epochs=1000)._deal_ahead()
     D = squareform(pdist(X)) / problem.unit
     for members, partners, pairs in deals:

@@ -11,10 +11,10 @@ from fastmap._runtime import lanes as L
 def exercise(values, at, low, high, out):
     part, whole = L.load_part(values, at, low, high), L.load(values, 0)
     L.store(out, (0, 0), part)
-    L.store(out, (1, 0), (2 - whole) * L.spread(values, 3) / 4 + L.zeros(values))
-    L.store(out, (2, 0), 1 / L.sqrt(L.magnitude(whole)))
+    L.store(out, (1, 0), (2 - whole) * L.broadcast(values, 3) / 4 + L.zeros(values))
+    L.store(out, (2, 0), 1 / L.sqrt(L.absolute(whole)))
     L.store(out, (3, 0), L.where_positive(whole, L.maximum(whole, 0.5)))
-    return L.total(L.widen(whole)), L.top(whole), L.not_above(whole, 0)
+    return L.lane_sum(L.widen(whole)), L.lane_max(whole), L.not_above(whole, 0)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

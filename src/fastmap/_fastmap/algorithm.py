@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.lanes import LANES, load, maximum, store
-from .._runtime.rounding import coarse
+from .._runtime.rounding import round_for_ties
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .axes import Axes
@@ -38,7 +38,7 @@ def residual(distances: Array, Y: Array, pivot: Array, places: Array) -> Array:
 
 def farthest(lengths: Array, first_row: int = 0) -> tuple[int, float]:
     """Return the first of the longest lengths, with its row."""
-    at = int(coarse(lengths).argmax())
+    at = int(round_for_ties(lengths).argmax())
     return first_row + at, float(lengths[at])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._base.embedder import Embedder
-from .._runtime.arguments import check_choice, check_count, check_switch, generator
+from .._runtime.arguments import check_choice, check_count, check_switch, make_rng
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
 from .._runtime.threads import using_threads
@@ -121,7 +121,7 @@ class FastMap(Embedder):
         check_switch("refine", self.refine)
         by_stress = self.pivots == "stress"
         search = PivotSearch(self._n_features_out, by_stress, self.max_iter, bool(self.refine))
-        rng = generator(self.random_state)
+        rng = make_rng(self.random_state)
         if is_dask(X):
             fit, sample = fit_fastmap_blocks(Blocks(X), self._new_spec(), search, rng)
             self._match_features(X, sample, reset=True)
@@ -129,8 +129,8 @@ class FastMap(Embedder):
             self.embedding_ = self._embed_blocks(X)
         else:
             space = self._fit_space(X, check=False)
-            with progress(self.verbose, "FastMap", space.n, "object") as tick:
-                fit, self.embedding_ = fit_fastmap(space, search, rng, tick)
+            with progress(self.verbose, "FastMap", space.n, "object") as on_progress:
+                fit, self.embedding_ = fit_fastmap(space, search, rng, on_progress)
             self._axes = fit.axes
         self.pivot_indices_, self.n_iter_ = fit.pivots, fit.n_iter
 

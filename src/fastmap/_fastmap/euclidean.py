@@ -9,22 +9,22 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._runtime.jit import frozen, jit
+from .._runtime.jit import jit, read_only
 from .._runtime.lanes import (
     LANES,
     LOOKAHEAD,
     aligned_zeros,
+    lane_sum,
     load,
     load_part,
-    padded,
     prefetch,
-    total,
+    round_up_to_lanes,
     zeros,
 )
-from .._runtime.overflow import refuse_overflow
-from .._runtime.progress import Tick
+from .._runtime.overflow import overflow_error
+from .._runtime.progress import ProgressCallback
 from .._runtime.rounding import inverse_power_of_two
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.cost import BLOCK
@@ -104,7 +104,7 @@ def _project(
                 s1 += x * load(V, (c + 1, f))
                 s2 += x * load(V, (c + 2, f))
                 s3 += x * load(V, (c + 3, f))
-            sums = total(s0), total(s1), total(s2), total(s3)
+            sums = lane_sum(s0), lane_sum(s1), lane_sum(s2), lane_sum(s3)
             for t in range(4):
                 if c + t < k:
                     value = sums[t] + offsets[c + t]
@@ -116,14 +116,18 @@ def _project(
                 row = load(X, (i, f)) if f < whole else load_part(X, (i, f), 0, width - f)
                 x = row - load(centre, f)
                 s0 += x * x
-            square = total(s0)
+            square = lane_sum(s0)
             if square > radius * radius:
                 excess += np.square(np.sqrt(square) - radius)
     return poison == 0, excess
 
 
 def project_vectors(
-    space: Space, axes: Axes, n_components: int, tick: Tick, ball: Ball | None = None
+    space: Space,
+    axes: Axes,
+    n_components: int,
+    on_progress: ProgressCallback,
+    ball: Ball | None = None,
 ) -> tuple[Array, float]:
     """Return `project` of Euclidean rows and, from the same pass, their `Outliers.excess`.
 
@@ -132,7 +136,7 @@ def project_vectors(
     directions = cast(Array, axes["directions"])
     k, width = directions.shape
     out = np.zeros((space.n, n_components), space.dtype)
-    vectors = aligned_zeros((-(-n_components // 4) * 4 + 2, padded(width)), space.dtype)
+    vectors = aligned_zeros((-(-n_components // 4) * 4 + 2, round_up_to_lanes(width)), space.dtype)
     origin, centre, V = vectors[0], vectors[1], vectors[2:]
     offsets, radius = np.zeros(len(V), V.dtype), np.inf
     V[:k, :width] = directions
@@ -146,20 +150,20 @@ def project_vectors(
 
     def work(rows: slice) -> tuple[bool, float]:
         found = _project(
-            frozen(space.vectors.points(rows)),
+            read_only(space.vectors.points(rows)),
             _Frame(origin, V, offsets),
             centre,
             radius,
             out[rows],
         )
-        tick(rows.stop - rows.start)
+        on_progress(rows.stop - rows.start)
         return found
 
-    chunks = spans(space.n, (IN_PLACE_VALUES if space.vectors.in_place else BLOCK) // width)
+    chunks = chunk_slices(space.n, (IN_PLACE_VALUES if space.vectors.in_place else BLOCK) // width)
     finite, excesses = zip(*map_chunks(work, chunks), strict=True)
     if not all(finite):
         space.check()
-        raise refuse_overflow()
+        raise overflow_error()
     return out, math.sqrt(sum(excesses)) if radius < np.inf else np.inf
 
 
@@ -197,7 +201,7 @@ def residuals_from(space: Space, directions: Array, pivot: Array) -> Callable[[s
 
     def lengths(rows: slice) -> Array:
         out = np.empty(rows.stop - rows.start)
-        _off_flat(frozen(space.vectors.points(rows)), point, directions, scale, out)
+        _off_flat(read_only(space.vectors.points(rows)), point, directions, scale, out)
         return out
 
     return lengths

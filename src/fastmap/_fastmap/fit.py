@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from .._runtime.progress import Tick, silent
+from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
@@ -88,7 +88,7 @@ def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, A
 
 
 def _fit_vectors(
-    space: Space, sample: Sample, starts: Array, search: PivotSearch, tick: Tick
+    space: Space, sample: Sample, starts: Array, search: PivotSearch, on_progress: ProgressCallback
 ) -> tuple[Fit, Array]:
     """Fit Euclidean rows, in one pass unless that shows outliers."""
 
@@ -100,7 +100,7 @@ def _fit_vectors(
         space.check()
     fit = _choose(Streaming(space.take, scan), sample, starts, search)
     ball = ball_around(sample.space, space.n) if search.by_stress else None
-    Y, excess = project_vectors(space, fit.axes, len(starts), tick, ball)
+    Y, excess = project_vectors(space, fit.axes, len(starts), on_progress, ball)
     if ball is not None and excess > _ROUGH_EXCESS * ball.slack:
         sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
         if sample.n_outliers:
@@ -130,14 +130,17 @@ def _refine(
 
 
 def fit_fastmap(
-    space: Space, search: PivotSearch, rng: np.random.Generator, tick: Tick = silent
+    space: Space,
+    search: PivotSearch,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback = no_progress,
 ) -> tuple[Fit, Array]:
     """Return the axes of objects in memory, and their coordinates. Checks the input."""
     k = search.n_components
     rows, starts = _draw(space.n, k, rng)
     sample = Sample(rows, space.take(rows))
     if space.vectors.are_euclidean:
-        fit, Y = _fit_vectors(space, sample, starts, search, tick)
+        fit, Y = _fit_vectors(space, sample, starts, search, on_progress)
         fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
         return fit, Y if fit.axes["refinement"] is None else project(space, fit.axes, k)
     space.check()
@@ -153,12 +156,12 @@ def fit_fastmap(
         kept = projection.to_pivots
         D = np.column_stack(kept) if kept else space.to(fit.axes["items"])
         fit = _refine(fit, space.take, space.n, D, rng)
-        return fit, from_distances(space, D.__getitem__, fit.axes, k, tick)
+        return fit, from_distances(space, D.__getitem__, fit.axes, k, on_progress)
     fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
     if projection.pivots and fit.axes["refinement"] is None:
-        tick(space.n)
+        on_progress(space.n)
         return fit, np.ascontiguousarray(projection.Y, space.dtype)
-    return fit, project(space, fit.axes, k, tick)
+    return fit, project(space, fit.axes, k, on_progress)
 
 
 def _outliers_in_block(spec: MetricSpec, ball: Ball, block: Any, first_row: int) -> Outliers:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from .._runtime.overflow import refuse_overflow
-from .._runtime.progress import Tick, silent
+from .._runtime.overflow import overflow_error
+from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.types import Array
 from .._spaces.base import DistancesTo, Items, Space
 from .algorithm import coordinates, cosine_law
@@ -37,7 +37,7 @@ def from_distances(
     distances_of: DistancesTo,
     axes: Axes,
     n_components: int,
-    tick: Tick,
+    on_progress: ProgressCallback,
     unit: float = 1.0,
 ) -> Array:
     """Return every object's coordinates, given its distances to the pivots.
@@ -54,18 +54,20 @@ def from_distances(
             else:
                 out[rows, :k] = refined(distances_of(rows), places, refinement)
         if not np.isfinite(out[rows]).all():
-            raise refuse_overflow()
-        tick(rows.stop - rows.start)
+            raise overflow_error()
+        on_progress(rows.stop - rows.start)
 
     space.map(work, (2 if refinement is None else STEPS) * k)
     return out
 
 
-def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) -> Array:
+def project(
+    space: Space, axes: Axes, n_components: int, on_progress: ProgressCallback = no_progress
+) -> Array:
     """Return every object's coordinates, refusing bad input; spare axes are zero."""
     plain = axes["refinement"] is None
     if plain and space.vectors.are_euclidean and axes["directions"] is not None:
-        return project_vectors(space, axes, n_components, tick)[0]
+        return project_vectors(space, axes, n_components, on_progress)[0]
     space.check()
     lengths = np.diagonal(axes["places"][1::2])
     if len(lengths) == 0:
@@ -76,7 +78,7 @@ def project(space: Space, axes: Axes, n_components: int, tick: Tick = silent) ->
     rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
     unit = float(lengths[0]) if rough else 1.0
     distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)
-    return from_distances(space, distances_of, axes, n_components, tick, unit)
+    return from_distances(space, distances_of, axes, n_components, on_progress, unit)
 
 
 def unproject(Y: Array, axes: Axes) -> Array:

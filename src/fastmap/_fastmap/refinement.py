@@ -14,7 +14,7 @@ from .._losses import Stress
 from .._losses.majorisation import majorise
 from .._losses.pairs import Pairs
 from .._losses.samples import some_lengths
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .algorithm import coordinates
@@ -53,7 +53,7 @@ def trial_of_sample(sample: Sample, distances: Array, n: int) -> Trial:
 
 def fresh_trial(take: Callable[[Array], Space], n: int, k: int, rng: np.random.Generator) -> Trial:
     """Return a trial on random pairs of n objects, of which there are two or more."""
-    rows = draw(n, _TRIAL_OBJECTS, rng)
+    rows = uniform_sample(n, _TRIAL_OBJECTS, rng)
     m, budget = len(rows), min(_TRIAL_PAIRS, _SPARE * k * n)
     left, right, D, _, _ = some_lengths(take(rows), np.zeros((m, 1)), None, budget, rng)
     return Trial(rows, left, right, D, np.full(m, n / m), m)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._runtime.centre import middle
-from .._runtime.overflow import refuse_overflow
+from .._runtime.centre import robust_centre
+from .._runtime.overflow import overflow_error
 from .._runtime.types import Array
 from .._spaces.base import Space
 
@@ -26,7 +26,7 @@ class Resolution:
         self._relative = 2 * _SAFETY * math.sqrt(max(sample.noise, _DISTANCE_ROUNDING))
         self._absolute = 0.0
         if sample.vectors.are_euclidean:
-            size = middle(np.abs(sample.vectors.points(slice(None, None, _ROW_STEP))))
+            size = robust_centre(np.abs(sample.vectors.points(slice(None, None, _ROW_STEP))))
             eps = float(np.finfo(sample.dtype).eps)
             self._relative = _VECTOR_ROUNDING
             self._absolute = 2 * _SAFETY * eps * math.hypot(*size.tolist())
@@ -35,7 +35,7 @@ class Resolution:
         """Return the shortest pair to take among these distances, over the longest."""
         self.longest = float(distances.max(initial=0))
         if not self.longest < np.inf:
-            raise refuse_overflow()
+            raise overflow_error()
         return max(_SAMPLE_ROUNDING, self._relative, _SAFETY * self._absolute / (self.longest or 1))
 
     def is_zero(self, length: float) -> bool:

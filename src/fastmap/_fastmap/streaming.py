@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.rounding import coarse
+from .._runtime.rounding import round_for_ties
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
 from .._spaces.factory import open_space
@@ -18,7 +18,7 @@ from .projection import axes_from_distances
 
 def farthest_of(results: list[tuple[int, float]]) -> tuple[int, float]:
     """Return the farthest of the rows that several scans found, with its length."""
-    return max(results, key=lambda result: (float(coarse(result[1])), -result[0]))
+    return max(results, key=lambda result: (float(round_for_ties(result[1])), -result[0]))
 
 
 class Query(NamedTuple):

@@ -7,14 +7,14 @@ import numpy as np
 from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
+    broadcast,
+    lane_max,
+    lane_sum,
     load,
     maximum,
-    padded,
-    spread,
+    round_up_to_lanes,
     sqrt,
     store,
-    top,
-    total,
     zeros,
 )
 from .._runtime.types import Array
@@ -70,7 +70,7 @@ def _residuals(exact: Array, single: Array, weights: Array, means: Array) -> tup
             single[_LEFT, a, j] = exact[_LEFT, a, j]
         for j in range(m):
             single[_CENTRED, a, j] = (exact[_LEFT, a, j] - means[j]) * root
-    return top(longest), top(overshoot)
+    return lane_max(longest), lane_max(overshoot)
 
 
 @helper
@@ -89,12 +89,12 @@ def _widest(T: Array, least: float, scratch: Array, partners: Array, costs: Arra
             for j in range(m):
                 others = load(T, (_CENTRED, j, b))
                 g0, g1 = (
-                    others - spread(T, (_CENTRED, j, a)),
-                    others - spread(T, (_CENTRED, j, a + 1)),
+                    others - broadcast(T, (_CENTRED, j, a)),
+                    others - broadcast(T, (_CENTRED, j, a + 1)),
                 )
                 g2, g3 = (
-                    others - spread(T, (_CENTRED, j, a + 2)),
-                    others - spread(T, (_CENTRED, j, a + 3)),
+                    others - broadcast(T, (_CENTRED, j, a + 2)),
+                    others - broadcast(T, (_CENTRED, j, a + 3)),
                 )
                 s0, s1, s2, s3 = s0 + g0 * g0, s1 + g1 * g1, s2 + g2 * g2, s3 + g3 * g3
             for row in range(a, min(a + 4, m)):
@@ -114,10 +114,10 @@ def _error(T: Array, weights: Array, a: int, b: int, n_rows: int, x: Array) -> f
     for step in range(n_rows):
         i = step * m // n_rows
         for j in range(0, m, LANES):
-            gap, target = load(x, j) - spread(x, i), load(T, (_D, i, j))
+            gap, target = load(x, j) - broadcast(x, i), load(T, (_D, i, j))
             miss = sqrt(load(T, (_EMBEDDED, i, j)) + gap * gap) - target
-            error += miss * miss * load(weights, j) * spread(weights, i)
-    return total(error)
+            error += miss * miss * load(weights, j) * broadcast(weights, i)
+    return lane_sum(error)
 
 
 @helper
@@ -209,10 +209,14 @@ def pairs_by_stress(distances: Array, sample: Sample, n_components: int, least: 
     """
     m = sample.space.n
     n_ordinary = m - sample.n_outliers
-    weights = np.zeros(padded(m), np.float32)
+    weights = np.zeros(round_up_to_lanes(m), np.float32)
     weights[:n_ordinary] = 1
     weights[n_ordinary:m] = sample.weight
-    tables = np.zeros((3, m, padded(m))), np.zeros((4, m, padded(m)), np.float32), weights
+    tables = (
+        np.zeros((3, m, round_up_to_lanes(m))),
+        np.zeros((4, m, round_up_to_lanes(m)), np.float32),
+        weights,
+    )
     out = np.empty((n_components, 2), np.int64)
     unit = float(distances.max(initial=0)) or 1.0
     screened = m if sample.n_outliers else _SCREENED_ROWS  # No row stands in for an outlier.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.rounding import TIE
 from .._runtime.types import Array
-from .._spaces.base import Items, Space, count_items, runs_of
+from .._spaces.base import Items, Space, count_items, positions_by_value
 
 _KEPT_BYTES = 2**28  # Of costly distances to the basis, kept for the second pass.
 _DROPPED_BITS = 29  # Of float64's mantissa, which leaves that of float32.
@@ -58,7 +58,7 @@ def assign(space: Space, basis: Items) -> Assignment:
 def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generator) -> list[Array]:
     """Deal objects into batches of at most ``size``, across clusters or within them."""
     shuffled = rng.permutation(len(labels))
-    clusters = [shuffled[run] for run in runs_of(labels[shuffled])]
+    clusters = [shuffled[run] for run in positions_by_value(labels[shuffled])]
     if batching == "intra_cluster":
         return [part for rows in clusters for part in np.array_split(rows, -(-len(rows) // size))]
     # Dealt like cards, every batch draws on each cluster in proportion to its size.

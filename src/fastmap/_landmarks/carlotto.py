@@ -11,8 +11,8 @@ from scipy import sparse
 
 from .._mds.placement import Anchors, Placer
 from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import Tick, silent
-from .._runtime.threads import map_chunks, spans
+from .._runtime.progress import ProgressCallback, no_progress
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import DenseSpace
@@ -65,7 +65,7 @@ def extend(
     sigma: float,
     refine: bool,
     measured: tuple[Array, Array | None] | None = None,
-    tick: Tick = silent,
+    on_progress: ProgressCallback = no_progress,
 ) -> Array:
     """Return every object's place among the landmarks, whose own duplicates keep theirs.
 
@@ -84,14 +84,14 @@ def extend(
             nearest, duplicate = placer.nearest(D)
             Y[duplicate] = places[nearest[duplicate]]
         out[rows] = finite_coordinates(Y, space.dtype)
-        tick(len(rows))
+        on_progress(len(rows))
 
     height = space.chunks(_COPIES * len(places))[0].stop
     if measured is not None and (known := measured[1]) is not None:
-        for part in spans(len(known), height):
+        for part in chunk_slices(len(known), height):
             put(measured[0][part], known[part] / placer.unit)
         left = np.setdiff1d(left, measured[0])
-    parts = [left[part] for part in spans(len(left), height)]
+    parts = [left[part] for part in chunk_slices(len(left), height)]
     map_chunks(lambda rows: put(rows, distances_of(rows)), parts, space.threaded)
     return out
 

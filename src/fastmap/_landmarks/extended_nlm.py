@@ -8,11 +8,11 @@ from scipy.spatial.distance import squareform
 from sklearn.utils.metaestimators import available_if
 
 from .._losses.sammon import Sammon
-from .._runtime.arguments import check_choice, check_count, check_positive, check_switch, generator
+from .._runtime.arguments import check_choice, check_count, check_positive, check_switch, make_rng
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
-from .._runtime.sampling import draw
-from .._runtime.threads import spans, using_threads
+from .._runtime.sampling import uniform_sample
+from .._runtime.threads import chunk_slices, using_threads
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
@@ -144,7 +144,7 @@ class ExtendedNLM(SubsetModel):
                 if self.landmarks == "random"
                 else np.clip(_POOL_PAIRS // self.n_landmarks**2, *_POOL)
             )
-            return draw(n, int(self.n_landmarks * pool), rng)
+            return uniform_sample(n, int(self.n_landmarks * pool), rng)
         return self._read_rows("landmarks", self.landmarks, n)
 
     def _fit(self, X: Any, **_: Any) -> None:
@@ -155,7 +155,7 @@ class ExtendedNLM(SubsetModel):
         else:
             check_positive("sigma", self.sigma)
         self._check_limits()
-        rng = generator(self.random_state)
+        rng = make_rng(self.random_state)
         if is_dask(X):
             blocks = Blocks(X)
             rows = self._candidates(blocks.n, rng)
@@ -185,9 +185,9 @@ class ExtendedNLM(SubsetModel):
             if chosen.mass is None and not pool.cost.is_cheap
             else chosen.known
         )
-        with progress(self.verbose, "ExtendedNLM", space.n, "object") as tick:
+        with progress(self.verbose, "ExtendedNLM", space.n, "object") as on_progress:
             self.embedding_ = extend(
-                space, self._anchors, self.sigma_, self._refine, (rows, known), tick
+                space, self._anchors, self.sigma_, self._refine, (rows, known), on_progress
             )
 
     def _place(self, space: Space) -> Array:
@@ -216,7 +216,7 @@ class ExtendedNLM(SubsetModel):
         check_fits(8 * len(Y) * vectors.shape[1], request, "Pass fewer at a time.")
         out = np.empty((len(Y), vectors.shape[1]), Y.dtype)
         with using_threads(self.n_jobs):
-            for rows in spans(len(Y), BLOCK // vectors.shape[0]):
+            for rows in chunk_slices(len(Y), BLOCK // vectors.shape[0]):
                 out[rows] = mix(self._back_weights(Y[rows]), vectors)
         return out
 
@@ -224,7 +224,7 @@ class ExtendedNLM(SubsetModel):
         Y, vectors = self._place(space), self._anchors["items"]
         out = np.empty(space.n, space.dtype)
         widest = vectors.shape[0] if sparse.issparse(vectors) else max(vectors.shape)
-        for rows in spans(space.n, 4 * BLOCK // widest):
+        for rows in chunk_slices(space.n, 4 * BLOCK // widest):
             weights = self._back_weights(Y[rows])
             out[rows] = correlations(space.items(rows), weights, vectors)
         return out

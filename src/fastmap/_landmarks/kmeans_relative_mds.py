@@ -7,10 +7,10 @@ import numpy as np
 
 from .._losses import LOSSES
 from .._losses.measures import fitted_stress
-from .._runtime.arguments import check_choice, check_count, generator
+from .._runtime.arguments import check_choice, check_count, make_rng
 from .._runtime.progress import progress
 from .._runtime.rounding import TIE
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
@@ -144,14 +144,14 @@ class KMeansRelativeMDS(SubsetModel):
         check_choice("loss", self.loss, ("stress", "sstress"))
         check_count("n_init", self.n_init)
         self._check_limits()
-        self._loss, rng = self.loss, generator(self.random_state)
+        self._loss, rng = self.loss, make_rng(self.random_state)
         if not is_dask(X):
             space = self._fit_space(X)
             self._keep_best_run(space, self._given_basis(space.n), rng)
             return
         blocks = Blocks(X)
         given = self._given_basis(blocks.n)
-        rows = draw(blocks.n, _FROM_DASK * max(self.n_basis, _FEWEST_COUNTED), rng)
+        rows = uniform_sample(blocks.n, _FROM_DASK * max(self.n_basis, _FEWEST_COUNTED), rng)
         if given is not None:
             rows = np.union1d(rows, given)
             given = np.searchsorted(rows, given)
@@ -161,7 +161,7 @@ class KMeansRelativeMDS(SubsetModel):
         self.embedding_ = self._embed_blocks(X)
         self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
         if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
-            others = self._new_space(blocks.gather(draw(blocks.n, len(rows), rng)))
+            others = self._new_space(blocks.gather(uniform_sample(blocks.n, len(rows), rng)))
             self.stress_ = fitted_stress(
                 others, self._place(others), LOSSES[self._loss](), None, rng
             )[0]
@@ -177,13 +177,15 @@ class KMeansRelativeMDS(SubsetModel):
     def _choose_basis(self, space: Space, given: Array | None, rng: np.random.Generator) -> Space:
         self.cluster_centers_ = self.medoid_indices_ = None
         if given is not None or self.basis == "random":
-            self.medoid_indices_ = draw(space.n, self.n_basis, rng) if given is None else given
+            self.medoid_indices_ = (
+                uniform_sample(space.n, self.n_basis, rng) if given is None else given
+            )
         elif space.vectors.are_euclidean:
-            rows = draw(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
+            rows = uniform_sample(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
             self.cluster_centers_ = centres(space.take(rows), self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
         else:
-            rows = draw(space.n, _FOR_MEDOIDS * self.n_basis, rng)
+            rows = uniform_sample(space.n, _FOR_MEDOIDS * self.n_basis, rng)
             self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
         return space.take(self.medoid_indices_)
 
@@ -193,9 +195,9 @@ class KMeansRelativeMDS(SubsetModel):
         assignment = assign(space, items)
         sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
         layout = self._map_subset(basis, items, sizes, rng)[1]
-        with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as tick:
+        with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as on_progress:
             self.embedding_, self._record = add_in_batches(
-                space, self._anchors, assignment, self.batching, rng, tick
+                space, self._anchors, assignment, self.batching, rng, on_progress
             )
         self.basis_embedding_ = layout.Y.astype(space.dtype)
         self.labels_ = assignment.labels

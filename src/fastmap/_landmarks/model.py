@@ -17,7 +17,7 @@ from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
 from .._spaces.containers import unmasked
 from .._spaces.factory import fit_blocks
-from .._spaces.tables import TableSpace, tabulate
+from .._spaces.tables import TableSpace, as_table
 
 _BYTES_A_CELL = 28  # Of the subset's square: its tables, and the distances from its pool.
 
@@ -63,7 +63,7 @@ class SubsetModel(Embedder):
         self, subset: Space, items: Items, mass: Array | None, rng: np.random.Generator
     ) -> tuple[TableSpace, Layout]:
         """Lay out the subset, and keep all of it as the anchors."""
-        table = tabulate(subset)
+        table = as_table(subset)
         settings = Settings(
             self._n_features_out,
             LOSSES[self._loss](),

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._mds.placement import Anchors, Placer
 from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import Tick
+from .._runtime.progress import ProgressCallback
 from .._runtime.threads import map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, rescale
@@ -33,7 +33,7 @@ def add_in_batches(
     assignment: Assignment,
     batching: str,
     rng: np.random.Generator,
-    tick: Tick,
+    on_progress: ProgressCallback,
 ) -> tuple[Array, Record]:
     """Eq. 3: return every object's coordinates, and the record that `add_singly` consults."""
     prints, first, slots = np.unique(assignment.prints, return_index=True, return_inverse=True)
@@ -57,9 +57,9 @@ def add_in_batches(
         together = batching != "single" and len(batch) > 1
         within = space.squares(batch[None], unit, dtype) if together else None
         places[slots[batch]] = finite_coordinates(placer.place(D, within=within), space.dtype)
-        tick(len(batch))
+        on_progress(len(batch))
 
-    tick(space.n - len(rows))
+    on_progress(space.n - len(rows))
     map_chunks(work, [batch for batch in batches if len(batch)], space.threaded)
     return places[slots], {"prints": prints, "places": places}
 

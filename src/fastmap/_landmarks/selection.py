@@ -7,12 +7,12 @@ from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans
 
 from .._runtime.blas import native_pools
-from .._runtime.centre import middle
-from .._runtime.rounding import TIE, first_lowest
-from .._runtime.sampling import draw
+from .._runtime.centre import robust_centre
+from .._runtime.rounding import TIE, argmin_with_ties
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.tables import tabulate
+from .._spaces.tables import as_table
 
 _LLOYD_ROUNDS = 20  # The basis need only cover the data; later rounds barely move it.
 _MEDOID_CANDIDATES = 32  # Of a cluster: enough to find a central one.
@@ -47,17 +47,17 @@ def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
     # Where each candidate would cost a search, the seeds have to do.
     for cluster in () if space.cost.by_source else np.flatnonzero(np.bincount(nearest) > 2):
         members = np.flatnonzero(nearest == cluster)
-        members = members[draw(len(members), _MEDOID_CANDIDATES, rng)]
+        members = members[uniform_sample(len(members), _MEDOID_CANDIDATES, rng)]
         D = space.squares(members[None], 1.0, np.float64)[0]
         sums = ((D / (D.max() or 1.0)) ** 2).sum(axis=1)
-        chosen[cluster] = members[first_lowest(sums)]
+        chosen[cluster] = members[argmin_with_ties(sums)]
     return np.sort(chosen)
 
 
 def centres(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return at most ``count`` k-means centres of Euclidean rows."""
     X = space.vectors.points(slice(None))
-    origin = middle(X)
+    origin = robust_centre(X)
     offsets = X - origin
     # Scaled and rounded, the rows are the same in any units, and so are the clusters.
     rounded = (offsets / (np.abs(offsets).max() or 1.0)).astype(np.float32) + np.float32(0)
@@ -97,4 +97,4 @@ def spread_landmarks(pool: Space, count: int, rng: np.random.Generator) -> Landm
     if known is None:
         return Landmarks(rows, pool.take(rows), mass)
     known = known[:, : len(rows)]
-    return Landmarks(rows, tabulate(pool, squareform(known[rows], checks=False)), mass, known)
+    return Landmarks(rows, as_table(pool, squareform(known[rows], checks=False)), mass, known)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from .._runtime.rounding import first_lowest
+from .._runtime.rounding import argmin_with_ties
 from .._runtime.types import Array
 from .carlotto import bell, excess_squares
 
@@ -35,7 +35,7 @@ def leave_one_out_sigma(D: Array, places: Array, duplicate_radius: float) -> flo
     gap = float(np.median(D.min(axis=1)))
     grid = np.log(gap) + _GRID
     errors = np.array([error(point) for point in grid])
-    best = first_lowest(errors)
+    best = argmin_with_ties(errors)
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     if np.ptp(errors) <= _FLAT * errors.max():
         return gap * unit / 2

@@ -29,13 +29,13 @@ class Loss(_Parameters):
     """
 
     name: ClassVar[str]
-    nearness: ClassVar[int] = 0
+    weight_power: ClassVar[int] = 0
     """The power of 1 / D by which a pair is weighted."""
 
     @property
     def favours_near(self) -> bool:
         """Say whether weights grow without bound as D shrinks. A measure then leaves out D = 0."""
-        return self.nearness > 0
+        return self.weight_power > 0
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
         """Return a pair's loss, half its gradient per unit of yi - yj, and half its curvature."""

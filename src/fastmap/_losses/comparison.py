@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._runtime.arguments import check_count, generator
+from .._runtime.arguments import check_count, make_rng
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space, count_pairs
 from .._spaces.blocked import Blocks, is_dask
@@ -14,7 +14,7 @@ from .._spaces.factory import fit_blocks, fit_space, make_spec
 from .._spaces.labels import align_rows
 from .._spaces.table_checks import read_weights
 from .base import Loss
-from .measures import Measure, refuse_no_pairs
+from .measures import Measure, no_pairs_error
 from .ranking import check_ranking_fits, kruskal_shares, kruskal_stress, stress_of
 from .samples import Lengths, some_lengths
 
@@ -64,7 +64,7 @@ def read_comparison(
 ) -> Comparison:
     """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
     spec = make_spec(metric, metric_params, allow_missing=True)
-    rng = generator(random_state)
+    rng = make_rng(random_state)
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
     if not is_dask(X):
@@ -107,7 +107,7 @@ def measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
     space, max_pairs = given.space, _budget(given, by_object)
     result = Measure(space, given.Y, loss, given.weights).over_sample(max_pairs, given.rng)
     if not result.saw_a_pair:
-        raise refuse_no_pairs(sampled=max_pairs < count_pairs(space.n))
+        raise no_pairs_error(sampled=max_pairs < count_pairs(space.n))
     return result
 
 
@@ -117,7 +117,7 @@ def compared_pairs(given: Comparison, by_object: bool = False) -> Lengths:
     check_ranking_fits(max_pairs)
     pairs = some_lengths(given.space, given.Y, given.weights, max_pairs, given.rng)
     if pairs.W is not None and not pairs.W.any():
-        raise refuse_no_pairs(sampled=max_pairs < count_pairs(given.space.n))
+        raise no_pairs_error(sampled=max_pairs < count_pairs(given.space.n))
     return pairs
 
 

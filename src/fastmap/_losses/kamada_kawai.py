@@ -8,7 +8,7 @@ class KamadaKawai(Sammon):
     """Σ w ((D - d) / D)² / Σ w, which is Sammon's term under a steeper weight."""
 
     name = "kamada_kawai"
-    nearness = 2
+    weight_power = 2
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         held = maximum(D, self.floor)

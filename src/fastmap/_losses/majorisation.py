@@ -6,11 +6,11 @@ from .._runtime.jit import jit
 from .._runtime.lanes import (
     LANES,
     aligned_zeros,
+    broadcast,
     by_axis,
     load,
     load_part,
-    padded,
-    spread,
+    round_up_to_lanes,
     sqrt,
     store,
     zeros,
@@ -40,7 +40,7 @@ def _majorise(
             for j in range(len(anchors)):
                 d2 = zeros(Y)
                 for c in range(k):
-                    gap = load(Y, (c, i)) - spread(anchors, (j, c))
+                    gap = load(Y, (c, i)) - broadcast(anchors, (j, c))
                     d2 += gap * gap
                 inverse = 1 / sqrt(d2 + TINY)
                 D = load_part(pairs.distances, (j, i), 0, n - i)
@@ -50,7 +50,7 @@ def _majorise(
                 errors += error
                 curvature += h
                 for c in range(k):
-                    push = force * (load(Y, (c, i)) - spread(anchors, (j, c)))
+                    push = force * (load(Y, (c, i)) - broadcast(anchors, (j, c)))
                     store(work, (c, i), load(work, (c, i)) + push)
             store(work, (k, i), errors)
             for c in range(k if step < steps else 0):
@@ -65,7 +65,7 @@ def majorise(loss: Loss, pairs: Pairs, anchors: Array, Y: Array, steps: int) -> 
     """
     n, k = Y.shape
     dtype = pairs.distances.dtype.type
-    moving, work = by_axis(Y, dtype), aligned_zeros((k + 1, padded(n)), dtype)
+    moving, work = by_axis(Y, dtype), aligned_zeros((k + 1, round_up_to_lanes(n)), dtype)
     _majorise(
         Objective.of(loss, k), pairs, np.array(anchors, dtype, order="C"), moving, steps, work
     )

@@ -7,21 +7,21 @@ import numpy as np
 from .._runtime.jit import jit
 from .._runtime.lanes import (
     LANES,
+    broadcast,
     by_axis,
+    lane_sum,
     load,
     load_part,
-    padded,
-    spread,
+    round_up_to_lanes,
     sqrt,
     store,
-    total,
     where_positive,
     zeros,
 )
-from .._runtime.overflow import refuse_overflow
-from .._runtime.threads import map_chunks, spans
+from .._runtime.overflow import overflow_error
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
-from .._spaces.base import Items, Space, count_pairs, numbers, rescale
+from .._spaces.base import Items, Space, count_pairs, rescale, row_numbers
 from . import Loss, Separation, pair_stiffness, pair_term
 from .samples import known_weights, sample_lengths
 
@@ -66,22 +66,22 @@ def _sum_block(
                 weight = where_positive(target, weight)
             square = zeros(D)
             for c in range(len(rows)):
-                gap = load(columns, (c, j)) - spread(rows, (c, i))
+                gap = load(columns, (c, j)) - broadcast(rows, (c, i))
                 square += gap * gap
             length = sqrt(square)
             term = pair_term(loss, target, Separation(length, square, 1 / length), weight)[0]
             error += term
             norm += pair_stiffness(loss, target, weight) * target * target
             store(by_column, j, load(by_column, j) + term)
-        by_row[i] += total(error)
-    return total(norm)
+        by_row[i] += lane_sum(error)
+    return lane_sum(norm)
 
 
 def sum_terms(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, float]:
     """Return each pair's loss, and the normaliser."""
     # To the kernel, one object at the origin of a line and the others at d.
     block = _Block(D[None], np.zeros((1, 1)), by_axis(d[:, None], np.float64), 0)
-    terms = np.zeros(padded(len(D)))
+    terms = np.zeros(round_up_to_lanes(len(D)))
     W = None if W is None else W[None]
     norm = _sum_block(block, W, loss, loss.favours_near, (np.zeros(1), terms))
     return terms[: len(D)], norm
@@ -123,10 +123,10 @@ class Measure:
             block, errors = _Block(D, ours, places, skip), (self.errors[rows], by_column)
             return by_column, _sum_block(block, W, self.loss, self.loss.favours_near, errors)
 
-        strips = spans(
+        strips = chunk_slices(
             columns.stop if among else space.n, min(space.cost.block // 2 // width, _STRIP_ROWS)
         )
-        for group in spans(len(strips), _STRIPS_AT_ONCE):
+        for group in chunk_slices(len(strips), _STRIPS_AT_ONCE):
             for by_column, norm in map_chunks(work, strips[group], space.threaded):
                 self.norm += norm * (1 + among)
                 if among:
@@ -134,15 +134,15 @@ class Measure:
 
     def over_all_pairs(self) -> Self:
         """Sum over every pair."""
-        for columns in spans(self.space.n, self.space.cost.max_items):
+        for columns in chunk_slices(self.space.n, self.space.cost.max_items):
             self._add_columns(columns, self.space.items(columns), self.Y[columns], True)
         return self
 
     def against(self, fitted: Array) -> Self:
         """Sum over the pairs of a new x training table, given the training layout."""
         self.unit = float(np.ptp(fitted)) or self.unit
-        for columns in spans(len(fitted), self.space.cost.max_items):
-            self._add_columns(columns, numbers(columns, len(fitted)), fitted[columns], False)
+        for columns in chunk_slices(len(fitted), self.space.cost.max_items):
+            self._add_columns(columns, row_numbers(columns, len(fitted)), fitted[columns], False)
         return self
 
     def over_sample(self, max_pairs: int, rng: np.random.Generator) -> Self:
@@ -162,7 +162,7 @@ class Measure:
     def shares(self) -> Array:
         """Return each object's part of the ratio."""
         if not np.isfinite(self.norm + self.errors.sum()):
-            raise refuse_overflow()
+            raise overflow_error()
         if self.norm == 0:
             return np.where(self.errors > 0, np.inf, 0.0)
         return self.errors / self.norm
@@ -172,7 +172,7 @@ class Measure:
         return self.loss.measure(float(self.shares().sum()))
 
 
-def refuse_no_pairs(sampled: bool = False) -> ValueError:
+def no_pairs_error(sampled: bool = False) -> ValueError:
     """Return the error for a measure that has nothing to sum."""
     return ValueError(
         f"Every {'sampled ' * sampled}pair is missing or has weight zero, so there is no stress "

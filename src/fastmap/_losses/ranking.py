@@ -11,11 +11,11 @@ from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import cdist, pdist
 
 from .._runtime.memory import check_fits
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.cost import BLOCK
-from .measures import refuse_no_pairs
+from .measures import no_pairs_error
 from .ranks import TIED, choose_knots, encode, sort_keys
 from .samples import Lengths, known_weights
 
@@ -67,7 +67,7 @@ def _packed_stress(D: Array, d: Array) -> float:
     def pack(part: slice) -> None:
         keys[part] = sort_keys(encode(D[part], knots), d[part])
 
-    map_chunks(pack, spans(len(D), BLOCK // 4))
+    map_chunks(pack, chunk_slices(len(D), BLOCK // 4))
     keys.partition(len(D) // 2)  # So that two threads can sort.
     map_chunks(np.ndarray.sort, np.split(keys, [len(D) // 2]))
     d = keys.astype(np.uint32).view(np.float32).astype(np.float64)
@@ -79,7 +79,7 @@ def _packed_stress(D: Array, d: Array) -> float:
 def stress_of(D: Array, d: Array, W: Array | None) -> float:
     """Return Kruskal's stress of some pairs."""
     if W is not None and len(W) and not W.any():
-        raise refuse_no_pairs()
+        raise no_pairs_error()
     if W is None and len(D) >= _MANY:
         found = _packed_stress(D, d / (d.max() or 1.0))
         if found > _PACKED_RESOLVES:

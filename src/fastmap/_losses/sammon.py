@@ -8,7 +8,7 @@ class Sammon(Loss):
     """Σ (w (D - d)² / D) / Σ w D."""
 
     name = "sammon"
-    nearness = 1
+    weight_power = 1
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
         w = pair_stiffness(self, D, w)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.rows.dense import DenseSpace
@@ -48,7 +48,7 @@ def _by_source(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tup
     order = rng.permutation(n)
     sources = rng.choice(n, min(n, max_pairs, max(_SOURCES, max_pairs // n)), replace=False)
     edges = np.arange(len(sources) + 1) * max_pairs // len(sources)
-    for part in spans(len(sources), _SOURCES_AT_ONCE):
+    for part in chunk_slices(len(sources), _SOURCES_AT_ONCE):
         left = order[np.arange(edges[part.start], edges[part.stop]) % n]
         right = np.repeat(sources[part], np.diff(edges)[part])
         yield left, np.where(left == right, sources[part.start - 1], right)
@@ -63,7 +63,7 @@ def _within_components(
     # Evenly along the components, so that each gets its share of the connected pairs.
     marks = (np.arange(count) + rng.random(count)) * (others.sum() / count)
     sources = np.searchsorted(np.cumsum(others), marks, "right")
-    for part in spans(count, _SOURCES_AT_ONCE):
+    for part in chunk_slices(count, _SOURCES_AT_ONCE):
         at = np.repeat(sources[part], max_pairs // count)
         step = at - firsts[at] + 1 + rng.integers(others[at])
         yield order[firsts[at] + step % (others[at] + 1)], order[at]
@@ -94,7 +94,7 @@ def _measured(space: Space, Y: Array, weights: Space | None, left: Array, right:
         return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
 
     size = len(left) if space.cost.by_source else min(space.cost.block, _PAIRS_A_CHUNK)
-    parts = map_chunks(work, spans(len(left), size), space.threaded)
+    parts = map_chunks(work, chunk_slices(len(left), size), space.threaded)
     D, d = map(np.concatenate, zip(*parts, strict=True))
     W = None if weights is None else weights.paired(left, right)
     return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))

@@ -1,6 +1,6 @@
 """SStress, as Naud reports it. It compares squared distances, and so favours far pairs."""
 
-from .._runtime.lanes import Vector, magnitude
+from .._runtime.lanes import Vector, absolute
 from .base import Loss, Separation
 
 
@@ -11,7 +11,7 @@ class SStress(Loss):
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
         miss = d.square - D * D
-        return w * miss * miss, 2 * w * miss, w * (4 * d.square + 2 * magnitude(miss))
+        return w * miss * miss, 2 * w * miss, w * (4 * d.square + 2 * absolute(miss))
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         return w * D * D

@@ -10,15 +10,15 @@ from .._losses.ranking import kruskal_stress, stress_of
 from .._losses.samples import some_lengths
 from .._runtime.memory import check_fits
 from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import Tick, silent
+from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
-from .._spaces.tables import TableSpace, tabulate
+from .._spaces.tables import TableSpace, as_table
 from .duplicates import find_duplicates
-from .orientation import principal_turn
+from .orientation import principal_rotation
 from .placement import Anchors, place, remoteness
-from .problem import Problem, pose
+from .problem import Problem, make_problem
 from .solvers.base import RESOLVED, Limits, Outcome, Solution
 from .solvers.exact import ExactSolver
 from .strategy import Settings, solve
@@ -115,7 +115,11 @@ def _choose_anchors(
 
 
 def _solve_core(
-    core: _Core, complete: Space, settings: Settings, rng: np.random.Generator, tick: Tick
+    core: _Core,
+    complete: Space,
+    settings: Settings,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
 ) -> Outcome:
     """Return the core's layout, centred and, unless the user gave a start, turned."""
     problem, m, named = core.problem, len(core.rows), isinstance(settings.init, str)
@@ -125,9 +129,11 @@ def _solve_core(
         settings = replace(settings, solver="exact")
     if not isinstance(settings.init, str):
         settings = replace(settings, init=settings.init[core.rows])
-    outcome = solve(problem, complete if problem.weighted else problem.space, settings, rng, tick)
+    outcome = solve(
+        problem, complete if problem.weighted else problem.space, settings, rng, on_progress
+    )
     Y = outcome.solution.Y - np.average(outcome.solution.Y, axis=0, weights=problem.mass)
-    Y = Y @ principal_turn(Y, problem.mass) if named else Y
+    Y = Y @ principal_rotation(Y, problem.mass) if named else Y
     return outcome._replace(solution=outcome.solution._replace(Y=Y))
 
 
@@ -154,7 +160,7 @@ def fit_layout(
     rng: np.random.Generator,
     weights: TableSpace | None = None,
     mass: Array | None = None,
-    tick: Tick = silent,
+    on_progress: ProgressCallback = no_progress,
 ) -> Layout:
     """Lay out a checked space.
 
@@ -164,8 +170,8 @@ def fit_layout(
     solver = choose_solver(space, settings, weights is not None or space.has_missing)
     settings = replace(settings, solver=solver)
     if solver != "sampled" and not space.cost.is_compiled:
-        space = tabulate(given)  # Pay for each distance once.
-    whole, complete, near = pose(space, loss, weights, rng)
+        space = as_table(given)  # Pay for each distance once.
+    whole, complete, near = make_problem(space, loss, weights, rng)
     whole = whole if mass is None else replace(whole, mass=mass)
     # Sampled steps take some 10,000 distances an object, which only cheap ones can afford.
     sample = solver == "sampled" and n > (
@@ -173,8 +179,8 @@ def fit_layout(
     )
     core = _reduce(whole, near, sample, rng)
     if (core.slots is None or not settings.metric_mds) and not space.cost.is_compiled:
-        core = core._replace(problem=replace(core.problem, space=tabulate(core.problem.space)))
-    outcome = _solve_core(core, complete, settings, rng, tick)
+        core = core._replace(problem=replace(core.problem, space=as_table(core.problem.space)))
+    outcome = _solve_core(core, complete, settings, rng, on_progress)
     best = outcome.solution
 
     rows, places, anchor_mass = _choose_anchors(whole, core, outcome, rng)
@@ -213,6 +219,6 @@ def turn_with_anchors(Y: Array, anchors: Anchors, mass: Array) -> Array:
     """Return Y centred and on its principal axes, and move the anchors along."""
     centre = mass @ Y / mass.sum()
     centred = Y - centre
-    turn = principal_turn(centred, mass)
+    turn = principal_rotation(centred, mass)
     anchors["places"] = (anchors["places"] - centre) @ turn
     return finite_coordinates(centred @ turn, Y.dtype.type)

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from .._runtime.centre import middle
+from .._runtime.centre import robust_centre
 from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import Tick, silent
-from .._runtime.threads import spans
+from .._runtime.progress import ProgressCallback, no_progress
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space, pick
-from .orientation import signs
+from .orientation import axis_signs
 from .solvers.eigen import leading, leading_of_distances
 
 
@@ -43,7 +43,7 @@ class Scaling(NamedTuple):
 def scale_vectors(space: Space, mass: Array, unit: float, k: int) -> Scaling:
     """Scale Euclidean rows through the covariance of their columns."""
     X = space.vectors.points(slice(None))
-    origin = middle(X)
+    origin = robust_centre(X)
     X = (X - origin) / unit
     mean = mass @ X / mass.sum()
     X -= mean
@@ -51,7 +51,7 @@ def scale_vectors(space: Space, mass: Array, unit: float, k: int) -> Scaling:
     covariance = scaled.T @ scaled
     values, vectors = leading(covariance, k)
     Y = X @ vectors
-    flips = signs(Y, mass)
+    flips = axis_signs(Y, mass)
     # Two points on each axis, a unit from the centre, turn its projection into distances.
     ends = origin + unit * (mean + np.vstack([vectors.T, -vectors.T, np.zeros_like(mean)]))
     factors = np.vstack([np.diag(flips), -np.diag(flips), np.zeros_like(flips)]) * unit / 4
@@ -67,7 +67,7 @@ def scale_vectors(space: Space, mass: Array, unit: float, k: int) -> Scaling:
 def scale_distances(space: Space, items: Items, mass: Array, unit: float, k: int) -> Scaling:
     """Scale any objects through the table of their distances."""
     found = leading_of_distances(space.condensed(unit), mass, k, space.noise)
-    flips = signs(found.Y, mass)
+    flips = axis_signs(found.Y, mass)
     projector: Projector = {
         "items": items,
         "means": found.means,
@@ -78,7 +78,11 @@ def scale_distances(space: Space, items: Items, mass: Array, unit: float, k: int
 
 
 def gower(
-    space: Space, projector: Projector, n_components: int, dtype: DType, tick: Tick = silent
+    space: Space,
+    projector: Projector,
+    n_components: int,
+    dtype: DType,
+    on_progress: ProgressCallback = no_progress,
 ) -> Array:
     """Return every object's coordinates; spare axes are zero."""
     m, k = projector["factors"].shape
@@ -94,10 +98,10 @@ def gower(
                 lack = projector["means"][columns] - np.square(distances_of(rows))
                 # Not BLAS, whose rounding depends on a row's place in the block.
                 Y[rows, :k] += np.einsum("ij,kj->ik", lack, factors)
-            tick((rows.stop - rows.start) * (columns.stop == m))
+            on_progress((rows.stop - rows.start) * (columns.stop == m))
 
         space.map(work, len(factors.T))
 
-    for columns in spans(m if k else 0, space.cost.max_items):
+    for columns in chunk_slices(m if k else 0, space.cost.max_items):
         add(columns)
     return finite_coordinates(Y, dtype)

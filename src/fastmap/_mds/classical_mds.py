@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._base.embedder import Embedder
-from .._runtime.arguments import check_count_or_auto, generator
+from .._runtime.arguments import check_count_or_auto, make_rng
 from .._runtime.memory import check_fits
-from .._runtime.overflow import finite_coordinates, refuse_overflow
+from .._runtime.overflow import finite_coordinates, overflow_error
 from .._runtime.progress import progress
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array, Seed
@@ -16,7 +16,7 @@ from .._spaces.blocked import Blocks, is_dask
 from .algorithm import CORE
 from .classical import Scaling, gower, scale_distances, scale_vectors
 from .pool import pool_blocks
-from .problem import from_centre, importance
+from .problem import distances_from_centre, importance
 
 # Beyond `CORE` objects, as many landmarks as this many distances allow, within a range.
 # The fewest are for costly distances, and give eigenvalues to about a tenth.
@@ -111,10 +111,10 @@ class ClassicalMDS(Embedder):
             space.n, _MOST_FEATURES
         )
         count = self._count_landmarks(space, by_columns)
-        reach = from_centre(space, rng if count < space.n else np.random.default_rng(0))
+        reach = distances_from_centre(space, rng if count < space.n else np.random.default_rng(0))
         unit = float(reach.max()) or 1.0
         if not np.isfinite(unit):
-            raise refuse_overflow()
+            raise overflow_error()
         rows, chance = importance_sample(importance(mass, reach / unit), count, rng)
         landmarks, mass = space if len(rows) == space.n else space.take(rows), mass[rows] / chance
         if by_columns:
@@ -125,7 +125,7 @@ class ClassicalMDS(Embedder):
 
     def _fit(self, X: Any, **_: Any) -> None:
         check_count_or_auto("n_landmarks", self.n_landmarks)
-        rng, k = generator(self.random_state), self._n_features_out
+        rng, k = make_rng(self.random_state), self._n_features_out
         if is_dask(X):
             least = 0 if isinstance(self.n_landmarks, str) else self.n_landmarks
             space, _rows, mass = pool_blocks(Blocks(X), self._new_spec(), rng, least)
@@ -141,13 +141,13 @@ class ClassicalMDS(Embedder):
         if is_dask(X):
             self.embedding_ = self._embed_blocks(X)
             return
-        with progress(self.verbose, "ClassicalMDS", space.n, "object") as tick:
+        with progress(self.verbose, "ClassicalMDS", space.n, "object") as on_progress:
             if len(Y) == space.n:
                 Y = np.hstack([Y, np.zeros((space.n, k - Y.shape[1]))])
                 self.embedding_ = finite_coordinates(Y, space.dtype)
-                tick(space.n)
+                on_progress(space.n)
             else:
-                self.embedding_ = gower(space, self._projector, k, space.dtype, tick)
+                self.embedding_ = gower(space, self._projector, k, space.dtype, on_progress)
 
     def _place(self, space: Space) -> Array:
         space.check()

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._runtime.jit import jit
-from .._runtime.threads import spans
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array, DType, Rows
-from .._spaces.base import DistancesTo, Items, Space, numbers, rescale
+from .._spaces.base import DistancesTo, Items, Space, rescale, row_numbers
 from .._spaces.cost import BLOCK, Cost
 
 _SHORTER = 1e-3  # A start needs no finer paths, so smaller gains earn no further sweep.
@@ -40,7 +40,7 @@ class KnownPairs:
             group[seed], frontier = seed, np.array([seed])
             while len(frontier):
                 reached = np.zeros(n, bool)
-                for part in spans(len(frontier), BLOCK // n):
+                for part in chunk_slices(len(frontier), BLOCK // n):
                     rows = frontier[part]
                     D = self.rows(rows)
                     known = np.isfinite(D)
@@ -108,7 +108,10 @@ class CompletedSpace(Space):
         n = self._known.n
         direct = np.ascontiguousarray(self._known.rows(items).T)
         direct[items, np.arange(len(items))] = 0
-        paths, sweep = (direct.copy(), [numbers(part, n) for part in spans(n, BLOCK // n)])
+        paths, sweep = (
+            direct.copy(),
+            [row_numbers(part, n) for part in chunk_slices(n, BLOCK // n)],
+        )
         while sum(_shorten(self._known.rows(rows), rows, paths) for rows in sweep):
             sweep = [rows[::-1].copy() for rows in sweep[::-1]]
         filled = rescale(np.where(np.isfinite(direct), direct, paths), unit, dtype)

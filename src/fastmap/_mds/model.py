@@ -12,9 +12,9 @@ from .._runtime.arguments import (
     check_count,
     check_count_or_auto,
     check_real,
-    generator,
+    make_rng,
 )
-from .._runtime.progress import Tick, progress
+from .._runtime.progress import ProgressCallback, progress
 from .._runtime.types import Array, Seed
 from .._runtime.warn import warn
 from .._spaces.base import Space
@@ -76,21 +76,23 @@ class StressModel(Embedder):
         k, limits = self._n_features_out, (self.n_init, self.max_iter, float(self.tol))
         return Settings(k, loss, self.solver, bool(metric_mds), init, *limits)
 
-    def _fit_blocks(self, X: Any, loss: Loss, metric_mds: bool, tick: Tick) -> tuple[Space, Layout]:
+    def _fit_blocks(
+        self, X: Any, loss: Loss, metric_mds: bool, on_progress: ProgressCallback
+    ) -> tuple[Space, Layout]:
         """Lay out rows that stand for a Dask array."""
-        rng, blocks = generator(self.random_state), Blocks(X)
+        rng, blocks = make_rng(self.random_state), Blocks(X)
         init = self._read_init(blocks.n, None)
         space, rows, mass = pool_blocks(blocks, self._new_spec(), rng)
         self._match_features(X, space, reset=True)
         settings = self._settings(loss, metric_mds, init if isinstance(init, str) else init[rows])
         if len(rows) == blocks.n:
-            return space, fit_layout(space, settings, rng, tick=tick)
+            return space, fit_layout(space, settings, rng, on_progress=on_progress)
         if self.solver not in ("auto", "sampled"):
             raise ValueError(
                 f"solver={self.solver!r} needs all {blocks.n:,} rows of this Dask array in one "
                 "process. Use solver='auto', or pass X.compute()."
             )
-        layout = fit_layout(space, settings, rng, mass=mass, tick=tick)
+        layout = fit_layout(space, settings, rng, mass=mass, on_progress=on_progress)
         stress = pool_stress(space, layout.Y, mass, settings, rng)
         return space, layout._replace(stress=stress, is_estimate=True)
 
@@ -99,17 +101,17 @@ class StressModel(Embedder):
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
         self._graph_map = None
-        with progress(self.verbose, type(self).__name__) as tick:
+        with progress(self.verbose, type(self).__name__) as on_progress:
             if not is_dask(X):
-                rng, space = generator(self.random_state), self._fit_space(X)
+                rng, space = make_rng(self.random_state), self._fit_space(X)
                 settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
                 weights = read_weights(weights, space)
                 if space.graph is None:
-                    layout = fit_layout(space, settings, rng, weights, tick=tick)
+                    layout = fit_layout(space, settings, rng, weights, on_progress=on_progress)
                 else:
-                    layout, self._graph_map = fit_graph(space, settings, rng, weights, tick)
+                    layout, self._graph_map = fit_graph(space, settings, rng, weights, on_progress)
             elif weights is None:
-                space, layout = self._fit_blocks(X, loss, metric_mds, tick)
+                space, layout = self._fit_blocks(X, loss, metric_mds, on_progress)
             else:
                 raise ValueError("Pair weights need all objects in memory. Pass X.compute().")
         self._loss, self._anchors, self.n_iter_ = loss.name, layout.anchors, layout.n_iter

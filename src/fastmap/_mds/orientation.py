@@ -9,7 +9,7 @@ _FAR_OUT = 0.437  # Of an axis's reach, for the same reason.
 _ROUND = 1e-4  # Variances that differ by so small a share give no direction to turn to.
 
 
-def signs(Y: Array, mass: Array) -> Array:
+def axis_signs(Y: Array, mass: Array) -> Array:
     """Return, for each axis of a centred layout, the sign that puts its longer tail last.
 
     Where the tails are alike, the first object that is far out goes there.
@@ -24,7 +24,7 @@ def signs(Y: Array, mass: Array) -> Array:
     )
 
 
-def principal_turn(Y: Array, mass: Array) -> Array:
+def principal_rotation(Y: Array, mass: Array) -> Array:
     """Return the rotation of a centred layout to its principal axes. Zero axes stay zero."""
     turn, used = np.eye(Y.shape[1]), np.flatnonzero(Y.any(axis=0))
     if len(used):
@@ -32,4 +32,4 @@ def principal_turn(Y: Array, mass: Array) -> Array:
         values, vectors = np.linalg.eigh(scaled.T @ (scaled * mass[:, None]))
         if values[0] < (1 - _ROUND) * values[-1]:
             turn[np.ix_(used, used)] = vectors[:, ::-1]
-    return turn * signs(Y @ turn, mass)
+    return turn * axis_signs(Y @ turn, mass)

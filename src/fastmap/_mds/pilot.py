@@ -5,7 +5,7 @@ import numpy as np
 from .._losses.majorisation import majorise
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
-from .._spaces.base import numbers
+from .._spaces.base import row_numbers
 from .problem import Problem
 from .solvers.base import Limits
 from .solvers.relocation import STEPS
@@ -45,7 +45,7 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Ar
         return Y[:, :k], plain.ratio
 
     def place(part: slice) -> Array:
-        pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), numbers(part, len(Y)))
+        pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), row_numbers(part, len(Y)))
         nearest = best.Y[pairs.distances.argmin(axis=0)]
         return majorise(problem.loss, pairs, best.Y, nearest, STEPS)[0]
 

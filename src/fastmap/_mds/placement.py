@@ -9,10 +9,10 @@ from .._losses.kruskal import Kruskal
 from .._losses.pairs import TINY, Objective, Pairs
 from .._losses.ranks import Curve, decode, encode
 from .._losses.samples import known_weights
-from .._runtime.centre import middle
+from .._runtime.centre import robust_centre
 from .._runtime.lanes import by_axis
 from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import Tick, silent
+from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.types import Array, DType
 from .._spaces.base import Items, Space
 from .solvers.kernels import Points
@@ -61,7 +61,7 @@ class Placer:
 
     def __init__(self, anchors: Anchors, dtype: DType) -> None:
         self.anchors, self.dtype, self.unit = anchors, dtype, anchors["unit"]
-        self._origin = middle(anchors["places"])
+        self._origin = robust_centre(anchors["places"])
         self._places = (anchors["places"] - self._origin) / self.unit
         mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
         self._points = Points(by_axis(self._places, dtype), mass)
@@ -130,7 +130,7 @@ class Placer:
         return out
 
 
-def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
+def place(space: Space, anchors: Anchors, on_progress: ProgressCallback = no_progress) -> Array:
     """Return the coordinates of every object of a checked space."""
     m, k = anchors["places"].shape
     out = np.empty((space.n, k), space.dtype)
@@ -155,7 +155,7 @@ def place(space: Space, anchors: Anchors, tick: Tick = silent) -> Array:
             D = space.between(rows.start + far, anchors["items"]) / placer.unit
             Y[far] = Placer(anchors, np.float64).place(D, space.has_missing)
         out[rows] = finite_coordinates(Y, space.dtype)
-        tick(rows.stop - rows.start)
+        on_progress(rows.stop - rows.start)
 
     space.map(work, m)
     return out

@@ -9,13 +9,13 @@ from .._losses.measures import affordable_pairs, sum_terms
 from .._losses.ranking import stress_of
 from .._losses.samples import some_lengths
 from .._runtime.rounding import farthest_few
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
 from .._spaces.factory import fit_blocks, open_space
 from .._spaces.spec import MetricSpec
-from .problem import from_centre
+from .problem import distances_from_centre
 from .strategy import Settings
 
 _ORDINARY = 16_384  # Four times the sample that is laid out, so drawing twice costs little.
@@ -43,11 +43,11 @@ def _search_block(spec: MetricSpec, centre: Items, block: Any, first: int) -> tu
 
 def pool_blocks(blocks: Blocks, spec: MetricSpec, rng: np.random.Generator, least: int = 0) -> Pool:
     """Check a Dask array. Return all of a small one, or a random draw and the outliers."""
-    rows = draw(blocks.n, max(_ORDINARY, least), rng)
+    rows = uniform_sample(blocks.n, max(_ORDINARY, least), rng)
     space = fit_blocks(blocks, spec, rows)
     if len(rows) == blocks.n:
         return Pool(space, rows, np.ones(blocks.n))
-    centre = space.items(np.array([from_centre(space, rng).argmin()]))
+    centre = space.items(np.array([distances_from_centre(space, rng).argmin()]))
     far, _ = blocks.reduce(partial(_search_block, spec, centre), _farthest)
     rows = np.union1d(rows, far)
     mass = np.where(np.isin(rows, far), 1, (blocks.n - len(far)) / (len(rows) - len(far)))

@@ -7,8 +7,8 @@ import numpy as np
 from .._losses.base import Loss
 from .._losses.pairs import Pairs
 from .._losses.samples import known_weights
-from .._runtime.overflow import refuse_overflow
-from .._runtime.rounding import first_lowest
+from .._runtime.overflow import overflow_error
+from .._runtime.rounding import argmin_with_ties
 from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.tables import TableSpace
@@ -108,22 +108,22 @@ class Problem:
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
 
-def from_centre(space: Space, rng: np.random.Generator) -> Array:
+def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
     """Return each object's distance from the most central of a few."""
     few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
     items = space.items(few)
     sums = space.between(few, items).sum(axis=1)
-    centre = int(first_lowest(sums))
+    centre = int(argmin_with_ties(sums))
     return space.to(space.items(few[[centre]]))[:, 0]
 
 
-def pose(
+def make_problem(
     space: Space, loss: Loss, weights: TableSpace | None, rng: np.random.Generator
 ) -> tuple[Problem, Space, float]:
     """Return the problem, a complete space to start from, and the distance of duplicates."""
     complete, weight_unit = space, 1.0
     if weights is None and not space.has_missing:
-        eccentricity = from_centre(space, rng)
+        eccentricity = distances_from_centre(space, rng)
         left, right = rng.integers(space.n, size=(2, min(space.n, _SURVEYED_PAIRS)))
         lengths = np.r_[space.paired(left, right), eccentricity[:: 1 + space.n // _SURVEYED_PAIRS]]
     else:
@@ -137,7 +137,7 @@ def pose(
     if unit == 0 and space.table is not None and not space.has_missing:
         unit = float(space.table.max(initial=0))  # Zeros need not chain in a table.
     if not np.isfinite(unit):
-        raise refuse_overflow()
+        raise overflow_error()
     lengths = np.sort(lengths[lengths > space.resolution])
     short, usual = (
         lengths[[len(lengths) // _SHORT, len(lengths) // 2]] if len(lengths) else (0, unit)
@@ -145,7 +145,7 @@ def pose(
     near = max(_NEAR * short, _LOST * usual) if loss.favours_near else _LOST * short
     unit = unit or 1.0
     outweighs = np.clip(space.n, *_FLOOR_PAIRS)
-    floor = float(max(usual / unit / outweighs ** (1 / max(loss.nearness, 1)), LOWEST_FLOOR))
+    floor = float(max(usual / unit / outweighs ** (1 / max(loss.weight_power, 1)), LOWEST_FLOOR))
     mass = np.ones(space.n)
     problem = Problem(
         space, loss._replace(floor=floor), weights, mass, eccentricity, unit, weight_unit

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from .._fastmap.fit import PivotSearch, fit_fastmap
-from .._runtime.sampling import draw, importance_sample
+from .._runtime.sampling import importance_sample, uniform_sample
 from .._runtime.types import Array
-from .._spaces.base import Space, numbers
+from .._spaces.base import Space, row_numbers
 from .._spaces.tables import TableSpace
 from .classical import gower, scale_distances, scale_vectors
 from .problem import Problem
@@ -55,7 +55,7 @@ def starting_layout(
     return np.hstack([Y / unit, np.zeros((n, k - Y.shape[1]))])
 
 
-def parted(problem: Problem, Y: Array) -> Array:
+def separate_coincident(problem: Problem, Y: Array) -> Array:
     """Return Y with different objects that share a place moved a little apart.
 
     Twins, such as the leaves of one hub, are equally far from all other objects. A start gives
@@ -78,7 +78,7 @@ def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | N
     Sites that share no species are all equally far apart, which curls a long gradient
     up. Paths through the other pairs unroll it (Williamson's step-across, 1978).
     """
-    space, rows = problem.space, draw(problem.space.n, _ALL_OBJECTS, rng)
+    space, rows = problem.space, uniform_sample(problem.space.n, _ALL_OBJECTS, rng)
     D, W, _ = problem.squares(rows[None])
     known = np.ones(D.shape[1:], bool) if W is None else W[0] > 0
     saturated = D[0] >= _SATURATED * D.max()
@@ -93,7 +93,7 @@ def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | N
         return None
 
     def nearest(part: slice) -> Array:
-        D, W, _ = problem.against(rows, np.ones(len(rows)), numbers(part, space.n))
+        D, W, _ = problem.against(rows, np.ones(len(rows)), row_numbers(part, space.n))
         return np.where(cast(Array, W) > 0, D, np.inf).argmin(axis=0)
 
     Y = found[np.concatenate(space.map(nearest, 2 * len(rows)))]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._losses.base import Loss
-from .._runtime.centre import middle
-from .._runtime.progress import Tick
-from .._runtime.threads import map_chunks, spans
+from .._runtime.centre import robust_centre
+from .._runtime.progress import ProgressCallback
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from . import pilot
@@ -18,7 +18,7 @@ from .solvers.exact import ExactSolver
 from .solvers.newton import NewtonSolver
 from .solvers.nonmetric import NonmetricSolver
 from .solvers.sampled import SampledSolver, squeeze
-from .starts import across_gaps, parted, starting_layout
+from .starts import across_gaps, separate_coincident, starting_layout
 
 _GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly improve on.
 # What n_init="auto" spends, and what a start costs beside its pairs, both in pairs; by
@@ -67,20 +67,20 @@ def _starts(
 ) -> list[Array]:
     """Return the layouts to descend from, given that of ``init``; a name's has a spare axis."""
     if not isinstance(init, str):
-        return [parted(problem, Y)]
+        return [separate_coincident(problem, Y)]
     n = problem.space.n
     if settings.solver == "newton":  # The paper's method, with no choice of starts.
-        return [parted(problem, Y[:, :-1])]
+        return [separate_coincident(problem, Y[:, :-1])]
     if init == "random":
         # A squeeze leads towards the metric map, and few objects need starts that differ.
         plain = not settings.metric_mds and n <= _UNSQUEEZED
         return [Y[:, :-1] if plain else squeeze(problem, Y, rng)]
     # A pilot would be most of a small problem, and its known pairs might not connect.
     if problem.weighted or n <= _SMALL:
-        starts = [parted(problem, Y[:, :-1]), squeeze(problem, Y, rng)]
+        starts = [separate_coincident(problem, Y[:, :-1]), squeeze(problem, Y, rng)]
     else:
         start, ratio = pilot.best_start(problem, Y, rng)
-        start = parted(problem, start)
+        start = separate_coincident(problem, start)
         # The sampled solver is noisy by itself.
         quiet = settings.solver == "exact" and settings.metric_mds
         starts = [anneal(problem, start, ratio, rng) if quiet else start]
@@ -94,7 +94,9 @@ def _nonmetric_starts(
     k = starts[0].shape[1]
     metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], relocations=1).Y
     unrolled = across_gaps(problem, k, rng)
-    return [*starts[:-1], metric] + ([] if unrolled is None else [parted(problem, unrolled)])
+    return [*starts[:-1], metric] + (
+        [] if unrolled is None else [separate_coincident(problem, unrolled)]
+    )
 
 
 def _first_layout(
@@ -103,19 +105,23 @@ def _first_layout(
     """Return a start, centred where float32 resolves the bulk of the objects best."""
     if isinstance(init, str):
         Y = starting_layout(problem, complete, init, k, rng)
-        return Y - middle(Y)
-    return (init - middle(init)) / problem.unit
+        return Y - robust_centre(Y)
+    return (init - robust_centre(init)) / problem.unit
 
 
 def solve(
-    problem: Problem, complete: Space, settings: Settings, rng: np.random.Generator, tick: Tick
+    problem: Problem,
+    complete: Space,
+    settings: Settings,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
 ) -> Outcome:
     """Run the chosen solver from every start; ``complete`` has no missing distances."""
     n, k = problem.space.n, settings.n_components
     kind = _METRIC_SOLVERS[settings.solver] if settings.metric_mds else NonmetricSolver
     # Few objects are measured again in every epoch of every start, which a table saves.
     held = problem.tabled() if n <= _SMALL and not problem.weighted else problem
-    solver = kind(held, k, Limits(settings.max_iter, settings.tol), rng, tick)
+    solver = kind(held, k, Limits(settings.max_iter, settings.tol), rng, on_progress)
     quick = held if problem.weighted else solver.cheapest()
     # A user's start keeps its minimum.
     relocations = _RELOCATIONS if isinstance(settings.init, str) else 0
@@ -131,7 +137,7 @@ def solve(
     ratios, n_starts = [best.ratio], count_starts(settings, n)
     if isinstance(settings.n_init, str) and best.ratio < _GOOD_ENOUGH:
         n_starts = 1
-    for some in spans(n_starts - 1, _OBJECTS_AT_ONCE // n):
+    for some in chunk_slices(n_starts - 1, _OBJECTS_AT_ONCE // n):
         solutions = run(["random"] * (some.stop - some.start))
         ratios += [solution.ratio for solution in solutions]
         best = solver.best([best, *solutions])

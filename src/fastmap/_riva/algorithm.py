@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 
 from .._runtime.rounding import unit_free
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import row_start
 from .._spaces.cost import BLOCK
@@ -39,7 +39,7 @@ def volumes(space: Features, groups: list[Array], ordered: bool) -> Array:
             return np.sum([np.abs(np.diff(part)).sum(axis=1) for part in parts], axis=0)
         return np.sum([np.ptp(part, axis=1) for part in parts], axis=0)
 
-    return np.concatenate(map_chunks(work, spans(space.n, BLOCK // space.n_features)))
+    return np.concatenate(map_chunks(work, chunk_slices(space.n, BLOCK // space.n_features)))
 
 
 def edges(summary: Summary, order: Array) -> Array:

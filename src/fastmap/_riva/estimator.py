@@ -101,8 +101,8 @@ class RIVA(SpaceModel):
         if not is_dask(X):
             space = cast(Features, self._fit_space(X, check=False) if first else self._new_space(X))
             check_width(space.n_features, refine)
-            with progress(self.verbose, "RIVA", space.n, "row") as tick:
-                return summarise(space, refine, tick)
+            with progress(self.verbose, "RIVA", space.n, "row") as on_progress:
+                return summarise(space, refine, on_progress)
         blocks = Blocks(X)
         self._match_blocks(blocks.array, reset=first)
         check_width(blocks.array.shape[1], refine)

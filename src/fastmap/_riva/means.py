@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from .._runtime.jit import frozen, jit
-from .._runtime.overflow import refuse_overflow
+from .._runtime.jit import jit, read_only
+from .._runtime.overflow import overflow_error
 from .._runtime.types import Array, DType
 from .._spaces.rows.base import Features
 
@@ -31,9 +31,9 @@ def group_means(space: Features, groups: list[Array], dtype: DType) -> Array:
     else:
         out, ends = np.empty((space.n, len(groups)), dtype), np.cumsum(sizes)
         space.map(
-            lambda rows: _means(frozen(space.vectors.points(rows)), order, ends, out[rows]), 1
+            lambda rows: _means(read_only(space.vectors.points(rows)), order, ends, out[rows]), 1
         )
     if not np.isfinite([out.min(), out.max()]).all():
         space.check()
-        raise refuse_overflow()
+        raise overflow_error()
     return out

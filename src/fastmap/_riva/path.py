@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.jit import helper, jit
-from .._runtime.threads import spans
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
 from .._spaces.cost import BLOCK
 
@@ -165,7 +165,7 @@ def _local_search(distances: Array) -> Array:
     near = np.vstack(
         [
             np.argsort(D[rows], axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
-            for rows in spans(n, BLOCK // n)
+            for rows in chunk_slices(n, BLOCK // n)
         ]
     )
     cities, visited = [n - 1], np.zeros(n, np.float32)
@@ -180,7 +180,7 @@ def _local_search(distances: Array) -> Array:
         [n, longest + 1, longest + 1],
         (min(n * n // 2, _KICKS_A_CITY * n, _MOST_KICKS), 3),
     )
-    for part in spans(len(kicks), _KICKS_A_CALL):
+    for part in chunk_slices(len(kicks), _KICKS_A_CALL):
         scratch = _Scratch(tour.copy(), np.arange(n), np.ones(n, bool))
         _search(D, near, tour, kicks[part], scratch)
     return np.roll(tour[0], -tour[1, n - 1])[1:]

@@ -6,11 +6,11 @@ from typing import Any, TypedDict, cast
 import numpy as np
 from scipy import sparse
 
-from .._runtime.jit import frozen, jit
+from .._runtime.jit import jit, read_only
 from .._runtime.memory import check_fits
-from .._runtime.overflow import refuse_overflow
-from .._runtime.progress import Tick, silent
-from .._runtime.threads import map_chunks, spans
+from .._runtime.overflow import overflow_error
+from .._runtime.progress import ProgressCallback, no_progress
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import count_pairs
 from .._spaces.cost import BLOCK
@@ -71,7 +71,7 @@ def _summarise_rows(X: Any, covariance: bool) -> Summary:
     if sparse.issparse(X):
         distances = np.zeros(count_pairs(width))
         places = X.indptr.astype(np.int64), X.indices.astype(np.int64)
-        _sparse_distances(*places, frozen(X.data), width, distances)
+        _sparse_distances(*places, read_only(X.data), width, distances)
     else:
         distances = DenseSpace(X.T, Minkowski(1)).condensed()
     if covariance:
@@ -101,7 +101,9 @@ def merge(summaries: list[Summary]) -> Summary:
     return reduce(_merge_two, summaries)
 
 
-def summarise(space: Features, covariance: bool, tick: Tick = silent) -> Summary:
+def summarise(
+    space: Features, covariance: bool, on_progress: ProgressCallback = no_progress
+) -> Summary:
     """Read the rows once, in chunks, refusing bad values."""
     width = space.n_features
     if sparse.issparse(space.X):
@@ -115,11 +117,11 @@ def summarise(space: Features, covariance: bool, tick: Tick = silent) -> Summary
         except ValueError:
             space.check()  # The columns were measured as rows, so name the place again.
             raise
-        tick(summary["n"])
+        on_progress(summary["n"])
         return summary
 
-    chunks, so_far = spans(space.n, height), list[Summary]()
-    for group in spans(len(chunks), 1 if width > _WIDE else _CHUNKS_AT_ONCE):
+    chunks, so_far = chunk_slices(space.n, height), list[Summary]()
+    for group in chunk_slices(len(chunks), 1 if width > _WIDE else _CHUNKS_AT_ONCE):
         so_far = [merge(so_far + map_chunks(work, chunks[group]))]
     summary = so_far[0]
     finite = np.isfinite(summary["distances"]).all()
@@ -128,5 +130,5 @@ def summarise(space: Features, covariance: bool, tick: Tick = silent) -> Summary
     if not finite or width == 1 or sparse.issparse(space.X):
         space.check()
     if not finite:
-        raise refuse_overflow()
+        raise overflow_error()
     return summary

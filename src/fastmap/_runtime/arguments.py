@@ -55,7 +55,7 @@ def check_switch(name: str, value: Any) -> None:
         raise TypeError(f"{name} must be True or False, got {value!r}.")
 
 
-def generator(random_state: Seed) -> np.random.Generator:
+def make_rng(random_state: Seed) -> np.random.Generator:
     """Return a generator for ``random_state``; None never uses NumPy's global one."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1))

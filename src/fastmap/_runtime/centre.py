@@ -7,7 +7,7 @@ from .types import Array
 _SAMPLED_ROWS = 32  # Enough for a median that outliers do not move.
 
 
-def middle(X: Array) -> Array:
+def robust_centre(X: Array) -> Array:
     """Return the median of each column in a sample of X's rows, of shape (n_features,)."""
     step = max(1, len(X) // _SAMPLED_ROWS)
     sample = np.sort(X[::step], axis=0)

@@ -68,7 +68,7 @@ def kernel_method(name: str) -> Callable[..., Any]:
     return call
 
 
-def frozen(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     """Return a read-only view, so that a kernel compiles once for any user array."""
     view = array.view()
     view.flags.writeable = False

@@ -28,7 +28,7 @@ Vector: TypeAlias = Any
 """How source annotates a ``Lanes`` value, which exists only in compiled code."""
 
 
-def padded(n: int) -> int:
+def round_up_to_lanes(n: int) -> int:
     """Round up to a whole number of lanes."""
     return -(-n // LANES) * LANES
 
@@ -45,7 +45,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 def by_axis(Y: Array, dtype: DType) -> Array:
     """Return coordinates one axis a row, padded with zeros to whole lanes."""
-    out = aligned_zeros((Y.shape[1], padded(len(Y))), dtype)
+    out = aligned_zeros((Y.shape[1], round_up_to_lanes(len(Y))), dtype)
     out[:, : len(Y)] = Y.T
     return out
 
@@ -125,7 +125,7 @@ def load_part(_: Any, array: Any, index: Any, low: Any, high: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, array: Any, index: Any) -> Any:
+def broadcast(_: Any, array: Any, index: Any) -> Any:
     """Read one element into every lane."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
@@ -220,7 +220,7 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def magnitude(_: Any, value: Any) -> Any:
+def absolute(_: Any, value: Any) -> Any:
     """Return absolute values."""
     return value(value), lambda _, builder, __, args: _call(builder, "fabs", args[0])
 
@@ -307,7 +307,7 @@ def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
+def lane_sum(_: Any, value: Any) -> Any:
     """Return the sum of the lanes."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
@@ -317,7 +317,7 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def top(_: Any, value: Any) -> Any:
+def lane_max(_: Any, value: Any) -> Any:
     """Return the largest lane."""
 
     def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:

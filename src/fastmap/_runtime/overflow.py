@@ -5,7 +5,7 @@ import numpy as np
 from .types import Array, DType
 
 
-def refuse_overflow() -> ValueError:
+def overflow_error() -> ValueError:
     """Return the error for finite input whose distances are not."""
     return ValueError(
         "Distances or coordinates overflow to infinity: the values in X are too "
@@ -18,5 +18,5 @@ def finite_coordinates(Y: Array, dtype: DType) -> Array:
     with np.errstate(over="ignore"):
         Y = Y.astype(dtype, copy=False)
     if not np.isfinite(Y).all():
-        raise refuse_overflow()
+        raise overflow_error()
     return Y

@@ -18,7 +18,7 @@ def ceil_div(a: int, b: int) -> int:
     return (a + b - 1) // b
 
 
-def coarse(lengths: Array | float) -> Array:
+def round_for_ties(lengths: Array | float) -> Array:
     """Round lengths so that close ones tie, and the lower row number can win."""
     mantissa, exponent = np.frexp(lengths)
     return np.ldexp(np.round(mantissa * 2.0**_TIE_BITS), exponent - _TIE_BITS)
@@ -26,11 +26,11 @@ def coarse(lengths: Array | float) -> Array:
 
 def farthest_few(rows: Array, distances: Array, count: int) -> tuple[Array, Array]:
     """Return the rows with the longest distances, and those; in a tie, the lower row first."""
-    kept = np.lexsort((rows, -coarse(distances)))[:count]
+    kept = np.lexsort((rows, -round_for_ties(distances)))[:count]
     return rows[kept], distances[kept]
 
 
-def first_lowest(values: Array) -> int:
+def argmin_with_ties(values: Array) -> int:
     """Return the first of the values that equal the lowest but for rounding."""
     return int(np.round(values / (values.max() or 1.0), _TIE_DIGITS).argmin())
 

@@ -8,7 +8,7 @@ from .types import Array
 _SHARING_ROUNDS = 4  # After these, the sample's size is right to within a percent.
 
 
-def draw(n: int, size: int, rng: np.random.Generator) -> Array:
+def uniform_sample(n: int, size: int, rng: np.random.Generator) -> Array:
     """Return at most ``size`` of n rows, in order."""
     return np.arange(n) if n <= size else np.sort(rng.choice(n, size, replace=False))
 

@@ -67,16 +67,16 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
         _width.reset(token)
 
 
-def spans(n: int, size: int) -> list[slice]:
+def chunk_slices(n: int, size: int) -> list[slice]:
     """Cut ``range(n)`` into consecutive slices of at most ``size``."""
     size = max(1, size)
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
-def even_spans(n: int, most: int, least: int = 1) -> list[slice]:
+def even_chunk_slices(n: int, most: int, least: int = 1) -> list[slice]:
     """Cut ``range(n)`` into an even number of like slices, so that threads finish together."""
     parts = 2 * -(-n // (2 * max(most, 1)))
-    return spans(n, max(-(-n // parts), least))
+    return chunk_slices(n, max(-(-n // parts), least))
 
 
 def map_chunks(

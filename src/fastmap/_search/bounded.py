@@ -10,7 +10,7 @@ from .._riva.algorithm import bound_coordinates
 from .._riva.means import group_means
 from .._runtime.threads import map_chunks
 from .._runtime.types import Array, Rows
-from .._spaces.base import DistancesTo, Items, Space, numbers
+from .._spaces.base import DistancesTo, Items, Space, row_numbers
 from .._spaces.cost import BLOCK
 from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
@@ -102,7 +102,7 @@ class BoundedSearch:
                 collector.add_pairs(rows, objects, measure(rows, objects, collector.reach[rows]))
 
         def work(part: slice) -> None:
-            rows, B = numbers(part, queries.n), bounds_of(part)
+            rows, B = row_numbers(part, queries.n), bounds_of(part)
             if request.later:
                 B[rows[:, None] >= everyone] = np.nan
             if k:  # The lowest bounds give a first reach.

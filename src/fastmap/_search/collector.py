@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from .._runtime.jit import helper, jit
 from .._runtime.lanes import LANES, load_part, not_above
 from .._runtime.types import Array
-from .._spaces.base import indices
+from .._spaces.base import as_int64
 from .results import Matches
 
 NOBODY = np.iinfo(np.int64).max
@@ -107,7 +107,7 @@ class Collector:
         """Take the distances of separate pairs."""
         np.add.at(self.cost, queries, 1)
         if self.k:
-            _push_pairs(self._heaps, indices(queries), indices(objects), distances)
+            _push_pairs(self._heaps, as_int64(queries), as_int64(objects), distances)
         else:
             near = distances <= self.reach[queries]
             self._pairs.append((queries[near], objects[near], distances[near]))

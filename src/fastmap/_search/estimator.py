@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.saved import State, pack
 from .._fastmap.estimator import FastMap
 from .._riva.estimator import RIVA
-from .._runtime.arguments import check_choice, check_count, check_real, check_switch, generator
+from .._runtime.arguments import check_choice, check_count, check_real, check_switch, make_rng
 from .._runtime.threads import using_threads
 from .._runtime.types import Seed
 from .._spaces.base import Space
@@ -172,7 +172,7 @@ class SimilarityIndex(NeighbourQueries):
                     f"lower bound. Got {self.embedding!r}."
                 )
             _refuse_dask(X)
-            rng = generator(self.random_state)
+            rng = make_rng(self.random_state)
             self._build(self._fit_space(X).as_input(), rng)
             self.n_samples_fit_ = self._n_features_out = self._engine.n
         return self
@@ -191,7 +191,7 @@ class SimilarityIndex(NeighbourQueries):
         columns, self._spec = self._spec["columns"], {**self._spec, "params": params}
         fit_space(objects, self._spec)
         self._spec["columns"] = columns
-        self._build(objects, generator(self.random_state))
+        self._build(objects, make_rng(self.random_state))
 
     @available_if(_can_grow)
     def partial_fit(self, X: Any, y: Any = None) -> Self:

@@ -10,9 +10,9 @@ from .._fastmap.estimator import FastMap
 from .._riva.algorithm import cut_groups, order_dimensions
 from .._riva.estimator import RIVA
 from .._riva.summary import summarise
-from .._runtime.centre import middle
+from .._runtime.centre import robust_centre
 from .._runtime.rounding import unit_free
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import DenseSpace
@@ -85,7 +85,7 @@ def _relative_cost(sample: DenseSpace, sketch: Sketch, n_axes: int) -> float:
 
 def _principal_plans(sample: DenseSpace, rng: np.random.Generator) -> Iterator[tuple[Plan, int]]:
     """Yield plans with more and more of the sample's principal axes."""
-    X = sample.X - middle(sample.X)
+    X = sample.X - robust_centre(sample.X)
     X = unit_free(X - X.mean(axis=0))
     most = min(_MOST_AXES, sample.n_features // _COLUMNS_AN_AXIS)
     V = randomized_svd(X, most, n_iter=2, random_state=rng.integers(2**31))[2]
@@ -100,7 +100,7 @@ def _for_points(space: Space, rng: np.random.Generator) -> Plan:
     k = min(_AXES, space.n_features // (_COLUMNS_AN_AXIS if leaves else 2 * _DEARER))
     if k < _FEWEST_AXES or space.n < _FEWEST_OBJECTS or p < 1:
         return unbounded
-    sample = DenseSpace(space.vectors.points(draw(space.n, _SAMPLE, rng)), Minkowski(p))
+    sample = DenseSpace(space.vectors.points(uniform_sample(space.n, _SAMPLE, rng)), Minkowski(p))
     if p == 2:
         plans = _principal_plans(sample, rng)
     elif space.n_features <= _MOST_COLUMNS:
@@ -131,7 +131,7 @@ def plan_automatically(space: Space, true_metric: bool, rng: np.random.Generator
         cheaper_to_scan |= space.n < _FEWEST_OBJECTS or space.cost.scatter > PIVOTS
     if cheaper_to_scan or not _obeys_triangle(space, true_metric):
         return {"kind": "scan"}
-    return _by_pivots(space, draw(space.n, min(PIVOTS, space.n // _OBJECTS_A_PIVOT), rng))
+    return _by_pivots(space, uniform_sample(space.n, min(PIVOTS, space.n // _OBJECTS_A_PIVOT), rng))
 
 
 def plan_with(own: FastMap | RIVA, space: Space, spec: MetricSpec, true_metric: bool) -> Plan:

@@ -7,11 +7,11 @@ from scipy.spatial import KDTree
 
 from .._riva.algorithm import bound_coordinates
 from .._riva.means import group_means
-from .._runtime.centre import middle
-from .._runtime.jit import frozen
+from .._runtime.centre import robust_centre
+from .._runtime.jit import read_only
 from .._runtime.lanes import LANES, aligned_zeros
 from .._runtime.rounding import TIE, inverse_power_of_two
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.cost import BLOCK, LONGEST_CALL
@@ -83,10 +83,10 @@ class RowSearch:
         self._formula = {1: Absolute(), 2: Squares(), np.inf: Largest()}[self.p]
         self._is_own_sketch = all(part is None for part in sketch.values())
         X = _compact(space.vectors.points(slice(None)))
-        self._origin = middle(X)
+        self._origin = robust_centre(X)
         widest = np.maximum(X.max(axis=0) - self._origin, self._origin - X.min(axis=0)).max()
         self._scale = inverse_power_of_two(widest)
-        parts = spans(len(X), BLOCK // X.shape[1])
+        parts = chunk_slices(len(X), BLOCK // X.shape[1])
         Z = np.concatenate(map_chunks(lambda rows: self._describe(X[rows])[0], parts))
         members, self._cut_columns, self._cuts = _split(Z)
         rough = self._blank_rows(X)
@@ -94,7 +94,7 @@ class RowSearch:
         Z = Z[np.r_[members, members[-1:].repeat(-len(X) % LEAF)]]
         leaves = Z.reshape(-1, LEAF, Z.shape[1])
         boxes = np.stack([leaves.min(axis=1), leaves.max(axis=1)], axis=1)
-        self._leaves = Leaves(frozen(X), self._scale, members, boxes, to_tiles(Z), rough)
+        self._leaves = Leaves(read_only(X), self._scale, members, boxes, to_tiles(Z), rough)
         self._tree = None
         if self._is_own_sketch and len(X) >= _TREE_ROWS and X.shape[1] <= _TREE_COLUMNS:
             self._tree = KDTree(X * np.float64(self._scale), balanced_tree=False)

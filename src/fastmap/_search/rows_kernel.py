@@ -12,16 +12,16 @@ from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
     Vector,
+    broadcast,
+    lane_max,
+    lane_sum,
     load,
     load_part,
     maximum,
     minimum,
     not_above,
     prefetch,
-    spread,
     store,
-    top,
-    total,
     widen,
     zeros,
 )
@@ -118,7 +118,9 @@ def _near_box(formula: Formula, boxes: Array, leaf: int, across: Array, limits: 
         outside = zeros(boxes)
         for c in range(boxes.shape[2]):
             z = load(across, (part, c, 0))
-            inside = minimum(maximum(z, spread(boxes, (leaf, 0, c))), spread(boxes, (leaf, 1, c)))
+            inside = minimum(
+                maximum(z, broadcast(boxes, (leaf, 0, c))), broadcast(boxes, (leaf, 1, c))
+            )
             outside = add_feature(formula, outside, z, inside)
         near |= not_above(outside, load(limits, part * LANES)) << (part * LANES)
     return near
@@ -139,10 +141,10 @@ def _bound_leaf(
             for c in range(Z.shape[1]):
                 others = load(tiles, (tile, c, 0))
                 prefetch(tiles, ((tile + 1) * Z.shape[1] + c) * LANES)
-                s0 = add_feature(formula, s0, spread(Z, (q0, c)), others)
-                s1 = add_feature(formula, s1, spread(Z, (q1, c)), others)
-                s2 = add_feature(formula, s2, spread(Z, (q2, c)), others)
-                s3 = add_feature(formula, s3, spread(Z, (q3, c)), others)
+                s0 = add_feature(formula, s0, broadcast(Z, (q0, c)), others)
+                s1 = add_feature(formula, s1, broadcast(Z, (q1, c)), others)
+                s2 = add_feature(formula, s2, broadcast(Z, (q2, c)), others)
+                s3 = add_feature(formula, s3, broadcast(Z, (q3, c)), others)
             for row in range(t, t + 4):
                 store(bounds, (row, part * LANES), s0)
                 s0, s1, s2 = s1, s2, s3
@@ -154,11 +156,11 @@ def _confirm(
 ) -> float:
     """Return the sum for an object that its sketch leaves; NaN if float32 rules it out."""
     even, odd = _rough_distance(formula, leaves.rough, at, queries.rough, q)
-    rough = top(maximum(even, odd)) if p == np.inf else total(even + odd)
+    rough = lane_max(maximum(even, odd)) if p == np.inf else lane_sum(even + odd)
     if rough > _limit(queries, q, leaves.rough.shape[1], p):
         return np.nan
     sums = _distance(formula, leaves, leaves.members[at], queries.points, q)
-    return top(sums) if p == np.inf else total(sums)
+    return lane_max(sums) if p == np.inf else lane_sum(sums)
 
 
 @jit(allocates=True)

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.lanes import LANES
-from .._runtime.threads import even_spans, map_chunks, spans
+from .._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from .._runtime.types import Array
-from .._spaces.base import Space, indices
+from .._spaces.base import Space, as_int64
 from .._spaces.rows.bits import count_bits
 from .._spaces.rows.dense_kernels import Lines, Side
 from .collector import Collector
@@ -57,13 +57,15 @@ class _Panel(NamedTuple):
 def _signed(space: Space) -> Side | None:
     signatures = space.search.signatures()
     return (
-        None if signatures is None else Side(signatures, indices(cast(Array, space.search.sizes())))
+        None
+        if signatures is None
+        else Side(signatures, as_int64(cast(Array, space.search.sizes())))
     )
 
 
 def query_chunks(queries: Space, most: int) -> list[slice]:
     """Cut queries into like chunks, with enough in each for a pass of the block kernels."""
-    return even_spans(queries.n, most, min(most, LANES // 4))
+    return even_chunk_slices(queries.n, most, min(most, LANES // 4))
 
 
 class Scan:
@@ -75,7 +77,9 @@ class Scan:
         if sizes is not None:
             order = np.argsort(sizes, kind="stable")
             height = min(height, max(_SMALLEST_PANEL, space.n // _SIZED_PANELS))
-        parts = [order[part] for part in spans(space.n, -(-space.n // -(-space.n // height)))]
+        parts = [
+            order[part] for part in chunk_slices(space.n, -(-space.n // -(-space.n // height)))
+        ]
         self._ends = None if sizes is None else np.array([sizes[rows[[0, -1]]] for rows in parts])
         self._homes = np.empty(space.n, np.intp)
         for number, rows in enumerate(parts):
@@ -129,7 +133,7 @@ class Scan:
             for p in np.argsort(bounds.mean(axis=0), kind="stable"):
                 panel, waiting = self._panels[p], rows[bounds[:, p] <= collector.reach[rows]]
                 if len(waiting) and not sifted(waiting, panel):
-                    for part in spans(
+                    for part in chunk_slices(
                         len(waiting), max(4, 2 * queries.cost.block // panel.space.n)
                     ):
                         collector.add_block(
@@ -151,7 +155,7 @@ class Scan:
                 at = again[part]
                 found.distances[at] = measure(found.queries[at], found.objects[at], reach[at])
 
-            map_chunks(work, spans(len(again), 4 * _MOST_QUERIES), queries.threaded)
+            map_chunks(work, chunk_slices(len(again), 4 * _MOST_QUERIES), queries.threaded)
             found = found.where(found.distances <= reach)
         return found.in_order()
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array, DType, Rows
 from .cost import Cost
 from .vectors import Vectors
@@ -48,12 +48,12 @@ def count_items(items: Items) -> int:
     return items.shape[0] if hasattr(items, "shape") else len(items)
 
 
-def numbers(rows: Rows, n: int) -> Array:
+def row_numbers(rows: Rows, n: int) -> Array:
     """Return rows as an array of indices."""
     return np.arange(*rows.indices(n)) if isinstance(rows, slice) else rows
 
 
-def indices(rows: Array) -> Array:
+def as_int64(rows: Array) -> Array:
     """Return row numbers as kernels take them."""
     return np.ascontiguousarray(rows, np.int64)
 
@@ -65,7 +65,7 @@ def pick(items: Items, rows: Rows) -> Items:
     return items[rows]
 
 
-def runs_of(values: Array) -> list[Array]:
+def positions_by_value(values: Array) -> list[Array]:
     """Return the positions of each distinct value."""
     order = np.argsort(values, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(values[order])) + 1) if len(values) else []
@@ -145,7 +145,7 @@ class Space(ABC):
         """Return the ways in which an index can measure and bound queries against these objects."""
         return SearchAids(self)
 
-    def review(self) -> None:  # noqa: B027
+    def warn_if_unsuitable(self) -> None:  # noqa: B027
         """Warn if training objects seem not to be what the metric is meant for."""
 
     def as_input(self) -> Any:
@@ -163,7 +163,7 @@ class Space(ABC):
 
     def chunks(self, width: int) -> list[slice]:
         """Cut the objects into runs to measure against ``width`` items at a time."""
-        return spans(self.n, self.cost.block // max(width, 1))
+        return chunk_slices(self.n, self.cost.block // max(width, 1))
 
     def map(self, work: Callable[[slice], _Result], width: int) -> list[_Result]:
         """Call ``work`` on each of `chunks`, on threads where that is allowed."""
@@ -179,7 +179,7 @@ class Space(ABC):
 
         def measure(left: Array, right: Array) -> Array:
             out = np.empty(len(left))
-            for group in runs_of(left):
+            for group in positions_by_value(left):
                 row = left[group[:1]]
                 out[group] = self.between(row, pick(items, right[group]))[0]
             return out
@@ -189,7 +189,7 @@ class Space(ABC):
     def paired(self, left: Array, right: Array) -> Array:
         """Return the distance of each pair ``left[t], right[t]``."""
         out = np.empty(len(left))
-        for group in runs_of(right):
+        for group in positions_by_value(right):
             out[group] = self.between(left[group], self.items(right[group[:1]]))[:, 0]
         return out
 
@@ -217,7 +217,7 @@ class Space(ABC):
             block = rescale(self.upper(rows, slice(rows.start + 1, n)), unit, dtype)
             np.concatenate([row[t:] for t, row in enumerate(block)], out=out)
 
-        return spans(n - 1, min(n // _STRIPS, self.cost.block // n)), fill
+        return chunk_slices(n - 1, min(n // _STRIPS, self.cost.block // n)), fill
 
     def condensed(self, unit: float = 1.0, dtype: DType = np.float64) -> Array:
         """Return every pair's distance, in the order of SciPy's ``pdist``."""

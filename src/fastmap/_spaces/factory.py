@@ -131,7 +131,7 @@ def fit_space(X: Any, spec: MetricSpec, check: bool = True) -> Space:
     space.labels = labels
     if check:
         space.check()
-    space.review()
+    space.warn_if_unsuitable()
     return space
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._runtime.rounding import ROUNDINGS
 from .._runtime.types import Array, Rows
-from .base import Items, PairsTo, Space, count_items, numbers, pick
+from .base import Items, PairsTo, Space, count_items, pick, row_numbers
 from .containers import coordinate_type, read_objects, unmasked
 from .cost import Cost
 
@@ -112,7 +112,7 @@ class FunctionSpace(_UserSpace):
         return lambda left, right: self._call(_each(self.pick(left)), _each(pick(items, right)))
 
     def upper(self, rows: slice, columns: slice) -> Array:
-        i, j = numbers(rows, self.n), numbers(columns, self.n)
+        i, j = row_numbers(rows, self.n), row_numbers(columns, self.n)
         out = np.zeros((len(i), len(j)))
         s, t = np.nonzero(i[:, None] < j)
         ours, others = _each(self.pick(rows)), _each(self.pick(columns))

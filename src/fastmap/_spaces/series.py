@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .._runtime.arguments import check_count
-from .._runtime.jit import frozen
-from .._runtime.lanes import LANES, padded
-from .._runtime.overflow import refuse_overflow
+from .._runtime.jit import read_only
+from .._runtime.lanes import LANES, round_up_to_lanes
+from .._runtime.overflow import overflow_error
 from .._runtime.rounding import TIE
-from .._runtime.threads import spans
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array, DType, Rows
 from .base import (
     DistancesTo,
@@ -20,9 +20,9 @@ from .base import (
     PairsWithin,
     SearchAids,
     Space,
-    indices,
-    numbers,
+    as_int64,
     rescale,
+    row_numbers,
 )
 from .containers import read_objects, unmasked
 from .cost import BLOCK, LONGEST_CALL, Cost
@@ -69,7 +69,7 @@ def lay_out(objects: Any, first_row: int = 0) -> Series:
             f"Series {first_row + i} contains NaN or infinity at step {at - starts[i]}. Fill it "
             "in. Series of unequal length go in a list, without padding."
         )
-    return Series(frozen(np.ascontiguousarray(values)), starts.astype(np.int64))
+    return Series(read_only(np.ascontiguousarray(values)), starts.astype(np.int64))
 
 
 class SeriesSpace(ListedSpace):
@@ -113,9 +113,9 @@ class SeriesSpace(ListedSpace):
         window = int(min(self.window or longest, longest))
         order = np.lexsort((widths, heights))  # Pairs that share lanes should be alike.
         limits, out = np.broadcast_to(limits, len(left)), np.empty(len(left))
-        for part in spans(len(left), padded(self.cost.block)):
+        for part in chunk_slices(len(left), round_up_to_lanes(self.cost.block)):
             chosen, sums = order[part], np.empty(part.stop - part.start)
-            pairs = WarpPairs(indices(left[chosen]), indices(right[chosen]), limits[chosen])
+            pairs = WarpPairs(as_int64(left[chosen]), as_int64(right[chosen]), limits[chosen])
             warp(ours, others, pairs, window, longest, sums)
             out[chosen] = sums
         return out
@@ -124,7 +124,7 @@ class SeriesSpace(ListedSpace):
         def measure(left: Array, right: Array) -> Array:
             squares = self.squared(others, left, right, np.inf)
             if not np.isfinite(squares).all():
-                raise refuse_overflow()
+                raise overflow_error()
             return np.sqrt(squares)
 
         return measure
@@ -147,14 +147,14 @@ class SeriesSpace(ListedSpace):
         measure, m = self._pairs_to(others), len(others.starts) - 1
 
         def distances(rows: Rows) -> Array:
-            left = numbers(rows, self.n)
+            left = row_numbers(rows, self.n)
             found = measure(np.repeat(left, m), np.tile(np.arange(m), len(left)))
             return rescale(found.reshape(-1, m), unit, dtype)
 
         return distances
 
     def upper(self, rows: slice, columns: slice) -> Array:
-        i, j = numbers(rows, self.n), numbers(columns, self.n)
+        i, j = row_numbers(rows, self.n), row_numbers(columns, self.n)
         out = np.zeros((len(i), len(j)))
         s, t = np.nonzero(i[:, None] < j)
         out[s, t] = self.paired(i[s], j[t])
@@ -180,7 +180,7 @@ class _SeriesAids(SearchAids):
                 limits = reach**2 * (1 + TIE)
             squares = cast(SeriesSpace, queries).squared(self.space.series, left, right, limits)
             if not (np.isfinite(squares) | np.isfinite(limits)).all():
-                raise refuse_overflow()
+                raise overflow_error()
             return np.sqrt(squares)
 
         return measure
@@ -198,7 +198,7 @@ class _SeriesAids(SearchAids):
 
         def bounds(rows: Rows) -> Array:
             if ours is None or theirs is None or ours.shape[1:] != theirs.shape[1:]:
-                return np.zeros((len(numbers(rows, queries.n)), self.space.n))
+                return np.zeros((len(row_numbers(rows, queries.n)), self.space.n))
             span = 2 * int(min(self.space.window or ours.shape[1], ours.shape[1])) - 1
             signed = np.stack([theirs[rows], -theirs[rows]], axis=1)
             envelope = maximum_filter1d(signed, span, axis=2, mode="nearest")

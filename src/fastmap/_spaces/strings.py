@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.extras import require
 from .._runtime.jit import jit
 from .._runtime.types import Array, Rows
-from .base import Items, PairsTo, SearchAids, indices, pick
+from .base import Items, PairsTo, SearchAids, as_int64, pick
 from .containers import as_text, read_objects
 from .cost import Cost
 from .objects import ListedSpace
@@ -92,5 +92,5 @@ class _StringAids(SearchAids):
     def signatures(self) -> Array:
         text = "".join(self.space.objects).encode("utf-32-le", "surrogatepass")
         out = np.empty(self.space.n, np.uint64)
-        _sign(np.frombuffer(text, "<u4"), indices(self.sizes()), out)
+        _sign(np.frombuffer(text, "<u4"), as_int64(self.sizes()), out)
         return out

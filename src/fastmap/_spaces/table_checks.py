@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 
 from .._runtime.rounding import ROUNDINGS
-from .._runtime.threads import map_chunks, spans
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .base import Space, count_pairs
 from .containers import read_numbers
@@ -39,7 +39,7 @@ def _read(X: Any, what: str) -> TableSpace:
 def _check_values(space: TableSpace, what: str, allow_missing: bool) -> float:
     """Refuse negative and infinite entries and unwanted NaN; return the largest."""
     flat = space.table.ravel()
-    parts = spans(len(flat), BLOCK)
+    parts = chunk_slices(len(flat), BLOCK)
 
     def extremes(part: slice) -> tuple[float, float, bool]:
         low, high = flat[part].min(), flat[part].max()
@@ -98,7 +98,7 @@ def _check_symmetry(M: Array, what: str, slack: float, gaps: bool) -> int:
             + ("Mirror it with M + M.T." if half else "Average it with (M + M.T) / 2.")
         )
 
-    return sum(map_chunks(check_strip, spans(len(M), _SIDE)))
+    return sum(map_chunks(check_strip, chunk_slices(len(M), _SIDE)))
 
 
 def _check_square(M: Array, what: str) -> None:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import frozen, jit
-from .._runtime.threads import spans
+from .._runtime.jit import jit, read_only
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array, DType, Rows
 from .base import DistancesTo, Items, Space, Triangle, count_pairs, row_start
 from .containers import coordinate_type
@@ -58,7 +58,7 @@ class TableSpace(Space):
 
     def __init__(self, table: Array) -> None:
         self.dtype = coordinate_type(table.dtype)
-        self.table = frozen(np.ascontiguousarray(table, self.dtype))
+        self.table = read_only(np.ascontiguousarray(table, self.dtype))
         self.noise = float(np.finfo(self.dtype).eps)
         if table.ndim == 2:
             self.n, self.n_features = table.shape
@@ -80,7 +80,7 @@ class TableSpace(Space):
 
     def _read(self, i: Array, j: Array, unit: float, dtype: DType) -> Array:
         out = np.empty((*i.shape, j.shape[1]), dtype)
-        i, j = (frozen(np.ascontiguousarray(side, np.int64)) for side in (i, j))
+        i, j = (read_only(np.ascontiguousarray(side, np.int64)) for side in (i, j))
         _look_up(self.table, self.n_features, i, j, 1 / unit, out)
         return out
 
@@ -107,7 +107,7 @@ class TableSpace(Space):
         def fill(rows: slice, out: Array) -> None:
             _condense(self.table, self.n, rows.start, rows.stop, 1 / unit, out)
 
-        return spans(self.n - 1, 4 * BLOCK // self.n), fill
+        return chunk_slices(self.n - 1, 4 * BLOCK // self.n), fill
 
     def pair_at(self, position: int) -> tuple[int, int]:
         """Return the row and column of a position in the flattened table."""
@@ -118,7 +118,7 @@ class TableSpace(Space):
         return i, position - row_start(i, self.n) + i + 1
 
 
-def tabulate(space: Space, distances: Array | None = None) -> TableSpace:
+def as_table(space: Space, distances: Array | None = None) -> TableSpace:
     """Return a space that looks up the distances of another, each computed once.
 
     Given ``distances``, condensed, it holds those instead.

@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.jit import helper, jit
 from .._runtime.lanes import (
     LANES,
+    lane_max,
     load,
     load_part,
     maximum,
@@ -14,7 +15,6 @@ from .._runtime.lanes import (
     not_above,
     store,
     store_part,
-    top,
     where_below,
     zeros,
 )
@@ -73,8 +73,8 @@ def warp(A: Series, B: Series, pairs: WarpPairs, window: int, longest: int, out:
         width = _gather(B, pairs.right, first, b, widths)
         extra = load(widths, 0) - load(heights, 0)
         lows, highs = minimum(extra, 0) - window, maximum(extra, 0) + window
-        low, high = -int(top(0 - lows)), int(top(highs))
-        ragged = top(extra) + top(0 - extra) > 0
+        low, high = -int(lane_max(0 - lows)), int(lane_max(highs))
+        ragged = lane_max(extra) + lane_max(0 - extra) > 0
         limits = load_part(pairs.limits, first, 0, count)
         for j in range(width + 1):  # Row j + 1 holds column j, after one for the corner.
             store(costs, (j, 0), far if j else zeros(costs))

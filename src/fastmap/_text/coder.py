@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.model import Model
-from .._runtime.arguments import check_count, generator
+from .._runtime.arguments import check_count, make_rng
 from .._runtime.types import Array, Seed
 from .._runtime.warn import warn
 from .._spaces.blocked import Blocks, is_dask
@@ -100,7 +100,7 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             check_count("n_bits", self.n_bits, least=self.bits_per_word)
             if is_dask(X):
                 raise TypeError("SurrogateCoder fits texts in memory. Pass a sample as a list.")
-            rng = generator(self.random_state)
+            rng = make_rng(self.random_state)
             counts = Counter(word for words in _words(X, self.stop_words) for word in words)
             shared = sorted((count, word) for word, count in counts.items() if count > 1)
             if not shared:

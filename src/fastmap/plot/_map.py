@@ -6,7 +6,7 @@ import numpy as np
 
 from .._losses.comparison import read_layout
 from .._runtime.arguments import check_choice
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.containers import as_text, read_numbers
 from .._spaces.labels import labels_along
@@ -132,7 +132,7 @@ def embedding(
     if k == 2 and n > _MARKERS:
         drawn = _raster(ax, Y, colours)
     else:
-        shown = draw(n, _MARKERS, np.random.default_rng(0))
+        shown = uniform_sample(n, _MARKERS, np.random.default_rng(0))
         defaults = {"s": np.clip(9000 / n, 1.5, 30), "linewidths": 0, "c": colours[shown]}
         drawn = ax.scatter(*Y[shown].T, **{**defaults, **style})
     if outline is not None:

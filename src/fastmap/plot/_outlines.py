@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from .._runtime.types import Array
-from .._spaces.base import runs_of
+from .._spaces.base import positions_by_value
 from ._common import matplotlib
 
 _COVERED = 0.95  # Of a normal distribution with the group's mean and covariance.
@@ -35,7 +35,7 @@ OUTLINES = {"hull": _hull, "ellipse": _ellipse}
 
 def draw_outlines(ax: Any, kind: str, Y: Array, codes: Array, colours: Array) -> None:
     """Draw an outline round each class that has more than one point."""
-    for group in runs_of(codes):
+    for group in positions_by_value(codes):
         if len(group) > 1:
             colour, corners = colours[codes[group[0]]], OUTLINES[kind](Y[group])
             polygon = matplotlib("patches").Polygon

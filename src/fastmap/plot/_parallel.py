@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._riva.estimator import RIVA
 from .._runtime.arguments import check_count
-from .._runtime.sampling import draw
+from .._runtime.sampling import uniform_sample
 from .._spaces.labels import labels_along
 from ._common import PLAIN, add_legend, axes, classes, matplotlib, palette
 
@@ -58,7 +58,7 @@ def parallel_coordinates(
     space.check()
     n, objects = space.n, labels_along(X, 0)
     names, codes = classes(labels, n, objects)
-    shown = draw(space.n, max_rows, np.random.default_rng(0))
+    shown = uniform_sample(space.n, max_rows, np.random.default_rng(0))
     rows, codes = space.items(shown)[:, riva.order_], codes[shown]
     rows = rows.toarray() if sparse.issparse(rows) else rows
 

@@ -8,15 +8,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
 from ..._fastmap.fit import PivotSearch, fit_fastmap
-from ..._runtime.progress import Tick
+from ..._runtime.progress import ProgressCallback
 from ..._runtime.sampling import importance_sample
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import Space
 from ..._spaces.cost import BLOCK
 from ..._spaces.graphs.edges import undirected
 from ..._spaces.graphs.space import GraphSpace
-from ..._spaces.tables import tabulate
+from ..._spaces.tables import as_table
 from ..algorithm import Layout, fit_layout, turn_with_anchors
 from ..placement import Anchors, place
 from ..solvers.base import Limits
@@ -65,13 +65,13 @@ def _nearest_pivots(D: Array, rng: np.random.Generator) -> Array:
     def work(rows: slice) -> Array:
         return (D[rows] * luck[: rows.stop - rows.start]).argmin(axis=1)
 
-    nearest = np.concatenate(map_chunks(work, spans(len(D), len(luck))))
+    nearest = np.concatenate(map_chunks(work, chunk_slices(len(D), len(luck))))
     # A hub that is itself a pivot is nearest to all its leaves, so they go by the next ones.
     crowded = np.bincount(nearest, minlength=D.shape[1]) > _CROWDED * len(D) / D.shape[1]
     if not crowded.any():
         return nearest
     luck[:, crowded] = len(D)
-    return np.concatenate(map_chunks(work, spans(len(D), len(luck))))
+    return np.concatenate(map_chunks(work, chunk_slices(len(D), len(luck))))
 
 
 def _search_pivots(
@@ -88,22 +88,25 @@ def _search_pivots(
         distances_of = space.distances_to(rows[columns], unit, np.float32)
         space.map(lambda part: np.copyto(D[part, columns], distances_of(part)), len(rows))
 
-    for columns in spans(len(rows), space.cost.max_items):
+    for columns in chunk_slices(len(rows), space.cost.max_items):
         fill(columns)
     return rows, mass[rows] / chance, unit, D
 
 
 def fit_large(
-    graph: sparse.csr_array, settings: Settings, rng: np.random.Generator, tick: Tick
+    graph: sparse.csr_array,
+    settings: Settings,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
 ) -> Layout:
     """Map some pivots exactly, and then every node by sparse stress. The stress is not reported."""
     graph, slots = _contracted(graph)
     space, nodes = GraphSpace(graph, connected=True), np.unique(slots, return_index=True)[1]
     rows, mass, unit, D = _search_pivots(space, np.bincount(slots).astype(np.float64), rng)
     if settings.metric_mds:
-        table = tabulate(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
+        table = as_table(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
     else:  # Ties must be those of the distances that placing will see.
-        table = tabulate(space.take(rows))
+        table = as_table(space.take(rows))
     init = settings.init if isinstance(settings.init, str) else settings.init[nodes[rows]]
     layout = fit_layout(table, replace(settings, solver="exact", init=init), rng, mass=mass)
     pivots: Anchors = {**layout.anchors, "items": rows, "places": layout.Y, "mass": mass}
@@ -121,7 +124,7 @@ def fit_large(
         start += rng.normal(size=start.shape) * (_JITTER * np.median(graph.data) / unit)
         terms = SparseStress(pivots, D, _local_pairs(graph, D, nearest, unit, rng))
         limits = Limits(settings.max_iter, _STEP_TOLERANCES * settings.tol)
-        solution = terms.minimise(start, rows, limits, tick)
+        solution = terms.minimise(start, rows, limits, on_progress)
         Y = solution.Y * unit
         pivots["places"] = Y[rows]
         layout = layout._replace(

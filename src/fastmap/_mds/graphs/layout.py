@@ -8,12 +8,12 @@ from scipy import sparse
 
 from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.overflow import finite_coordinates
-from ..._runtime.progress import Tick
+from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, count_pairs
 from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
-from ..._spaces.tables import TableSpace, tabulate
+from ..._spaces.tables import TableSpace, as_table
 from ..algorithm import Layout, choose_solver, final_stress, fit_layout
 from ..placement import Anchors
 from ..strategy import Settings
@@ -35,7 +35,7 @@ class _Part(NamedTuple):
 def _table(space: Space, lengths: Array) -> TableSpace:
     """Return all distances; in float32 if that holds them exactly, as it does counts of edges."""
     whole = (lengths == np.rint(lengths)).all() and lengths.sum() < 2**24
-    table = tabulate(space, space.condensed(1.0, np.float32 if whole else np.float64))
+    table = as_table(space, space.condensed(1.0, np.float32 if whole else np.float64))
     table.dtype, table.noise = np.float64, float(np.finfo(np.float64).eps)
     return table
 
@@ -45,16 +45,16 @@ def _fit_connected(
     settings: Settings,
     weights: TableSpace | None,
     rng: np.random.Generator,
-    tick: Tick,
+    on_progress: ProgressCallback,
 ) -> tuple[Layout, Space]:
     """Return a map, and the space in which it is cheapest to measure."""
     space = GraphSpace(graph, connected=True)
     asked = settings if weights is None else replace(settings, solver="exact")
     settings = replace(settings, solver=choose_solver(space, asked, weights is not None))
     if settings.solver == "sampled":
-        return fit_large(graph, settings, rng, tick)._replace(is_estimate=True), space
+        return fit_large(graph, settings, rng, on_progress)._replace(is_estimate=True), space
     table = _table(space, graph.data)
-    return fit_layout(table, settings, rng, weights, tick=tick), table
+    return fit_layout(table, settings, rng, weights, on_progress=on_progress), table
 
 
 class _Components:
@@ -66,10 +66,10 @@ class _Components:
         weights: TableSpace | None,
         gap: float,
         rng: np.random.Generator,
-        tick: Tick,
+        on_progress: ProgressCallback,
     ) -> None:
         self._settings, self._weights, self._gap = settings, weights, gap
-        self._rng, self._tick = rng, tick
+        self._rng, self._on_progress = rng, on_progress
         self._seen: dict[bytes, _Part] = {}
 
     def _fit(self, nodes: Array, edges: Adjacency, share: float) -> _Part:
@@ -79,7 +79,7 @@ class _Components:
             settings = replace(settings, init=init if np.ptp(init, axis=0).any() else "classical")
         weights = None if self._weights is None else self._weights.take(nodes)
         graph = sparse.csr_array(edges[::-1], (n, n))
-        layout, space = _fit_connected(graph, settings, weights, self._rng, self._tick)
+        layout, space = _fit_connected(graph, settings, weights, self._rng, self._on_progress)
         if not settings.metric_mds:  # Ranks run across the components, so their sums do not add.
             return _Part(layout)
         measure = Measure(space, layout.Y, settings.loss, weights)
@@ -107,12 +107,12 @@ def fit_graph(
     settings: Settings,
     rng: np.random.Generator,
     weights: TableSpace | None,
-    tick: Tick,
+    on_progress: ProgressCallback,
 ) -> tuple[Layout, GraphMap]:
     """Return the map of a space that has `components`, and what places further nodes on it."""
     graph, sampled = space.as_input(), replace(settings, solver="sampled")
     if not space.has_missing:
-        layout = _fit_connected(graph, settings, weights, rng, tick)[0]
+        layout = _fit_connected(graph, settings, weights, rng, on_progress)[0]
         if layout.is_estimate:
             stress, is_estimate = final_stress(space, layout.Y, sampled, weights, rng)
             layout = layout._replace(stress=stress, is_estimate=is_estimate)
@@ -120,7 +120,7 @@ def fit_graph(
         return layout._replace(Y=Y), {"places": layout.Y.copy(), "parts": [layout.anchors]}
 
     gap = float(np.median(graph.data[graph.data > 0])) if graph.data.any() else 1.0
-    components = _Components(settings, weights, gap, rng, tick)
+    components = _Components(settings, weights, gap, rng, on_progress)
     pieces = list(split(graph, cast(Graph, space.graph).components))
     parts = [components.part(nodes, edges, len(nodes) / space.n) for nodes, edges in pieces]
     layouts = [part.layout for part in parts]

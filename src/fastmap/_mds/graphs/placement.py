@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.overflow import finite_coordinates
 from ..._runtime.types import Array
-from ..._spaces.base import Graph, Space, runs_of
+from ..._spaces.base import Graph, Space, positions_by_value
 from ..._spaces.graphs.space import nearest_ends
 from ..placement import Anchors, place
 from ..solvers.sparse import SparseStress
@@ -44,7 +44,7 @@ def place_nodes(space: Space, fitted: GraphMap) -> Array:
         edges = cast(Graph, space.graph).edges()[new]
         touching = np.minimum.reduceat(edges.data, edges.indptr[:-1]) == 0
         Y[new[touching]], new = fitted["places"][nearest_ends(edges)[touching]], new[~touching]
-    for group in runs_of(components[new]):
+    for group in positions_by_value(components[new]):
         rows, anchors = new[group], fitted["parts"][components[new[group[0]]]]
         # Where anchors stand for other nodes too, a node's neighbours may be none of them.
         are_pivots = anchors["mass"].max() > 1

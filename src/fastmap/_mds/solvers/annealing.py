@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 from ..._losses.pairs import Pairs
-from ..._runtime.lanes import LANES, padded
-from ..._runtime.progress import silent
+from ..._runtime.lanes import LANES, round_up_to_lanes
+from ..._runtime.progress import no_progress
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
@@ -37,7 +37,7 @@ class _Shaking(BlockDescent):
     """
 
     def __init__(self, problem: Problem, Y: Array, rng: np.random.Generator, epochs: int) -> None:
-        super().__init__(problem, Y, rng, silent, LANES)
+        super().__init__(problem, Y, rng, no_progress, LANES)
         count = min(-(-epochs // (_PASSES * _GROUPS)), len(Y) // (_GROUPS * LANES))
         self._deals = self._measure(rng.choice(len(Y), (count, _GROUPS, LANES), replace=False))
         self._ahead = len(self._deals)
@@ -49,7 +49,7 @@ class _Shaking(BlockDescent):
     def _measure(self, partners: Array) -> list[Deal]:
         """Return epochs in which every block meets each group once; ``partners`` are by batch."""
         problem, space = self.problem, self.problem.space
-        members = (np.arange(padded(space.n)) % space.n).reshape(-1, LANES)
+        members = (np.arange(round_up_to_lanes(space.n)) % space.n).reshape(-1, LANES)
         distances_of = space.distances_to(space.items(members.ravel()), problem.unit, problem.dtype)
         blocks = np.arange(len(members))
         in_order = np.tile(np.arange(_GROUPS)[:, None], (len(partners), 1, len(blocks)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._losses.ranks import Curve
-from ..._runtime.progress import Tick, silent
+from ..._runtime.progress import ProgressCallback, no_progress
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
     """Whether the solution's ratio is the measure itself, to full precision."""
 
 
-def lenient(ratio: float) -> float:
+def tolerance_scale(ratio: float) -> float:
     """Return the relative loss of which ``tol`` is a share."""
     return min(_MOST_LENIENCE * ratio, ratio + _SMALL_RATIO) + NEGLIGIBLE
 
@@ -67,10 +67,10 @@ class Solver(ABC):
         k: int,
         limits: Limits,
         rng: np.random.Generator,
-        tick: Tick = silent,
+        on_progress: ProgressCallback = no_progress,
     ) -> None:
         self.problem, self.k = problem, k
-        self._limits, self._rng, self._tick = limits, rng, tick
+        self._limits, self._rng, self._on_progress = limits, rng, on_progress
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027

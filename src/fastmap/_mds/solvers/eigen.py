@@ -11,12 +11,12 @@ from ..._runtime.jit import jit
 from ..._runtime.lanes import (
     LANES,
     aligned_zeros,
+    broadcast,
     by_axis,
+    lane_sum,
     load,
     load_part,
-    spread,
     store,
-    total,
     zeros,
 )
 from ..._runtime.threads import map_chunks
@@ -60,13 +60,13 @@ def _multiply(D: Array, strip: Strip, V: Array, out: Array) -> None:
     for i in range(strip.start, strip.stop):
         at, first = row_origin(i, strip.n), i + 1
         for c in range(len(V)):
-            own, sums = spread(V, (c, i)), zeros(V)
+            own, sums = broadcast(V, (c, i)), zeros(V)
             for j in range(first - first % LANES, strip.n, LANES):
                 square = load_part(D, at + j, first - j, strip.n - j)
                 square = square * square
                 sums += square * load(V, (c, j))
                 store(out, (c, j), load(out, (c, j)) + square * own)
-            out[c, i] += total(sums)
+            out[c, i] += lane_sum(sums)
 
 
 def _times_squares(D: Array, V: Array) -> Array:

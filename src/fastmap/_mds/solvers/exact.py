@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..problem import LOWEST_FLOOR, Problem
-from .base import RESOLVED, Limits, Outcome, Solution, Solver, lenient
+from .base import RESOLVED, Limits, Outcome, Solution, Solver, tolerance_scale
 from .relocation import MOST_AXES, Relocator
 from .table import SINGLE_LOSS, SINGLE_TOL, PairTable
 
@@ -30,7 +30,7 @@ class ExactSolver(Solver):
         if left <= 0:
             return so_far._replace(converged=False)
         limits = Limits(left, roughness * self._limits.tol)
-        more = self._table.minimise(so_far.Y, limits, self._tick)
+        more = self._table.minimise(so_far.Y, limits, self._on_progress)
         return more._replace(n_iter=so_far.n_iter + more.n_iter)
 
     def _descend(self, Y: Array, relocations: int) -> Solution:
@@ -45,7 +45,11 @@ class ExactSolver(Solver):
                 break
             Y, gain = relocator.improve(solution.Y)
             # Where near pairs count most, a few trapped objects show however low the loss is.
-            ratio = solution.ratio if self.problem.loss.favours_near else lenient(solution.ratio)
+            ratio = (
+                solution.ratio
+                if self.problem.loss.favours_near
+                else tolerance_scale(solution.ratio)
+            )
             if gain < _WORTH_A_SEARCH * ratio * self._table.norm:
                 return solution._replace(Y=Y)  # The last descent settles so few moves.
             # Objects that move at once may spoil each other's gains.

@@ -13,15 +13,15 @@ from ..._runtime.lanes import (
     LANES,
     LOOKAHEAD,
     Vector,
+    broadcast,
+    lane_sum,
     load,
     load_part,
     maximum,
     minimum,
     prefetch,
-    spread,
     sqrt,
     store,
-    total,
     zeros,
 )
 from ..._runtime.types import Array
@@ -88,8 +88,8 @@ def row_loss(
     # The first three axes stay in registers. Any others get passes of their own over a
     # panel of objects, which hand on squares and forces in the last rows of ``pull``.
     loss = gap1 = gap2 = pull0 = pull1 = pull2 = zeros(Y)
-    y0 = spread(mine, (0, i))
-    y1, y2 = spread(mine, (min(1, k - 1), i)), spread(mine, (min(2, k - 1), i))
+    y0 = broadcast(mine, (0, i))
+    y1, y2 = broadcast(mine, (min(1, k - 1), i)), broadcast(mine, (min(2, k - 1), i))
     width = PANEL * LANES if k > 3 else last
     for left in range(first - first % LANES, last, width):
         strips = (min(last - left, width) + LANES - 1) // LANES
@@ -97,7 +97,7 @@ def row_loss(
             store(pull, (k + s, 0), zeros(Y))
         for c in range(3, k, 2):
             e = min(c + 1, k - 1)
-            yc, ye, odd = spread(mine, (c, i)), spread(mine, (e, i)), e - c
+            yc, ye, odd = broadcast(mine, (c, i)), broadcast(mine, (e, i)), e - c
             for s in range(strips):
                 gap = yc - load(Y, (c, left + s * LANES))
                 other = ye - load(Y, (e, left + s * LANES))
@@ -132,7 +132,7 @@ def row_loss(
             if k > 3:
                 store(pull, (k + s, 0), force)
         for c in range(3, k):
-            yc, pulled = spread(mine, (c, i)), load(pull, (c, 0))
+            yc, pulled = broadcast(mine, (c, i)), load(pull, (c, 0))
             for s in range(strips):
                 j = left + s * LANES
                 pulled += _push(load(pull, (k + s, 0)), yc - load(Y, (c, j)), G, (c, j))
@@ -140,7 +140,7 @@ def row_loss(
     for c in range(min(k, 3)):
         store(pull, (c, 0), load(pull, (c, 0)) + pull0)
         pull0, pull1 = pull1, pull2
-    return total(loss)
+    return lane_sum(loss)
 
 
 @helper
@@ -162,4 +162,4 @@ def row_scales(
         stiffness += w
         if H is not None:
             store(H, j, load(H, j) + w)
-    return total(norm), total(stiffness)
+    return lane_sum(norm), lane_sum(stiffness)

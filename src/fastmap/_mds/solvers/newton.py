@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._losses.pairs import TINY
 from ..._runtime.jit import jit
-from ..._runtime.threads import spans
+from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
 from ..._spaces.base import row_start
 from .base import NEGLIGIBLE, Solution, Solver
@@ -49,7 +49,7 @@ def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, 
     """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
     n, error = len(Y), 0.0
     out = np.zeros(Y.shape), np.zeros(Y.shape)
-    for rows in spans(n, _PAIRS_A_CALL // Y.size):
+    for rows in chunk_slices(n, _PAIRS_A_CALL // Y.size):
         pairs = D[row_start(rows.start, n) :]
         error += _add_rows(pairs, mass, floor, Y, rows.start, rows.stop, out)
     return error, *out
@@ -78,7 +78,7 @@ class NewtonSolver(Solver):
                 return Solution(Y, error / norm, n_iter, True)
             gained = error - found[0]
             Y, (error, first, second) = trial, found
-            self._tick(1)
+            self._on_progress(1)
             # A halved step gains less without being any nearer to the minimum.
             if gained * 2**halvings <= tol * (error + NEGLIGIBLE * norm):
                 return Solution(Y, error / norm, n_iter, True)

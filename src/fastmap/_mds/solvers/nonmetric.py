@@ -15,13 +15,13 @@ from ..._losses.pairs import Pairs
 from ..._losses.ranking import rank_groups
 from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
 from ..._runtime.lanes import by_axis
-from ..._runtime.sampling import draw
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.sampling import uniform_sample
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
 from ..problem import Problem
-from .base import Outcome, Solution, Solver, lenient
+from .base import Outcome, Solution, Solver, tolerance_scale
 from .ranked import RankedSolver
 from .relocation import MOST_AXES, Relocator
 from .table import PairTable
@@ -57,7 +57,7 @@ def _draw_pairs(
         left, right, mass = left[left != right], right[left != right], mass / importance
         return left, right, mass[left] * mass[right]
     known = np.arange(every) if W is None else np.flatnonzero(W)
-    positions = known[draw(len(known), size if W is None else _SAMPLE[1], rng)]
+    positions = known[uniform_sample(len(known), size if W is None else _SAMPLE[1], rng)]
     left = np.searchsorted(row_start(np.arange(n), n), positions, "right") - 1
     right = positions - row_start(left, n) + left + 1
     return left, right, mass[left] * mass[right] * (1 if W is None else W[positions])
@@ -144,7 +144,7 @@ class NonmetricSolver(Solver):
         def work(part: slice) -> None:
             decode(self._codes[part], curve, floors[part], ceilings[part])
 
-        map_chunks(work, spans(len(floors), BLOCK))
+        map_chunks(work, chunk_slices(len(floors), BLOCK))
 
     def _turn(self, Y: Array, steps: int) -> tuple[float, Solution]:
         """Fit the curve to Y and step towards it; return the ratio before, and the result."""
@@ -160,7 +160,7 @@ class NonmetricSolver(Solver):
             losses.append(loss)
             return loss - losses[0] + ratio * table.norm, gradient
 
-        return ratio, table.minimise(Y, limits, self._tick, evaluate, enough=-np.inf)
+        return ratio, table.minimise(Y, limits, self._on_progress, evaluate, enough=-np.inf)
 
     def _take_turns(self, Y: Array, max_iter: int) -> Solution:
         """Curve and layout creep after each other, so the turns get Nesterov's momentum."""
@@ -173,7 +173,9 @@ class NonmetricSolver(Solver):
             ahead = Y + (run - 1) / (run + 2) * (Y - last)
             # Where the sample misjudges the curve, steps seem to gain and the next fit undoes it.
             gain = min(ratio - solution.ratio, (ratios[-_PATIENCE] - ratio) / _PATIENCE)
-            settled = gain <= _TURN_TOLERANCES * self._limits.tol * lenient(ratio) + _SINGLE_NOISE
+            settled = (
+                gain <= _TURN_TOLERANCES * self._limits.tol * tolerance_scale(ratio) + _SINGLE_NOISE
+            )
             ratios.append(ratio)
         return Solution(Y, self._sample.curve(Y)["ratio"], n_iter, settled)
 
@@ -191,7 +193,7 @@ class NonmetricSolver(Solver):
         if self._sample.is_zero:
             return Solution(np.zeros_like(Y), 0.0, 1, True)
         if self.problem.space.n <= RANKED:
-            return self._ranked.solve(self._sample.scaled(Y), self._limits, self._tick)
+            return self._ranked.solve(self._sample.scaled(Y), self._limits, self._on_progress)
         solution = self._take_turns(self._sample.scaled(Y), self._limits.max_iter)
         left = self._limits.max_iter - solution.n_iter
         if not relocations or self.k > MOST_AXES or left <= 0:

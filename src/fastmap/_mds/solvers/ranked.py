@@ -7,7 +7,7 @@ import numpy as np
 from ..._losses.pairs import TINY
 from ..._losses.ranking import rank_groups
 from ..._runtime.jit import helper, jit
-from ..._runtime.progress import Tick
+from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
 from . import lbfgs
 from .base import NEGLIGIBLE, Limits, Solution
@@ -118,7 +118,7 @@ class RankedSolver:
         stiffness = np.bincount(ends.ravel(), np.repeat(weights, 2))
         self._preconditioner = np.repeat((weights @ D**2) / stiffness, k)
 
-    def solve(self, Y: Array, limits: Limits, tick: Tick) -> Solution:
+    def solve(self, Y: Array, limits: Limits, on_progress: ProgressCallback) -> Solution:
         """Run L-BFGS from a layout that is about as large as the distances."""
         max_iter, tol = limits
         order = self._order._replace(by_length=self._order.by_length.copy())
@@ -127,6 +127,6 @@ class RankedSolver:
         while not done and (before := search.steps) <= max_iter:
             steps = min(max_iter + 1 - before, 1 + _PAIRS_A_CALL // len(order.weights))
             done = _descend(order, search, Y.shape[1], (steps, tol), out)
-            tick(search.steps - before)
+            on_progress(search.steps - before)
         Y = search.vectors[lbfgs.BEST].reshape(Y.shape)
         return Solution(Y, search.loss, max(search.steps - 1, 1), done)

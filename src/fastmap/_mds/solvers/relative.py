@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
-from ..._runtime.lanes import LANES, aligned_zeros, load, padded, store, total, zeros
+from ..._runtime.lanes import LANES, aligned_zeros, lane_sum, load, round_up_to_lanes, store, zeros
 from ..._runtime.types import Array
 from . import lbfgs
 from .kernels import PANEL, Points, Row, row_loss, row_scales
@@ -68,7 +68,7 @@ def _relax(
                     part = row_loss(objective, pairs[side], row, batch, others[side], pull, None)
                     loss += part / (1 + side)  # A pair within is met from both ends.
                 for c in range(k):
-                    gradient[i * k + c] = total(load(pull, (c, 0)))
+                    gradient[i * k + c] = lane_sum(load(pull, (c, 0)))
             if lbfgs.advance(search, loss, gradient, tol, slack * norm):
                 break
         for i in range(size):
@@ -86,7 +86,9 @@ def relax(
     """
     size, k, dtype = 1 if within is None else len(Y), Y.shape[1], pairs.distances.dtype
     x, preconditioner, gradient = np.empty((3, size * k))
-    batch = Points(np.zeros((k, padded(size)), dtype), np.ones(padded(size), dtype))
+    batch = Points(
+        np.zeros((k, round_up_to_lanes(size)), dtype), np.ones(round_up_to_lanes(size), dtype)
+    )
     pull = aligned_zeros((k + PANEL, LANES), dtype)
     work = _Work(lbfgs.Search.starting_at(x, preconditioner), gradient, pull, batch)
     # A lone row reads no pairs within, so any of the right type spare a second compilation.

@@ -12,11 +12,11 @@ from scipy.spatial.distance import cdist
 
 from ..._losses.majorisation import majorise
 from ..._runtime.sampling import importance_sample
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
-from ..._spaces.base import numbers
+from ..._spaces.base import row_numbers
 from ..._spaces.cost import BLOCK
-from ..orientation import principal_turn
+from ..orientation import principal_rotation
 from ..problem import Problem
 
 MOST_AXES = 3
@@ -59,7 +59,7 @@ class Relocator:
         d = cdist(Y[anchors], places).astype(self._problem.dtype)
         # On a thin map, the other minimum is most often straight across.
         centre = np.average(Y[anchors], axis=0, weights=mass)
-        across = principal_turn(Y[anchors] - centre, mass)[:, -1]
+        across = principal_rotation(Y[anchors] - centre, mass)[:, -1]
         thickness = math.sqrt(np.average(((Y[anchors] - centre) @ across) ** 2, weights=mass))
         is_thin = 0 < thickness < _ELSEWHERE * radius
 
@@ -80,8 +80,8 @@ class Relocator:
             gain[np.linalg.norm(found - now, axis=1) <= _MOVED * radius] = 0
             return found, gain * self._mass[rows], here * self._mass[rows]
 
-        parts = spans(len(Y), BLOCK // 2 // _ANCHORS)
-        ends = map_chunks(lambda part: search(numbers(part, len(Y))), parts)
+        parts = chunk_slices(len(Y), BLOCK // 2 // _ANCHORS)
+        ends = map_chunks(lambda part: search(row_numbers(part, len(Y))), parts)
         found, gain, loss = map(np.concatenate, zip(*ends, strict=True))
         worst = np.argsort(-loss, kind="stable")[:_MISFITS]
         others, gains, _ = search(worst.repeat(_TRIES), np.tile(np.arange(_TRIES), len(worst)))
@@ -107,4 +107,4 @@ class Relocator:
             moved[rows[part][better]] = there[better]
             return float(gain[better] @ self._mass[rows[part][better]])
 
-        return moved, sum(map_chunks(check, spans(len(rows), _CHECKED // 2)))
+        return moved, sum(map_chunks(check, chunk_slices(len(rows), _CHECKED // 2)))

@@ -16,16 +16,16 @@ from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import (
     LANES,
     Vector,
+    broadcast,
+    lane_sum,
     load,
     maximum,
-    spread,
     sqrt,
     store,
-    total,
     zeros,
 )
-from ..._runtime.progress import Tick, silent
-from ..._runtime.threads import even_spans, map_chunks, spans
+from ..._runtime.progress import ProgressCallback, no_progress
+from ..._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 from .base import Solution, Solver
@@ -98,10 +98,10 @@ def _step_blocks(objective: Objective, deal: Deal, state: Array, pace: _Pace, wo
                 store(work, (pull + c, i), zeros(work))
             for j in range(size):
                 other = partners[b, j]
-                w = _block_weights(spread(state, (other, k)), pairs.weights, (b, j, i))
+                w = _block_weights(broadcast(state, (other, k)), pairs.weights, (b, j, i))
                 d2 = zeros(work)
                 for c in range(k):
-                    gap = load(work, (c, i)) - spread(state, (other, c))
+                    gap = load(work, (c, i)) - broadcast(state, (other, c))
                     d2 += gap * gap
                 inverse = 1 / sqrt(d2 + TINY)
                 d = Separation(d2 * inverse, d2, inverse)
@@ -110,11 +110,11 @@ def _step_blocks(objective: Objective, deal: Deal, state: Array, pace: _Pace, wo
                 h_sum += h
                 h_top = maximum(h_top, h)
                 for c in range(k):
-                    push = force * (load(work, (c, i)) - spread(state, (other, c)))
+                    push = force * (load(work, (c, i)) - broadcast(state, (other, c)))
                     store(work, (pull + c, i), load(work, (pull + c, i)) + push)
             store(work, (curvature, i), h_sum)
             store(work, (stiffest, i), h_top)
-            loss += total(errors * load(work, (k, i)))
+            loss += lane_sum(errors * load(work, (k, i)))
         for i in range(size if step > 0 else 0):
             at, h_here = members[b, i], work[curvature, i]
             h_mean = state[at, k + 1]
@@ -134,9 +134,14 @@ class BlockDescent:
     """
 
     def __init__(
-        self, problem: Problem, Y: Array, rng: np.random.Generator, tick: Tick, block: int = _BLOCK
+        self,
+        problem: Problem,
+        Y: Array,
+        rng: np.random.Generator,
+        on_progress: ProgressCallback,
+        block: int = _BLOCK,
     ) -> None:
-        self.problem, self._rng, self._tick = problem, rng, tick
+        self.problem, self._rng, self._on_progress = problem, rng, on_progress
         n, k = Y.shape
         self.epochs = 0
         self._copies = self._count_slots()
@@ -175,7 +180,7 @@ class BlockDescent:
 
         def measure(deals: Array) -> list[Deal]:
             D, W, _ = self.problem.squares(self._owner[deals.reshape(-1, self._size)])
-            parts = zip(deals, spans(len(D), deals.shape[1]), strict=True)
+            parts = zip(deals, chunk_slices(len(D), deals.shape[1]), strict=True)
             return [Deal(b, b, Pairs(D[at], None if W is None else W[at])) for b, at in parts]
 
         halves = [self._deal(self._ahead) for _ in range(2)]
@@ -209,7 +214,9 @@ class BlockDescent:
             self._step(self._within(blocks[part]), self._state, step)
 
         # Blocks are independent, so how they are shared out changes nothing.
-        map_chunks(work, even_spans(len(blocks), space.cost.block // self._size**2), space.threaded)
+        map_chunks(
+            work, even_chunk_slices(len(blocks), space.cost.block // self._size**2), space.threaded
+        )
 
     def epoch(self, step: float) -> None:
         """Move every object once."""
@@ -227,7 +234,7 @@ class BlockDescent:
                 sums = np.bincount(owners, state[self._shared, c])
                 state[self._shared, c] = sums[owners] / self._copies[owners]
         self.epochs += 1
-        self._tick(1)
+        self._on_progress(1)
 
     def shift(self, moves: Array) -> None:
         """Move the objects by hand."""
@@ -253,7 +260,7 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
     While the spare axis lasts, objects and whole clusters can pass one another
     instead of jamming, which often leads to a deeper minimum.
     """
-    blocks = BlockDescent(problem, Y, rng, silent)
+    blocks = BlockDescent(problem, Y, rng, no_progress)
     for kept in np.linspace(1, _LAST_KEPT, _SQUEEZING[problem.loss.favours_near]):
         blocks.epoch(HOT)
         blocks.flatten(kept)
@@ -266,7 +273,7 @@ class SampledSolver(Solver):
 
     def _descend(self, Y: Array, relocations: int) -> Solution:
         max_iter, tol = self._limits
-        blocks = BlockDescent(self.problem, Y, self._rng, self._tick)
+        blocks = BlockDescent(self.problem, Y, self._rng, self._on_progress)
         start = last = blocks.ratio(Y)
         length, converged = _FIRST_ROUND, start < _NOTHING_LEFT
         # Rounds double, so that a slow drift comes to show above the noise.

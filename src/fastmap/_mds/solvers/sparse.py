@@ -13,14 +13,23 @@ from scipy import sparse
 from ..._losses import LOSSES
 from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
-from ..._runtime.lanes import LANES, aligned_zeros, by_axis, load, padded, store, total, zeros
-from ..._runtime.progress import Tick
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.lanes import (
+    LANES,
+    aligned_zeros,
+    by_axis,
+    lane_sum,
+    load,
+    round_up_to_lanes,
+    store,
+    zeros,
+)
+from ..._runtime.progress import ProgressCallback
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.cost import BLOCK
 from ..placement import Anchors
 from . import lbfgs
-from .base import Limits, Solution, lenient
+from .base import Limits, Solution, tolerance_scale
 from .kernels import PANEL, Points, Row, row_loss, row_scales
 
 _SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
@@ -67,7 +76,7 @@ def _evaluate(
         row = Row(i, 0, degree, first)
         along_edges += row_loss(near.objective, near.pairs, row, own, near.others, pull, None)
         for c in range(k):
-            G[c, i] = total(load(pull, (c, 0)))
+            G[c, i] = lane_sum(load(pull, (c, 0)))
     return to_pivots, along_edges
 
 
@@ -100,13 +109,15 @@ class SparseStress:
             Points(by_axis(pivots["places"] / pivots["unit"], np.float32), mass),
         )
         self._starts, self._ends = edges.indptr.astype(np.int64), edges.indices.astype(np.uint32)
-        self._ones = np.ones(padded(max(self.n, np.diff(self._starts).max())), np.float32)
+        self._ones = np.ones(
+            round_up_to_lanes(max(self.n, np.diff(self._starts).max())), np.float32
+        )
         self._near = _Terms(
             Objective.of(kind(floor * _SHORTEST), self.k),
             Pairs((edges.data / pivots["unit"]).astype(np.float32)),
             Points(np.empty((self.k, 0), np.float32), self._ones),
         )
-        self._chunks = spans(self.n, 2 * BLOCK // D.shape[1])
+        self._chunks = chunk_slices(self.n, 2 * BLOCK // D.shape[1])
         self.stiffness = np.empty(self.n)
         self._norm = _scales(self._far, self._near, self._starts, self.stiffness)
 
@@ -119,7 +130,7 @@ class SparseStress:
         edges = _Edges(self._starts, self._ends, own.by_axis if neighbours is None else neighbours)
 
         def work(rows: slice) -> tuple[float, float]:
-            width = padded(np.diff(self._starts[rows.start : rows.stop + 1]).max())
+            width = round_up_to_lanes(np.diff(self._starts[rows.start : rows.stop + 1]).max())
             gathered = Points(aligned_zeros((self.k, width), np.float32), self._ones)
             terms = self._far, self._near._replace(others=gathered)
             pull = aligned_zeros((self.k + PANEL, LANES), np.float32)
@@ -128,7 +139,9 @@ class SparseStress:
         to_pivots, along_edges = map(sum, zip(*map_chunks(work, self._chunks), strict=True))
         return to_pivots, along_edges, G
 
-    def _descend(self, Y: Array, moving: Array | None, limits: Limits, tick: Tick) -> Solution:
+    def _descend(
+        self, Y: Array, moving: Array | None, limits: Limits, on_progress: ProgressCallback
+    ) -> Solution:
         """Run L-BFGS, with the pivots held still or else at the places of the ``moving`` nodes."""
         search = lbfgs.Search.starting_at(Y.T.flatten(), np.tile(1 / self.stiffness, self.k))
         done, tol = False, max(limits.tol, _SINGLE_TOL)
@@ -139,17 +152,19 @@ class SparseStress:
             to_pivots, along_edges, G = self.evaluate(x)
             # A pair whose ends both move is counted from each of them.
             loss = to_pivots / (1 if moving is None else 2) + along_edges / 2
-            slack = lenient(loss / self._norm) * self._norm - loss
+            slack = tolerance_scale(loss / self._norm) * self._norm - loss
             done = lbfgs.advance(search, loss, G.ravel(), tol, slack)
-            tick(search.steps - before)
+            on_progress(search.steps - before)
         Y = search.vectors[lbfgs.BEST].reshape(self.k, -1).T.copy()
         return Solution(Y, search.loss / self._norm, max(search.steps - 1, 1), done)
 
-    def minimise(self, Y: Array, pivots: Array, limits: Limits, tick: Tick) -> Solution:
+    def minimise(
+        self, Y: Array, pivots: Array, limits: Limits, on_progress: ProgressCallback
+    ) -> Solution:
         """Lay out all the nodes of a graph, among which these rows are the pivots."""
         max_iter, tol = limits
-        held = self._descend(Y, None, Limits(min(_HELD_STEPS, max_iter), tol), tick)
+        held = self._descend(Y, None, Limits(min(_HELD_STEPS, max_iter), tol), on_progress)
         if held.n_iter == max_iter:
             return held
-        free = self._descend(held.Y, pivots, Limits(max_iter - held.n_iter, tol), tick)
+        free = self._descend(held.Y, pivots, Limits(max_iter - held.n_iter, tol), on_progress)
         return free._replace(n_iter=held.n_iter + free.n_iter)

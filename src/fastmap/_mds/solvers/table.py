@@ -7,16 +7,25 @@ import numpy as np
 
 from ..._losses.base import Loss
 from ..._losses.pairs import Objective, Pairs
-from ..._runtime.centre import middle
+from ..._runtime.centre import robust_centre
 from ..._runtime.jit import helper, jit
-from ..._runtime.lanes import LANES, aligned_zeros, by_axis, load, padded, store, total, zeros
-from ..._runtime.progress import Tick, silent
+from ..._runtime.lanes import (
+    LANES,
+    aligned_zeros,
+    by_axis,
+    lane_sum,
+    load,
+    round_up_to_lanes,
+    store,
+    zeros,
+)
+from ..._runtime.progress import ProgressCallback, no_progress
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
 from ..problem import Problem
 from . import lbfgs
-from .base import Limits, Solution, lenient
+from .base import Limits, Solution, tolerance_scale
 from .kernels import PANEL, Points, Row, row_loss, row_scales
 
 _PAIRS_A_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
@@ -58,7 +67,7 @@ def _strip_loss(
         row = Row(i, i + 1, strip.n, row_origin(i, strip.n))
         loss += row_loss(objective, pairs, row, points, points, pull, G)
         for c in range(k):
-            G[c, i] += total(load(pull, (c, 0)))
+            G[c, i] += lane_sum(load(pull, (c, 0)))
     return loss
 
 
@@ -90,7 +99,7 @@ def _resistance(Y: Array) -> Array:
     the others, and a thin map is loose across. Outliers must not sway the estimate.
     """
     with np.errstate(all="ignore"):
-        squares = (Y - middle(Y)) ** 2
+        squares = (Y - robust_centre(Y)) ** 2
         radii = squares.sum(axis=1, keepdims=True)
         squares += np.median(radii) * np.nan_to_num(squares / radii).mean(axis=0)
         shares = np.nan_to_num(squares / squares.mean(axis=1, keepdims=True), nan=1.0)
@@ -105,8 +114,8 @@ class PairTable:
         self.pairs = pairs or problem.condensed(dtype)
         self.mass = by_axis(problem.mass[:, None] / problem.mass.mean(), dtype)[0]
         self._strips = strips(self.n)
-        self._points = Points(aligned_zeros((k, padded(self.n)), dtype), self.mass)
-        self._G = aligned_zeros((len(self._strips), k, padded(self.n)), dtype)
+        self._points = Points(aligned_zeros((k, round_up_to_lanes(self.n)), dtype), self.mass)
+        self._G = aligned_zeros((len(self._strips), k, round_up_to_lanes(self.n)), dtype)
         self._pull = aligned_zeros((len(self._strips), k + PANEL, LANES), dtype)
         self.weigh(problem.loss)
 
@@ -148,7 +157,7 @@ class PairTable:
         self,
         Y: Array,
         limits: Limits,
-        tick: Tick = silent,
+        on_progress: ProgressCallback = no_progress,
         evaluate: Callable[[Array], tuple[float, Array]] | None = None,
         enough: float | None = None,
     ) -> Solution:
@@ -160,9 +169,9 @@ class PairTable:
         done, steps = False, 0
         while not done and steps <= max_iter:
             loss, gradient = (evaluate or self.evaluate)(search.x)
-            slack = lenient(abs(loss) / self.norm) * self.norm - loss
+            slack = tolerance_scale(abs(loss) / self.norm) * self.norm - loss
             done = lbfgs.advance(search, loss, gradient, tol, slack) or search.loss <= enough
-            tick(search.steps - steps)
+            on_progress(search.steps - steps)
             steps = search.steps
         Y = search.vectors[lbfgs.BEST].reshape(self.k, -1)[:, : self.n].T.copy()
         return Solution(Y, search.loss / self.norm, max(steps - 1, 1), done)

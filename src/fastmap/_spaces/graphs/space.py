@@ -9,10 +9,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._runtime.jit import jit
-from ..._runtime.overflow import refuse_overflow
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.overflow import overflow_error
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
-from ..base import DistancesTo, Graph, Items, SearchAids, Space, Triangle, rescale, runs_of
+from ..base import (
+    DistancesTo,
+    Graph,
+    Items,
+    SearchAids,
+    Space,
+    Triangle,
+    positions_by_value,
+    rescale,
+)
 from ..cost import BLOCK, MAX_ITEMS, Cost
 from .edges import by_rows, read_edges, undirected
 from .paths import Adjacency, Paths
@@ -55,7 +64,7 @@ class GraphSpace(Space):
     def check(self) -> None:
         with np.errstate(over="ignore"):
             if not np.isfinite(self._paths.edges.data.sum()):
-                raise refuse_overflow()
+                raise overflow_error()
 
     def items(self, rows: Rows) -> Array:
         return self._ids[rows].copy()
@@ -88,7 +97,7 @@ class GraphSpace(Space):
         def work(part: slice) -> None:
             table[part] = rescale(self._inward(items[part]).T, unit, dtype)
 
-        map_chunks(work, spans(len(items), BLOCK // self._paths.n))
+        map_chunks(work, chunk_slices(len(items), BLOCK // self._paths.n))
         return lambda rows: np.array(table[:, rows].T, order="C")
 
     def paired(self, left: Array, right: Array) -> Array:
@@ -97,11 +106,13 @@ class GraphSpace(Space):
         def work(group: Array) -> None:
             out[group] = self.between(right[group[:1]], self._ids[left[group]])[0]
 
-        map_chunks(work, runs_of(right))
+        map_chunks(work, positions_by_value(right))
         return out
 
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
-        return spans(self.n - 1, BLOCK // 2 // self._paths.n), super().triangle(unit, dtype)[1]
+        return chunk_slices(self.n - 1, BLOCK // 2 // self._paths.n), super().triangle(unit, dtype)[
+            1
+        ]
 
 
 class NewNodes(GraphSpace):

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import frozen, helper, jit
+from ..._runtime.jit import helper, jit, read_only
 from ..._runtime.lanes import (
     LANES,
+    broadcast,
+    lane_sum,
     load,
     load_part,
     prefetch,
-    spread,
     store_part,
-    total,
     where_below,
     zeros,
 )
@@ -48,9 +48,9 @@ def _products(X: Array, tiles: Array, out: Array) -> None:
                 if tile == 0:
                     prefetch(X, (i0 + 6) * width + 6 * f)
                 others = load(tiles, (tile, f, 0))
-                s0, s1 = s0 + spread(X, (i0, f)) * others, s1 + spread(X, (i1, f)) * others
-                s2, s3 = s2 + spread(X, (i2, f)) * others, s3 + spread(X, (i3, f)) * others
-                s4, s5 = s4 + spread(X, (i4, f)) * others, s5 + spread(X, (i5, f)) * others
+                s0, s1 = s0 + broadcast(X, (i0, f)) * others, s1 + broadcast(X, (i1, f)) * others
+                s2, s3 = s2 + broadcast(X, (i2, f)) * others, s3 + broadcast(X, (i3, f)) * others
+                s4, s5 = s4 + broadcast(X, (i4, f)) * others, s5 + broadcast(X, (i5, f)) * others
             for i in range(i0, i5 + 1):
                 store_part(out, (i, tile * LANES), 0, m - tile * LANES, s0)
                 s0, s1, s2, s3, s4 = s1, s2, s3, s4, s5
@@ -63,7 +63,7 @@ def _inverse_length(X: Array, i: int) -> float:
     for f in range(0, X.shape[1], LANES):
         values = load_part(X, (i, f), 0, X.shape[1] - f)
         sums += values * values
-    square = total(sums)
+    square = lane_sum(sums)
     return 1 / np.sqrt(square) if _SAFE_SQUARE[0] < square < _SAFE_SQUARE[1] else np.nan
 
 
@@ -90,7 +90,7 @@ def _finish(X: Array, points: Array, factor: float, out: Array) -> None:
             found = where_below(left, CLOSE, np.nan, left) * factor
             store_part(out, (i, j), 0, m - j, found)
             sums += found
-        for j in range(m if np.isnan(total(sums)) else 0):
+        for j in range(m if np.isnan(lane_sum(sums)) else 0):
             if np.isnan(out[i, j]):
                 out[i, j] = factor * _by_differences(X, i, points, j)
 
@@ -108,8 +108,8 @@ def by_angles(points: Array, frame: Frame, unit: float) -> Prepared | None:
     tiles = to_tiles(units)
 
     def fill(space: Any, rows: Rows, _: Lines, out: Array) -> None:
-        X, block = frozen(float_rows(space.X, rows)), out.reshape(-1, len(points))
+        X, block = read_only(float_rows(space.X, rows)), out.reshape(-1, len(points))
         _products(X, tiles, block)
-        _finish(X, frozen(points), 1 / unit, block)
+        _finish(X, read_only(points), 1 / unit, block)
 
     return Prepared(frame, fill)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.lanes import LANES
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, Rows
 from ..._runtime.warn import warn
-from ..base import Items, Space, numbers
+from ..base import Items, Space, row_numbers
 from ..containers import coordinate_type
 from ..cost import BLOCK
 
@@ -70,14 +70,14 @@ class Features(Space):
 
     def items(self, rows: Rows) -> Items:
         if sparse.issparse(self.X):
-            return self.X[numbers(rows, self.n)]
+            return self.X[row_numbers(rows, self.n)]
         return np.array(self.X[rows], self.dtype, order="C")
 
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.
         return super().chunks(max(width, self.entries))
 
-    def review(self) -> None:
+    def warn_if_unsuitable(self) -> None:
         if not sparse.issparse(self.X) and looks_precomputed(self.X):
             warn(
                 "X is square and symmetric with a zero diagonal, yet its rows are read as "
@@ -109,7 +109,7 @@ class Features(Space):
             return self._inspect(part, self.first_row + rows.start)
 
         in_place = not sparse.issparse(self.X) and self.X.flags.c_contiguous
-        chunks = spans(self.n, (IN_PLACE_VALUES if in_place else BLOCK) // self.entries)
+        chunks = chunk_slices(self.n, (IN_PLACE_VALUES if in_place else BLOCK) // self.entries)
         objections = map_chunks(inspect, chunks)
         if objection := next(filter(None, objections), None):
             warn(objection)

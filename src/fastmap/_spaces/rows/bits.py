@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from scipy import sparse
 
 from ..._runtime.jit import jit
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
 from ..base import Items, PairsTo, SearchAids
 from ..cost import BLOCK, Cost
@@ -70,7 +70,7 @@ def pack_bits(X: Any) -> Array:
         part = part.toarray() if sparse.issparse(part) else part
         packed[rows, : -(-width // 8)] = np.packbits(part, axis=1)
 
-    map_chunks(work, spans(n, 4 * BLOCK // width))
+    map_chunks(work, chunk_slices(n, 4 * BLOCK // width))
     return packed.view(np.uint64)
 
 
@@ -94,7 +94,7 @@ class Counted(RowMetric):
         if self.boolean or X.dtype == bool:
             return True
         values = X.data if sparse.issparse(X) else X
-        parts = spans(len(values), BLOCK // math.prod(values.shape[1:]))
+        parts = chunk_slices(len(values), BLOCK // math.prod(values.shape[1:]))
         return all(((values[part] == 0) | (values[part] == 1)).all() for part in parts)
 
     def sparse_points(self, X: Any) -> SparsePoints:
@@ -178,7 +178,7 @@ class BitSpace(CompiledSpace):
 
         def measure(left: Array, right: Array) -> Array:
             out = np.empty(len(left))
-            for part in spans(len(left), BLOCK // 4 // ours.points.shape[1]):
+            for part in chunk_slices(len(left), BLOCK // 4 // ours.points.shape[1]):
                 out[part] = ones(ours.points[left[part]] ^ theirs.points[right[part]])
             finish_pairs(self.metric.formula, ours.sizes[left], theirs.sizes[right], out)
             return out

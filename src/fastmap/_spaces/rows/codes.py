@@ -35,7 +35,7 @@ class CodeSpace(BitSpace):
     def as_input(self) -> Array:
         return np.unpackbits(self._side.points.view(np.uint8), axis=1, count=self.n_features)
 
-    def review(self) -> None:
+    def warn_if_unsuitable(self) -> None:
         pass
 
     def _side_of(self, items: Items) -> Side:

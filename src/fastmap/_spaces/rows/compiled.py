@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Self, TypeAlias, cast
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.lanes import padded
+from ..._runtime.lanes import round_up_to_lanes
 from ..._runtime.rounding import TIE, inverse_power_of_two
-from ..._runtime.threads import spans
+from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array, DType, Rows
 from ..base import (
     DistancesTo,
@@ -22,8 +22,8 @@ from ..base import (
     Space,
     Triangle,
     count_items,
-    numbers,
     rescale,
+    row_numbers,
 )
 from ..cost import LONGEST_CALL, Cost
 from ..vectors import Vectors
@@ -160,7 +160,7 @@ class CompiledSpace(Features):
 
         def one_by_one(rows: Rows, lines: Lines, positions: Array) -> Array:
             left, right = lines.pairs_at(positions)
-            return rescale(pairs()(numbers(rows, self.n)[left], right), unit, dtype)
+            return rescale(pairs()(row_numbers(rows, self.n)[left], right), unit, dtype)
 
         def fill(rows: Rows, lines: Lines, out: Array) -> None:
             if len(out) == 0:
@@ -216,7 +216,7 @@ class CompiledSpace(Features):
         height = min(
             max(_STRIP_ROWS, _STRIP_WORK / n / self.cost.work), LONGEST_CALL / n / self.cost.work
         )
-        strips = spans(n - 1, padded(math.ceil(height)))
+        strips = chunk_slices(n - 1, round_up_to_lanes(math.ceil(height)))
         return strips, lambda rows, out: fill(rows, _triangle_lines(rows.start, rows.stop, n), out)
 
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import frozen
-from ..._runtime.lanes import LANES, padded
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.jit import read_only
+from ..._runtime.lanes import LANES, round_up_to_lanes
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
 from ..base import Items, PairsTo
 from ..cost import BLOCK, LONGEST_CALL, Cost
@@ -44,7 +44,7 @@ class DenseSpace(CompiledSpace):
             return float_rows(X, slice(None))
         if X is self.X and self._kept is not None:
             return self._kept
-        chunks = spans(len(X), BLOCK // self.n_features)
+        chunks = chunk_slices(len(X), BLOCK // self.n_features)
         if len(chunks) == 1:
             points = self._points_of(X, chunks[0])
         else:
@@ -99,9 +99,9 @@ class DenseSpace(CompiledSpace):
             sizes = frame.sizes(metric.sizes(X), length)
             if frame.is_rough or frame.scale != 1 or X.dtype != frame.dtype:
                 X = shifted(X, centre, frame.scale, frame.dtype)
-            return Side(frozen(X), sizes)
+            return Side(read_only(X), sizes)
 
-        theirs = side(points, padded(len(points)))
+        theirs = side(points, round_up_to_lanes(len(points)))
         tiles = theirs._replace(points=to_tiles(theirs.points))
         everyone = theirs if items is self.X else None
 
@@ -109,7 +109,7 @@ class DenseSpace(CompiledSpace):
             if everyone is None or space is not self:
                 ours = side(space._points_of(space.X, rows))
             else:
-                ours = Side(frozen(everyone.points[rows]), everyone.sizes[rows])
+                ours = Side(read_only(everyone.points[rows]), everyone.sizes[rows])
             cross(frame.formula, ours, tiles, lines, True, out)
 
         return Prepared(frame, fill)
@@ -128,7 +128,7 @@ class DenseSpace(CompiledSpace):
 
         def measure(left: Array, right: Array) -> Array:
             out = np.empty(len(left))
-            for part in spans(len(left), 2 * BLOCK // self.n_features):
+            for part in chunk_slices(len(left), 2 * BLOCK // self.n_features):
                 ours, theirs = self._at_hand(self.X, left[part]), owner._at_hand(items, right[part])
                 out[part] = metric.pairs(*ours, *theirs)
                 if len(again := part.start + np.flatnonzero(np.isnan(out[part]))):

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import frozen, jit
+from ..._runtime.jit import jit, read_only
 from ..._runtime.lanes import (
     CACHE_LINE,
     LANES,
     aligned_zeros,
+    broadcast,
     is_double,
+    lane_sum,
     load,
     load_part,
-    padded,
     prefetch,
-    spread,
+    round_up_to_lanes,
     store_part,
-    total,
     widen,
     zeros,
 )
@@ -76,14 +76,14 @@ def _shift(X: Array, centre: Array, scale: float, out: Array) -> None:
 def shifted(X: Array, centre: Array, scale: float, dtype: DType, out: Array | None = None) -> Array:
     """Return (X - centre) * scale, rounded once."""
     out = np.empty(X.shape, dtype) if out is None else out
-    _shift(frozen(X), centre, scale, out)
+    _shift(read_only(X), centre, scale, out)
     return out
 
 
 def to_tiles(X: Array) -> Array:
     """Return rows as tiles, of shape (tile, feature, lane)."""
     (n, width), whole = X.shape, len(X) // LANES
-    tiles = aligned_zeros((padded(n) // LANES, width, LANES), X.dtype)
+    tiles = aligned_zeros((round_up_to_lanes(n) // LANES, width, LANES), X.dtype)
     tiles[:whole] = X[: whole * LANES].reshape(whole, LANES, width).transpose(0, 2, 1)
     tiles[whole:, :, : n % LANES] = X[whole * LANES :].T
     return tiles
@@ -106,20 +106,20 @@ def cross(formula: Formula, A: Side, B: Side, lines: Lines, finish: bool, out: A
                 s0 = s1 = s2 = s3 = zeros(X)
                 for f in range(width):
                     others = load(tiles, (tile, f, 0))
-                    s0 = add_feature(formula, s0, spread(X, (i0, f)), others)
-                    s1 = add_feature(formula, s1, spread(X, (i1, f)), others)
+                    s0 = add_feature(formula, s0, broadcast(X, (i0, f)), others)
+                    s1 = add_feature(formula, s1, broadcast(X, (i1, f)), others)
                     if not is_double(X):
-                        s2 = add_feature(formula, s2, spread(X, (i2, f)), others)
-                        s3 = add_feature(formula, s3, spread(X, (i3, f)), others)
+                        s2 = add_feature(formula, s2, broadcast(X, (i2, f)), others)
+                        s3 = add_feature(formula, s3, broadcast(X, (i3, f)), others)
                 # Four sums in float64 would not fit in the registers.
                 for f in range(width if is_double(X) and i2 > i1 else 0):
                     others = load(tiles, (tile, f, 0))
-                    s2 = add_feature(formula, s2, spread(X, (i2, f)), others)
-                    s3 = add_feature(formula, s3, spread(X, (i3, f)), others)
+                    s2 = add_feature(formula, s2, broadcast(X, (i2, f)), others)
+                    s3 = add_feature(formula, s3, broadcast(X, (i3, f)), others)
                 j = tile * LANES
                 for i in range(i0, i3 + 1):
                     if finish:
-                        s0 = finish_sum(formula, s0, spread(A.sizes, i), load(B.sizes, j))
+                        s0 = finish_sum(formula, s0, broadcast(A.sizes, i), load(B.sizes, j))
                         s0 = s0 * formula.factor
                     first = lines.first[i]
                     store_part(out, lines.at[i] + j - first, first - j, lines.last[i] - j, s0)
@@ -128,13 +128,13 @@ def cross(formula: Formula, A: Side, B: Side, lines: Lines, finish: bool, out: A
 
 def tiled(X: Array) -> Side:
     """Return rows as tiles, for `block_sums`."""
-    return Side(to_tiles(X), np.zeros(padded(len(X)), X.dtype))
+    return Side(to_tiles(X), np.zeros(round_up_to_lanes(len(X)), X.dtype))
 
 
 def block_sums(formula: Formula, X: Array, tiles: Side, m: int) -> Array:
     """Return a formula's bare sums between rows and m tiled ones."""
     out = np.empty((len(X), m), X.dtype)
-    rows = Side(frozen(np.ascontiguousarray(X)), np.zeros(len(X), X.dtype))
+    rows = Side(read_only(np.ascontiguousarray(X)), np.zeros(len(X), X.dtype))
     cross(formula, rows, tiles, Lines.rectangle(len(X), m), False, out.ravel())
     return out
 
@@ -147,7 +147,7 @@ def finish_lines(formula: Formula, ours: Array, theirs: Array, lines: Lines, out
         for t in range(0, count, LANES):
             sums = load_part(out, lines.at[i] + t, 0, count - t)
             sizes = load_part(theirs, first + t, 0, count - t)
-            distances = finish_sum(formula, sums, spread(ours, i), sizes) * formula.factor
+            distances = finish_sum(formula, sums, broadcast(ours, i), sizes) * formula.factor
             store_part(out, lines.at[i] + t, 0, count - t, distances)
 
 
@@ -170,7 +170,7 @@ def sum_pairs(formula: Formula, A: Array, left: Array, B: Array, right: Array, o
             rest = A.shape[1] - f
             a, b = load_part(A, (left[t], f), 0, rest), load_part(B, (right[t], f), 0, rest)
             sums = add_feature(formula, sums, widen(a), widen(b))
-        out[t] = total(sums)
+        out[t] = lane_sum(sums)
 
 
 @jit(strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._runtime.elementary import exp, log
 from ..._runtime.jit import kernel_method
-from ..._runtime.lanes import Vector, divide, magnitude, maximum, sqrt, where_below, where_positive
+from ..._runtime.lanes import Vector, absolute, divide, maximum, sqrt, where_below, where_positive
 
 SAFE_SUM = 1e-280, 1e280
 """A sum of powers outside this range has lost its small or its large terms."""
@@ -42,7 +42,7 @@ class Formula(_Fields):
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         """Return the sum with one more feature, which must add nothing if both are zero."""
-        return total + magnitude(a - b)
+        return total + absolute(a - b)
 
     def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
         """Return the distance, before ``factor``, from the sum and the two rows' sizes."""
@@ -63,7 +63,7 @@ class Largest(Formula):
     is_sum = False
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return maximum(total, magnitude(a - b))
+        return maximum(total, absolute(a - b))
 
 
 class Squares(Formula):
@@ -113,7 +113,7 @@ class Power(Formula):
     needs_double = doubts = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        gap = magnitude(a - b)
+        gap = absolute(a - b)
         return total + where_positive(gap, exp(self.constants[0] * log(gap)))
 
     def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
@@ -126,7 +126,7 @@ class WholePower(Power):
     """The same by multiplication. There are p constants, so that the loop unrolls."""
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        gap = power = magnitude(a - b)
+        gap = power = absolute(a - b)
         for _ in range(1, len(self.constants)):
             power = power * gap
         return total + power
@@ -149,8 +149,8 @@ class Relative(Formula):
     needs_double = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        gap = magnitude(a - b)
-        return total + where_positive(gap, gap / (magnitude(a) + magnitude(b)))
+        gap = absolute(a - b)
+        return total + where_positive(gap, gap / (absolute(a) + absolute(b)))
 
 
 class Divergence(Formula):
@@ -164,7 +164,7 @@ class Divergence(Formula):
     needs_double = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        t = where_positive(a + b, divide(magnitude(a - b), a + b))
+        t = where_positive(a + b, divide(absolute(a - b), a + b))
         series = t * t * (1 + t * t * (1 / 6 + t * t * (1 / 15 + t * t * (1 / 28))))
         logs = (1 + t) * log(1 + t) + (1 - t) * log(1 - t)
         return total + (a + b) * where_below(t, _SERIES, series, logs)
@@ -206,7 +206,7 @@ class Counting(Formula):
     needs_double = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return total + where_below(magnitude(a - b), _TINIEST, 0, 1)
+        return total + where_below(absolute(a - b), _TINIEST, 0, 1)
 
 
 class Hamming(Counting):

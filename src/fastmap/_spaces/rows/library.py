@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._runtime.overflow import refuse_overflow
-from ..._runtime.threads import spans
+from ..._runtime.overflow import overflow_error
+from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array, DType, Rows
-from ..base import DistancesTo, Items, numbers, rescale
+from ..base import DistancesTo, Items, rescale, row_numbers
 from ..cost import BLOCK, Cost
 from .base import Features
 from .dense_kernels import block_sums, tiled
@@ -69,19 +69,19 @@ class GappySpace(_NumberedSpace):
             for i, j in () if shared.all() else np.argwhere(shared == 0)[:1]:
                 raise ValueError(
                     f"metric='nan_euclidean' is not defined between row "
-                    f"{self._number(numbers(rows, self.n)[i])} and {self._name(items[j])}, which "
+                    f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}, which "
                     "have no known column in common. Drop one of them, or fill in a value."
                 )
             sums *= np.divide(self.n_features, shared, out=shared)
             if not np.isfinite(sums.max(initial=0)):
-                raise refuse_overflow()
+                raise overflow_error()
             return rescale(sums if self._squared else np.sqrt(sums, out=sums), unit, dtype)
 
         return distances
 
     def paired(self, left: Array, right: Array) -> Array:
         out = np.empty(len(left))
-        for part in spans(len(left), BLOCK // self.n_features):
+        for part in chunk_slices(len(left), BLOCK // self.n_features):
             gaps = self._known(self.X[left[part]])[0] - self._known(self.X[right[part]])[0]
             shared = np.count_nonzero(~np.isnan(gaps), axis=1)
             for t in part.start + np.flatnonzero(shared == 0)[:1]:
@@ -117,7 +117,7 @@ class LibrarySpace(_NumberedSpace):
         for i, j in np.argwhere(~np.isfinite(out))[:1]:
             raise ValueError(
                 f"metric={name!r} gives {out[i, j]} between row "
-                f"{self._number(numbers(rows, self.n)[i])} and {self._name(items[j])}. It is not "
+                f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}. It is not "
                 "defined on one of them, with these weights. Drop it or choose another metric."
             )
         return np.maximum(out, 0, out=out)

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.centre import middle
-from ..._runtime.jit import frozen
-from ..._runtime.overflow import refuse_overflow
+from ..._runtime.centre import robust_centre
+from ..._runtime.jit import read_only
+from ..._runtime.overflow import overflow_error
 from ..._runtime.types import Array
-from ..base import indices
+from ..base import as_int64
 from .dense_kernels import finish_pairs, lp_pairs, sum_pairs
 from .formulas import Absolute, Formula, Largest, Power, RootOfSquares, Squares, WholePower
 from .sparse_kernels import Csr, merge_pairs
@@ -19,7 +19,7 @@ _MOST_PRODUCTS = 8  # Up to this whole p, multiplying beats a logarithm and an e
 def merged(A: Csr, left: Array, B: Csr, right: Array, p: float, root: bool = False) -> Array:
     """Return Σ |a - b|^p, or its root, for each pair of sparse rows A[left], B[right]."""
     out = np.empty(len(left))
-    merge_pairs(A, indices(left), B, indices(right), p, root, out)
+    merge_pairs(A, as_int64(left), B, as_int64(right), p, root, out)
     return out
 
 
@@ -61,7 +61,7 @@ class RowMetric:
 
     def centre(self, points: Array) -> Array:
         """Return what to take from points, so that float32 keeps their differences."""
-        return middle(points)
+        return robust_centre(points)
 
     def curve(self, values: Array) -> Array:
         """Return the distances for what the formula gives."""
@@ -74,7 +74,7 @@ class RowMetric:
     def pairs(self, A: Array, left: Array, B: Array, right: Array) -> Array:
         """Return the distances between the points A[left] and B[right], pair by pair."""
         out = np.empty(len(left))
-        sum_pairs(self.formula, frozen(A), indices(left), frozen(B), indices(right), out)
+        sum_pairs(self.formula, read_only(A), as_int64(left), read_only(B), as_int64(right), out)
         sizes = [np.zeros(len(out))] * 2
         if self.formula.doubts:  # The others that come here take no sizes.
             sizes = [self.sizes(A[left]), self.sizes(B[right])]
@@ -108,7 +108,7 @@ class RowMetric:
 
     def refuse(self, row: int) -> ValueError:
         """Return the error for a row that is undefined, or whose distance is not finite."""
-        return refuse_overflow()
+        return overflow_error()
 
     def objection(self, values: Array) -> str | None:
         """Return a warning if rows, or the entries of sparse ones, seem not meant for this."""
@@ -138,7 +138,9 @@ class Minkowski(RowMetric):
 
     def pairs(self, A: Array, left: Array, B: Array, right: Array) -> Array:
         out = np.empty(len(left))
-        lp_pairs(frozen(A), indices(left), frozen(B), indices(right), self.p, self.root, out)
+        lp_pairs(
+            read_only(A), as_int64(left), read_only(B), as_int64(right), self.p, self.root, out
+        )
         return out
 
     def sparse_pairs(self, A: SparsePoints, left: Array, B: SparsePoints, right: Array) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.spatial.distance
 from scipy import sparse
 
-from ..._runtime.centre import middle
-from ..._runtime.threads import spans
+from ..._runtime.centre import robust_centre
+from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
 from ..cost import BLOCK
 from ..spec import MetricSpec
@@ -148,10 +148,10 @@ def learn_rows(spec: MetricSpec, X: Any) -> None:
     if name in ("seuclidean", "mahalanobis") and not sparse.issparse(X):
         DenseSpace(X).check()
         spec["params"] = learn_params(name, params, X)
-        fix_whitening(spec, middle(X))
+        fix_whitening(spec, robust_centre(X))
     elif name == "surrogate" and "c_max" not in params:
         spec["params"] = {"epsilon": 1.0, **params, "c_max": most_in_common(X)}
     elif name in ("correlation", "jensenshannon") and not sparse.issparse(X):
         spec["all_equal"] = all(
-            (X[rows] == X[0]).all() for rows in spans(len(X), BLOCK // X.shape[1])
+            (X[rows] == X[0]).all() for rows in chunk_slices(len(X), BLOCK // X.shape[1])
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.arguments import check_positive, check_real
-from ..._runtime.threads import spans
+from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
 from ..containers import unmasked
 from ..cost import BLOCK
@@ -80,7 +80,7 @@ def moments(X: Any, full: bool) -> Array:
     n, width = X.shape
     origin = np.asarray(X[0], np.float64)  # A nearby origin avoids cancellation.
     first, second = np.zeros(width), np.zeros((width, width) if full else width)
-    for rows in spans(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]:
+    for rows in chunk_slices(n, BLOCK // width) if isinstance(X, np.ndarray) else [slice(None)]:
         part = X[rows] - origin
         first = first + part.sum(axis=0)
         second = second + (part.T @ part if full else (part**2).sum(axis=0))

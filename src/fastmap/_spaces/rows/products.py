@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.jit import jit
-from ..._runtime.lanes import LANES, load_part, spread, store_part, where_below
-from ..._runtime.threads import map_chunks, spans
+from ..._runtime.lanes import LANES, broadcast, load_part, store_part, where_below
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, Rows
 from ..cost import BLOCK
 from .compiled import Frame, Prepared
@@ -38,7 +38,7 @@ def _from_products(formula: Formula, dots: Array, squares: Array, out: Array) ->
     at, n = 0, len(squares)
     for i in range(len(dots)):
         for j in range(i + 1, n, LANES):
-            both = spread(squares, i) + load_part(squares, j, 0, n - j)
+            both = broadcast(squares, i) + load_part(squares, j, 0, n - j)
             gap = both - 2 * load_part(dots, (i, j), 0, n - j)
             found = finish_sum(formula, gap, both, both) * formula.factor
             found = where_below(CLOSE * both, gap, found, np.nan)
@@ -67,7 +67,7 @@ def by_products(points: Array, centre: Array, frame: Frame) -> Prepared | None:
             shifted(points[rows], centre, frame.scale, frame.dtype, X[rows])
         return np.einsum("ij,ij->i", X[rows], X[rows])
 
-    squares = np.concatenate(map_chunks(prepare, spans(len(X), BLOCK // X.shape[1])))
+    squares = np.concatenate(map_chunks(prepare, chunk_slices(len(X), BLOCK // X.shape[1])))
 
     def fill(_: Any, rows: Rows, lines: Lines, out: Array) -> None:
         ours, start = X[rows], lines.first[0] - 1

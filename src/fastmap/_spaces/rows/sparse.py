@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import frozen
+from ..._runtime.jit import read_only
 from ..._runtime.lanes import LANES
 from ..._runtime.types import Array, DType, Rows
-from ..base import Items, PairsTo, count_items, numbers
+from ..base import Items, PairsTo, count_items, row_numbers
 from ..cost import BLOCK, LONGEST_CALL, Cost
 from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared
 from .dense_kernels import Lines, Side, cross, shifted, tiled
@@ -118,9 +118,9 @@ class SparseSpace(CompiledSpace):
         doubt = 0.0 if isinstance(frame.formula, Counting) else _DOUBT
 
         def fill(space: Self, rows: Rows, lines: Lines, out: Array) -> None:
-            ours, rows = space._points, numbers(rows, space.n)
+            ours, rows = space._points, row_numbers(rows, space.n)
             dense, rare = in_frame(*columns.split(ours.rows, rows), ours.sizes[rows])
-            cross(frame.formula, Side(frozen(dense), rare.sizes), tiles, lines, False, out)
+            cross(frame.formula, Side(read_only(dense), rare.sizes), tiles, lines, False, out)
             add_rare(frame.formula, rare, by_column, lines, doubt, out)
 
         return Prepared(frame, fill, doubts=True)

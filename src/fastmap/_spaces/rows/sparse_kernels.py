@@ -12,12 +12,12 @@ import numpy as np
 from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import (
     LANES,
+    broadcast,
+    lane_sum,
     load,
     load_part,
-    spread,
     store,
     store_part,
-    total,
     where_below,
     zeros,
 )
@@ -103,7 +103,7 @@ def own_sums(formula: Formula, rows: Csr, out: Array) -> None:
         for t in range(rows.starts[i], rows.starts[i + 1], LANES):
             values = load_part(rows.values, t, 0, rows.starts[i + 1] - t)
             sums = add_feature(formula, sums, values, nothing)
-        out[i] = total(sums)
+        out[i] = lane_sum(sums)
 
 
 @helper
@@ -136,7 +136,7 @@ def add_rare(formula: Formula, A: Rare, B: Rare, lines: Lines, doubt: float, out
                 low = _first_from(items, low, high, first)
             if last < len(B.own):
                 high = _first_from(items, low, high, last)
-            a = spread(A.entries.values, entry)
+            a = broadcast(A.entries.values, entry)
             alone = add_feature(formula, nothing, a, nothing)
             for t in range(low, high, LANES):
                 b = load(values, t)
@@ -145,8 +145,8 @@ def add_rare(formula: Formula, A: Rare, B: Rare, lines: Lines, doubt: float, out
                 for lane in range(min(LANES, high - t)):
                     out[np.uint64(at + items[np.uint64(t + lane)])] += changes[lane]
         for j in range(first, last, LANES):
-            own = load_part(B.own, j, 0, last - j) + spread(A.own, i)
+            own = load_part(B.own, j, 0, last - j) + broadcast(A.own, i)
             sums = load_part(out, at + j, 0, last - j) + own
             sizes = load_part(B.sizes, j, 0, last - j)
-            distances = finish_sum(formula, sums, spread(A.sizes, i), sizes) * formula.factor
+            distances = finish_sum(formula, sums, broadcast(A.sizes, i), sizes) * formula.factor
             store_part(out, at + j, 0, last - j, where_below(sums, doubt * own, np.nan, distances))

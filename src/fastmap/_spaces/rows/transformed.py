@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import frozen, jit
+from ..._runtime.jit import jit, read_only
 from ..._runtime.types import Array
 from .dense_kernels import block_sums, tiled
 from .formulas import (
@@ -76,7 +76,7 @@ class Cosine(RowMetric):
 
     def points(self, X: Array) -> Array:
         out = np.empty((len(X), X.shape[1] + 1))
-        _unit_rows(frozen(X), self._centred, out)
+        _unit_rows(read_only(X), self._centred, out)
         return out
 
     def length(self, distances: Any) -> Any:
