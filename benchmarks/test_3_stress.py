@@ -206,7 +206,7 @@ def test_the_pair_loop_is_vectorised(tmp_path):
     # Cached code cannot be listed, so a new process compiles the kernel afresh.
     code = """
 import json, re, numpy as np, fastmap
-from fastmap._mds.solvers.table import _strip_loss
+from fastmap._mds.descent.table import _strip_loss
 fastmap.SammonNLM().fit(np.random.rand(300, 5))
 print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(_strip_loss.inspect_llvm()))))
 """

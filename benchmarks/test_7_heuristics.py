@@ -8,8 +8,9 @@ import pytest
 
 from fastmap import FastMap, SammonNLM, SimilarityIndex, StressMDS, metrics
 from fastmap._fastmap import fit, stress_pivots
-from fastmap._mds import pilot, strategy
-from fastmap._mds.solvers import annealing, exact
+from fastmap._mds import strategy
+from fastmap._mds.descent import annealing, exact
+from fastmap._mds.starts import pilot
 from fastmap._search import plans
 
 from .panel import panel

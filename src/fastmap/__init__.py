@@ -5,9 +5,9 @@ from ._base.naming import export as _export
 from ._fastmap.estimator import FastMap
 from ._landmarks.extended_nlm import ExtendedNLM
 from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
-from ._mds.classical_mds import ClassicalMDS
-from ._mds.sammon_nlm import SammonNLM
-from ._mds.stress_mds import StressMDS
+from ._mds.estimators.classical_mds import ClassicalMDS
+from ._mds.estimators.sammon_nlm import SammonNLM
+from ._mds.estimators.stress_mds import StressMDS
 from ._riva.estimator import RIVA
 from ._search.estimator import SimilarityIndex
 

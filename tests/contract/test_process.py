@@ -108,7 +108,7 @@ def test_ctrl_c_stops_a_fit_that_would_not_end():
     code = """
         import os, signal, sys, numpy as np
         from fastmap import StressMDS
-        from fastmap._mds.solvers import lbfgs
+        from fastmap._mds.descent import lbfgs
         steps, real = [], lbfgs.advance
         def step(*args):
             steps.append(1)

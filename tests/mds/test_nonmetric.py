@@ -13,7 +13,7 @@ from scipy.stats import skew
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses import ranks
-from fastmap._mds.solvers import nonmetric
+from fastmap._mds.nonmetric import solver as nonmetric
 from tests import data, naive
 
 VEGAN = {

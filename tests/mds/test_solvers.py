@@ -12,14 +12,14 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from fastmap import SammonNLM, StressMDS, _losses
 from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
+from fastmap._mds.descent import sampled, table
+from fastmap._mds.descent.base import Limits
+from fastmap._mds.descent.kernels import PANEL, Points
+from fastmap._mds.descent.table import PairTable, Strip, _strip_loss
 from fastmap._mds.duplicates import find_duplicates
-from fastmap._mds.missing import CompletedSpace, KnownPairs
-from fastmap._mds.placement import Placer, remoteness
+from fastmap._mds.gaps.completion import CompletedSpace, KnownPairs
+from fastmap._mds.placement.anchors import Placer, remoteness
 from fastmap._mds.problem import make_problem
-from fastmap._mds.solvers import sampled, table
-from fastmap._mds.solvers.base import Limits
-from fastmap._mds.solvers.kernels import PANEL, Points
-from fastmap._mds.solvers.table import PairTable, Strip, _strip_loss
 from fastmap._runtime.lanes import LANES, by_axis, round_up_to_lanes
 from fastmap._runtime.sampling import importance_sample
 from fastmap._spaces.base import count_pairs, row_start

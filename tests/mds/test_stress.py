@@ -14,10 +14,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses.stress import Stress
-from fastmap._mds.algorithm import choose_solver
+from fastmap._mds.descent.annealing import _Shaking
+from fastmap._mds.fit import choose_solver
 from fastmap._mds.problem import make_problem
-from fastmap._mds.solvers.annealing import _Shaking
-from fastmap._mds.starts import separate_coincident
+from fastmap._mds.starts.layouts import separate_coincident
 from fastmap._mds.strategy import Settings
 from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.rows.dense import DenseSpace
@@ -268,7 +268,7 @@ def test_parting_moves_objects_by_a_share_of_their_distance(rng):
 
 @pytest.mark.parametrize("pairs_a_call", [120, 10**6])
 def test_newton_is_sammons_iteration(pairs_a_call, monkeypatch):
-    monkeypatch.setattr("fastmap._mds.solvers.newton._PAIRS_A_CALL", pairs_a_call)
+    monkeypatch.setattr("fastmap._mds.descent.newton._PAIRS_A_CALL", pairs_a_call)
     X = naive.cloud(15)
     start = 0.8 * X[:, :2]
     with pytest.warns(ConvergenceWarning):
@@ -340,7 +340,7 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
         )
 
     annealed = mean_stress()
-    monkeypatch.setattr("fastmap._mds.solvers.annealing._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
     assert annealed < mean_stress()
 
 
@@ -366,5 +366,5 @@ def test_every_seed_finds_the_best_arrangement_of_clusters():
 def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     X = rng.normal(size=(900, 600))
     found = StressMDS(random_state=0).fit(X).stress_
-    monkeypatch.setattr("fastmap._mds.solvers.annealing._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
     assert found <= StressMDS(random_state=0).fit(X).stress_

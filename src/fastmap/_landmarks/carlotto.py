@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._mds.placement import Anchors, Placer
+from .._mds.placement.anchors import Anchors, Placer
 from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.threads import chunk_slices, map_chunks

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.embedder import Embedder
 from .._losses import LOSSES
-from .._mds.algorithm import Layout, fit_layout
-from .._mds.model import warn_unless_converged
-from .._mds.placement import Anchors, remoteness
+from .._mds.estimators.base import warn_unless_converged
+from .._mds.fit import Layout, fit_layout
+from .._mds.placement.anchors import Anchors, remoteness
 from .._mds.strategy import Settings
 from .._runtime.arguments import check_count, check_real
 from .._runtime.memory import check_fits

@@ -10,7 +10,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from .._mds.placement import Anchors, Placer
+from .._mds.placement.anchors import Anchors, Placer
 from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import ProgressCallback
 from .._runtime.threads import map_chunks

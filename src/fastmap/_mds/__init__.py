@@ -1,1 +1,1 @@
-"""Multidimensional scaling by least stress. Start reading at algorithm.py."""
+"""Multidimensional scaling by least stress. Start reading at fit.py and plan.py."""

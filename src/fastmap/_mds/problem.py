@@ -12,7 +12,7 @@ from .._runtime.rounding import argmin_with_ties
 from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.tables import TableSpace
-from .missing import CompletedSpace, KnownPairs
+from .gaps.completion import CompletedSpace, KnownPairs
 
 _PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
 _SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.

@@ -10,15 +10,15 @@ from .._runtime.progress import ProgressCallback
 from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
-from . import pilot
+from .descent.annealing import anneal
+from .descent.base import Limits, Outcome, Solution, Solver
+from .descent.exact import ExactSolver
+from .descent.newton import NewtonSolver
+from .descent.sampled import SampledSolver, squeeze
+from .nonmetric.solver import NonmetricSolver
 from .problem import Problem
-from .solvers.annealing import anneal
-from .solvers.base import Limits, Outcome, Solution, Solver
-from .solvers.exact import ExactSolver
-from .solvers.newton import NewtonSolver
-from .solvers.nonmetric import NonmetricSolver
-from .solvers.sampled import SampledSolver, squeeze
-from .starts import across_gaps, separate_coincident, starting_layout
+from .starts import pilot
+from .starts.layouts import across_gaps, separate_coincident, starting_layout
 
 _GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly improve on.
 # What n_init="auto" spends, and what a start costs beside its pairs, both in pairs; by

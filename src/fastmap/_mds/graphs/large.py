@@ -17,11 +17,11 @@ from ..._spaces.cost import BLOCK
 from ..._spaces.graphs.edges import undirected
 from ..._spaces.graphs.space import GraphSpace
 from ..._spaces.tables import as_table
-from ..algorithm import Layout, fit_layout, turn_with_anchors
-from ..placement import Anchors, place
-from ..solvers.base import Limits
-from ..solvers.sparse import SparseStress
+from ..descent.base import Limits
+from ..fit import Layout, fit_layout, turn_with_anchors
+from ..placement.anchors import Anchors, place
 from ..strategy import Settings
+from .sparse_stress import SparseStress
 
 # As many pivots as this many distances allow, within a range.
 _TERMS, _PIVOTS = 40_000_000, (96, 1024)

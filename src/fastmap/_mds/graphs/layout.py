@@ -14,8 +14,8 @@ from ..._spaces.base import Graph, Space, count_pairs
 from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, as_table
-from ..algorithm import Layout, choose_solver, final_stress, fit_layout
-from ..placement import Anchors
+from ..fit import Layout, choose_solver, final_stress, fit_layout
+from ..placement.anchors import Anchors
 from ..strategy import Settings
 from .large import fit_large
 from .packing import pack

@@ -8,8 +8,8 @@ from ..._runtime.overflow import finite_coordinates
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, positions_by_value
 from ..._spaces.graphs.space import nearest_ends
-from ..placement import Anchors, place
-from ..solvers.sparse import SparseStress
+from ..placement.anchors import Anchors, place
+from .sparse_stress import SparseStress
 
 _STEPS = 40  # Of majorisation, from a neighbour's place: it has only an edge's length to go.
 

@@ -7,11 +7,11 @@ point keeps the order perfectly. The stress is then zero, and the map shows noth
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._losses.ranking import stress_of
-from .._losses.samples import some_lengths
-from .._runtime.types import Array
-from .._runtime.warn import warn
-from .._spaces.base import Space
+from ..._losses.ranking import stress_of
+from ..._losses.samples import some_lengths
+from ..._runtime.types import Array
+from ..._runtime.warn import warn
+from ..._spaces.base import Space
 
 _LOOKS_GOOD = 0.02  # The stress of a collapsed map is near zero; above this none is sought.
 _PAIRS = 4096  # Enough to tell shares of pairs.

@@ -2,12 +2,12 @@
 
 from typing import Any, Self
 
-from .._losses import LOSSES
-from .._losses.ranking import kruskal_stress
-from .._runtime.arguments import check_choice, check_switch
-from .._runtime.types import Array, Seed
-from .._spaces.base import Space
-from .model import StressModel
+from ..._losses import LOSSES
+from ..._losses.ranking import kruskal_stress
+from ..._runtime.arguments import check_choice, check_switch
+from ..._runtime.types import Array, Seed
+from ..._spaces.base import Space
+from .base import StressModel
 
 
 class StressMDS(StressModel):

@@ -21,7 +21,7 @@ from ..._runtime.lanes import (
 )
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
-from .table import Strip, row_origin, strips
+from ..descent.table import Strip, row_origin, strips
 
 _ROUNDING = 1e-14  # Of the largest eigenvalue, for each row of the matrix.
 _NOISE = 4  # Times the distances' own rounding: what it can make of a zero eigenvalue.

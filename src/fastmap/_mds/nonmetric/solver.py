@@ -20,11 +20,11 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
+from ..descent.base import Outcome, Solution, Solver, tolerance_scale
+from ..descent.relocation import MOST_AXES, Relocator
+from ..descent.table import PairTable
 from ..problem import Problem
-from .base import Outcome, Solution, Solver, tolerance_scale
 from .ranked import RankedSolver
-from .relocation import MOST_AXES, Relocator
-from .table import PairTable
 
 RANKED = 512
 """Up to so many objects, fitting the disparities at every step is as fast, and exact."""

@@ -9,8 +9,8 @@ from ..._losses.ranking import rank_groups
 from ..._runtime.jit import helper, jit
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
-from . import lbfgs
-from .base import NEGLIGIBLE, Limits, Solution
+from ..descent import lbfgs
+from ..descent.base import NEGLIGIBLE, Limits, Solution
 
 _PAIRS_A_CALL = 2**21  # Ctrl-C is only heard between compiled calls.
 _GAP_RATIO = 5  # Of Shell's sort. Ties are nearly in order already, so few passes are best.

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._losses.sammon import Sammon
-from .._runtime.arguments import check_choice
-from .._runtime.types import Seed
-from .model import StressModel
+from ..._losses.sammon import Sammon
+from ..._runtime.arguments import check_choice
+from ..._runtime.types import Seed
+from .base import StressModel
 
 
 class SammonNLM(StressModel):

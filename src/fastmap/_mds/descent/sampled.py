@@ -13,17 +13,7 @@ import numpy as np
 from ..._losses import Separation, pair_term
 from ..._losses.pairs import TINY, Objective, Pairs
 from ..._runtime.jit import helper, jit
-from ..._runtime.lanes import (
-    LANES,
-    Vector,
-    broadcast,
-    lane_sum,
-    load,
-    maximum,
-    sqrt,
-    store,
-    zeros,
-)
+from ..._runtime.lanes import LANES, Vector, broadcast, lane_sum, load, maximum, sqrt, store, zeros
 from ..._runtime.progress import ProgressCallback, no_progress
 from ..._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from ..._runtime.types import Array

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from .._losses.majorisation import majorise
-from .._runtime.sampling import importance_sample
-from .._runtime.types import Array
-from .._spaces.base import row_numbers
-from .problem import Problem
-from .solvers.base import Limits
-from .solvers.relocation import STEPS
-from .solvers.sampled import squeeze
-from .solvers.table import PairTable
-from .starts import random_layout
+from ..._losses.majorisation import majorise
+from ..._runtime.sampling import importance_sample
+from ..._runtime.types import Array
+from ..._spaces.base import row_numbers
+from ..descent.base import Limits
+from ..descent.relocation import STEPS
+from ..descent.sampled import squeeze
+from ..descent.table import PairTable
+from ..problem import Problem
+from .layouts import random_layout
 
 SIZE = 320
 """Enough objects to show how the clusters are best arranged."""

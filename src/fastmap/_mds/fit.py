@@ -15,12 +15,12 @@ from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.tables import TableSpace, as_table
+from .descent.base import RESOLVED, Limits, Outcome, Solution
+from .descent.exact import ExactSolver
 from .duplicates import find_duplicates
 from .orientation import principal_rotation
-from .placement import Anchors, place, remoteness
+from .placement.anchors import Anchors, place, remoteness
 from .problem import Problem, make_problem
-from .solvers.base import RESOLVED, Limits, Outcome, Solution
-from .solvers.exact import ExactSolver
 from .strategy import Settings, solve
 
 CORE = 10_000

@@ -5,30 +5,30 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._base.embedder import Embedder
-from .._losses.base import Loss
-from .._runtime.arguments import (
+from ..._base.embedder import Embedder
+from ..._losses.base import Loss
+from ..._runtime.arguments import (
     check_choice,
     check_count,
     check_count_or_auto,
     check_real,
     make_rng,
 )
-from .._runtime.progress import ProgressCallback, progress
-from .._runtime.types import Array, Seed
-from .._runtime.warn import warn
-from .._spaces.base import Space
-from .._spaces.blocked import Blocks, is_dask
-from .._spaces.containers import read_numbers
-from .._spaces.labels import Labels, align_rows
-from .._spaces.table_checks import read_weights
-from .algorithm import Layout, fit_layout
-from .collapse import warn_if_collapsed
-from .graphs.layout import fit_graph
-from .graphs.placement import GraphMap, place_nodes
-from .placement import place
-from .pool import pool_blocks, pool_stress
-from .strategy import Settings
+from ..._runtime.progress import ProgressCallback, progress
+from ..._runtime.types import Array, Seed
+from ..._runtime.warn import warn
+from ..._spaces.base import Space
+from ..._spaces.blocked import Blocks, is_dask
+from ..._spaces.containers import read_numbers
+from ..._spaces.labels import Labels, align_rows
+from ..._spaces.table_checks import read_weights
+from ..fit import Layout, fit_layout
+from ..graphs.layout import fit_graph
+from ..graphs.placement import GraphMap, place_nodes
+from ..nonmetric.collapse import warn_if_collapsed
+from ..placement.anchors import place
+from ..pool import pool_blocks, pool_stress
+from ..strategy import Settings
 
 
 def warn_unless_converged(model: Any, layout: Layout) -> None:

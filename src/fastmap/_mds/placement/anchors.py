@@ -4,19 +4,19 @@ from typing import TypedDict
 
 import numpy as np
 
-from .._losses import LOSSES
-from .._losses.kruskal import Kruskal
-from .._losses.pairs import TINY, Objective, Pairs
-from .._losses.ranks import Curve, decode, encode
-from .._losses.samples import known_weights
-from .._runtime.centre import robust_centre
-from .._runtime.lanes import by_axis
-from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import ProgressCallback, no_progress
-from .._runtime.types import Array, DType
-from .._spaces.base import Items, Space
-from .solvers.kernels import Points
-from .solvers.relative import relax
+from ..._losses import LOSSES
+from ..._losses.kruskal import Kruskal
+from ..._losses.pairs import TINY, Objective, Pairs
+from ..._losses.ranks import Curve, decode, encode
+from ..._losses.samples import known_weights
+from ..._runtime.centre import robust_centre
+from ..._runtime.lanes import by_axis
+from ..._runtime.overflow import finite_coordinates
+from ..._runtime.progress import ProgressCallback, no_progress
+from ..._runtime.types import Array, DType
+from ..._spaces.base import Items, Space
+from ..descent.kernels import Points
+from .relative import relax
 
 _FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
 _FAR_PROBES = 4  # Anchors that show an object to be far, as it then is from all.

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .._base.embedder import Embedder
-from .._runtime.arguments import check_count_or_auto, make_rng
-from .._runtime.memory import check_fits
-from .._runtime.overflow import finite_coordinates, overflow_error
-from .._runtime.progress import progress
-from .._runtime.sampling import importance_sample
-from .._runtime.types import Array, Seed
-from .._spaces.base import Space, count_pairs
-from .._spaces.blocked import Blocks, is_dask
-from .algorithm import CORE
-from .classical import Scaling, gower, scale_distances, scale_vectors
-from .pool import pool_blocks
-from .problem import distances_from_centre, importance
+from ..._base.embedder import Embedder
+from ..._runtime.arguments import check_count_or_auto, make_rng
+from ..._runtime.memory import check_fits
+from ..._runtime.overflow import finite_coordinates, overflow_error
+from ..._runtime.progress import progress
+from ..._runtime.sampling import importance_sample
+from ..._runtime.types import Array, Seed
+from ..._spaces.base import Space, count_pairs
+from ..._spaces.blocked import Blocks, is_dask
+from ..classical.algorithm import Scaling, gower, scale_distances, scale_vectors
+from ..fit import CORE
+from ..pool import pool_blocks
+from ..problem import distances_from_centre, importance
 
 # Beyond `CORE` objects, as many landmarks as this many distances allow, within a range.
 # The fewest are for costly distances, and give eigenvalues to about a tenth.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._runtime.jit import jit
-from .._runtime.threads import chunk_slices
-from .._runtime.types import Array, DType, Rows
-from .._spaces.base import DistancesTo, Items, Space, rescale, row_numbers
-from .._spaces.cost import BLOCK, Cost
+from ..._runtime.jit import jit
+from ..._runtime.threads import chunk_slices
+from ..._runtime.types import Array, DType, Rows
+from ..._spaces.base import DistancesTo, Items, Space, rescale, row_numbers
+from ..._spaces.cost import BLOCK, Cost
 
 _SHORTER = 1e-3  # A start needs no finer paths, so smaller gains earn no further sweep.
 

@@ -27,10 +27,10 @@ from ..._runtime.progress import ProgressCallback
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.cost import BLOCK
-from ..placement import Anchors
-from . import lbfgs
-from .base import Limits, Solution, tolerance_scale
-from .kernels import PANEL, Points, Row, row_loss, row_scales
+from ..descent import lbfgs
+from ..descent.base import Limits, Solution, tolerance_scale
+from ..descent.kernels import PANEL, Points, Row, row_loss, row_scales
+from ..placement.anchors import Anchors
 
 _SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
 _HELD_STEPS = 3  # Against pivots held still. Only then do they resemble the other nodes.

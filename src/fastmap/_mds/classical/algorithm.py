@@ -9,14 +9,14 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from .._runtime.centre import robust_centre
-from .._runtime.overflow import finite_coordinates
-from .._runtime.progress import ProgressCallback, no_progress
-from .._runtime.threads import chunk_slices
-from .._runtime.types import Array, DType
-from .._spaces.base import Items, Space, pick
-from .orientation import axis_signs
-from .solvers.eigen import leading, leading_of_distances
+from ..._runtime.centre import robust_centre
+from ..._runtime.overflow import finite_coordinates
+from ..._runtime.progress import ProgressCallback, no_progress
+from ..._runtime.threads import chunk_slices
+from ..._runtime.types import Array, DType
+from ..._spaces.base import Items, Space, pick
+from ..orientation import axis_signs
+from .eigen import leading, leading_of_distances
 
 
 class Projector(TypedDict):

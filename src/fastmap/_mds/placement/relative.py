@@ -8,8 +8,8 @@ from ..._losses.pairs import Objective, Pairs
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, aligned_zeros, lane_sum, load, round_up_to_lanes, store, zeros
 from ..._runtime.types import Array
-from . import lbfgs
-from .kernels import PANEL, Points, Row, row_loss, row_scales
+from ..descent import lbfgs
+from ..descent.kernels import PANEL, Points, Row, row_loss, row_scales
 
 _MOST_STEPS = 200  # Ten are usual; this only ends a search that rounding keeps alive.
 _SLACK = 1e-12  # Of the normaliser: lets a perfect fit stop.

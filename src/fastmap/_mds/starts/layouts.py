@@ -5,13 +5,13 @@ from typing import cast
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._fastmap.fit import PivotSearch, fit_fastmap
-from .._runtime.sampling import importance_sample, uniform_sample
-from .._runtime.types import Array
-from .._spaces.base import Space, row_numbers
-from .._spaces.tables import TableSpace
-from .classical import gower, scale_distances, scale_vectors
-from .problem import Problem
+from ..._fastmap.fit import PivotSearch, fit_fastmap
+from ..._runtime.sampling import importance_sample, uniform_sample
+from ..._runtime.types import Array
+from ..._spaces.base import Space, row_numbers
+from ..._spaces.tables import TableSpace
+from ..classical.algorithm import gower, scale_distances, scale_vectors
+from ..problem import Problem
 
 _ALL_OBJECTS = 256  # Up to here, an eigenproblem on all objects takes a few milliseconds.
 _LANDMARKS = 128  # Beyond, these give a start that descends to the same minimum.

@@ -1,0 +1,1 @@
+"""Classical scaling. Start reading at algorithm.py."""

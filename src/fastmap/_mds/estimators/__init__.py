@@ -1,0 +1,1 @@
+"""StressMDS, SammonNLM and ClassicalMDS."""

@@ -1,0 +1,1 @@
+"""Distances of which only some are known."""

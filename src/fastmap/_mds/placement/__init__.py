@@ -1,0 +1,1 @@
+"""Placing objects against a map that stays fixed."""

@@ -1,0 +1,1 @@
+"""The layouts from which a descent starts."""
