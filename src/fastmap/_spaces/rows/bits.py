@@ -189,6 +189,7 @@ class BitSpace(CompiledSpace):
 class _BitAids(RowAids):
     """Rows with unlike numbers of set bits are far apart."""
 
+    space: BitSpace
     block_error = 0.0
 
     def sizes(self) -> Array:

@@ -69,8 +69,8 @@ class GappySpace(_NumberedSpace):
             for i, j in () if shared.all() else np.argwhere(shared == 0)[:1]:
                 raise ValueError(
                     f"metric='nan_euclidean' is not defined between row "
-                    f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}, which "
-                    "have no known column in common. Drop one of them, or fill in a value."
+                    f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}, "
+                    "which have no known column in common. Drop one of them, or fill in a value."
                 )
             sums *= np.divide(self.n_features, shared, out=shared)
             if not np.isfinite(sums.max(initial=0)):
@@ -117,7 +117,8 @@ class LibrarySpace(_NumberedSpace):
         for i, j in np.argwhere(~np.isfinite(out))[:1]:
             raise ValueError(
                 f"metric={name!r} gives {out[i, j]} between row "
-                f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}. It is not "
-                "defined on one of them, with these weights. Drop it or choose another metric."
+                f"{self._number(row_numbers(rows, self.n)[i])} and {self._name(items[j])}. "
+                "It is not defined on one of them, with these weights. Drop it or choose another "
+                "metric."
             )
         return np.maximum(out, 0, out=out)
