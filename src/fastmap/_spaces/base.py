@@ -145,6 +145,10 @@ class Space(ABC):
         """Return the ways in which an index can measure and bound queries against these objects."""
         return SearchAids(self)
 
+    def uncompiled(self) -> "Space":
+        """Return the same objects, measured by NumPy, SciPy or RapidFuzz and by no kernel."""
+        return self
+
     def warn_if_unsuitable(self) -> None:  # noqa: B027
         """Warn if training objects seem not to be what the metric is meant for."""
 
