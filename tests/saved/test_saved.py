@@ -1,17 +1,23 @@
 """Models saved by any release open whole."""
 
+import copy
 import inspect
 import io
 import pickle
+import subprocess
+import sys
 from abc import ABC
 from pathlib import Path
 
+import cloudpickle
+import joblib
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 from scipy import sparse
 from sklearn.base import clone
 
+import fastmap
 from fastmap import FastMap
 from fastmap._base import saved
 from tests.contract.cases import dense
@@ -81,14 +87,59 @@ def test_a_newer_format_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", dict.fromkeys(type(model) for _, model, *_ in models()))
-def test_a_class_shows_its_source_and_pickles_by_its_public_name(kind):
+def test_a_class_shows_its_source_and_its_models_name_only_the_loader(kind):
     assert inspect.getsource(kind).startswith(f"class {kind.__name__}(")
-    assert kind.__module__ in ("fastmap", "fastmap.text")
-    assert pickle.dumps(kind, 0).startswith(f"c{kind.__module__}\n{kind.__name__}\n".encode())
+    assert pickle.dumps(kind(), 0).startswith(b"cfastmap\n_restore_model\n")
+    assert pickle.loads(pickle.dumps(kind)) is kind
+    # Earlier releases saved a class by its public name.
+    module = "fastmap" if hasattr(fastmap, kind.__name__) else "fastmap.text"
+    assert pickle.loads(f"c{module}\n{kind.__name__}\n.".encode()) is kind
 
 
-def test_a_users_subclass_keeps_its_own_module():
-    class Own(FastMap, ABC):
-        pass
+class Own(FastMap, ABC):
+    pass
 
-    assert Own.__module__ == __name__
+
+def through_joblib(model):
+    file = io.BytesIO()
+    joblib.dump(model, file)
+    file.seek(0)
+    return joblib.load(file)
+
+
+@pytest.mark.parametrize("kind", [FastMap, Own])
+@pytest.mark.parametrize(
+    "duplicate",
+    [
+        copy.copy,
+        copy.deepcopy,
+        through_joblib,
+        lambda model: pickle.loads(pickle.dumps(model)),
+        lambda model: pickle.loads(cloudpickle.dumps(model)),
+    ],
+)
+def test_every_way_of_copying_keeps_the_class_and_the_fit(kind, duplicate):
+    model = kind(1).fit([[0, 0], [3, 4]])
+    again = duplicate(model)
+    assert type(again) is kind
+    assert_equal(again.transform([[6, 8]]), model.transform([[6, 8]]))
+
+
+def test_a_users_subclass_may_have_the_name_of_ours():
+    namesake = type("FastMap", (FastMap,), {"mark": 1})
+    assert pickle.loads(cloudpickle.dumps(namesake())).mark == 1
+
+
+def test_a_model_can_be_saved_with_no_python_caller(tmp_path):
+    """So it is at exit, and from R."""
+    script = (
+        "import atexit, pickle, sys, fastmap;"
+        "atexit.register(pickle.dump, fastmap.FastMap(7), open(sys.argv[1], 'wb', 0))"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "model"], check=True)
+    assert pickle.loads((tmp_path / "model").read_bytes()).n_components == 7
+
+
+def test_a_class_of_a_newer_release_is_refused():
+    with pytest.raises(ValueError, match="holds a NewerMDS.*Upgrade"):
+        pickle.loads(pickle.dumps(FastMap(), 0).replace(b"FastMap", b"NewerMDS"))

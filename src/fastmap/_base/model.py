@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -28,11 +28,11 @@ from .._spaces.factory import (
 )
 from .._spaces.labels import Labels, align_columns, labels_along
 from .._spaces.spec import MetricSpec
-from .naming import PubliclyNamed
+from .pickling import _restore_model, public_class
 from .saved import State, pack, unpack
 
 
-class Model(BaseEstimator, metaclass=PubliclyNamed):
+class Model(BaseEstimator):
     """An estimator that is fitted whole or not at all, and pickles as plain data."""
 
     @contextmanager
@@ -48,6 +48,12 @@ class Model(BaseEstimator, metaclass=PubliclyNamed):
         except BaseException:
             self.__dict__ = before
             raise
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        class_name = type(self).__name__
+        if public_class(class_name) is not type(self):  # A user's subclass.
+            return super().__reduce_ex__(protocol)
+        return _restore_model, (class_name,), self.__getstate__()
 
     def __getstate__(self) -> State:
         # A lazy result is a computation over the user's data, and no part of the model.
