@@ -21,10 +21,12 @@ from .cases import ALL, dense, over
 def test_importing_compiles_nothing_and_imports_no_extra():
     code = """
         import gc, sys, fastmap
-        from numba.core.dispatcher import Dispatcher
-        ours = [o for o in gc.get_objects() if isinstance(o, Dispatcher)]
+        from fastmap import *
+        from fastmap._runtime.jit import Kernel
+        ours = [o for o in gc.get_objects() if isinstance(o, Kernel)]
         extras = {"matplotlib", "plotly", "rapidfuzz", "dtaidistance", "dask"}
-        print(len(ours) > 20, [o for o in ours if o.signatures], extras & set(sys.modules))
+        called = [kernel for kernel in ours if "dispatcher" in vars(kernel)]
+        print(len(ours) > 20, called, extras & set(sys.modules))
     """
     assert run_python(code) == "True [] set()"
 
@@ -50,20 +52,6 @@ def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp
     assert run_python(code, tmp_path, PYTHONHASHSEED="123", OMP_NUM_THREADS="1") == "0"
     for output, wanted in zip(joblib.load(tmp_path / "outputs"), 3 * expected, strict=True):
         assert_array_equal(dense(output), wanted)
-
-
-def test_it_works_with_nowhere_to_cache():
-    code = """
-        import tempfile
-        def refuse(*args, **kwargs):  # How Numba probes a folder; root may write anywhere.
-            raise PermissionError
-        tempfile.TemporaryFile = refuse
-        from fastmap import FastMap
-        from fastmap._fastmap.euclidean import _project
-        print(FastMap(1, pivots="farthest").fit_transform([[0, 0], [3, 4]]).max().round(9))
-        print(_project.stats.cache_path)
-    """
-    assert run_python(code).split() == ["5.0", "None"]
 
 
 @over(ALL)

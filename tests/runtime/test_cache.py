@@ -12,14 +12,12 @@ from tests.process import run_python
 
 KERNEL = """
 from ._runtime.jit import jit
-from .callee import (
-    scaled,
-)
-from ._runtime.lanes import spread, total
+from ._runtime.lanes import broadcast, lane_sum
+from .callee import scaled
 
 @jit
 def kernel(x):
-    return scaled(total(spread(x, 0)))
+    return scaled(lane_sum(broadcast(x, 0)))
 """
 CALLEE = """
 from . import constants
@@ -42,27 +40,28 @@ def package(tmp_path):
     return folder
 
 
-def call(package, before="", dtype="float64"):
+def call(package, before="", dtype="float64", cache_dir=""):
     """Return the kernel's result in a new process, and whether it came from the cache."""
     code = f"""
         import numpy as np
         from toy.kernel import kernel
         {before}
-        print(kernel(np.ones(1, "{dtype}")), len(kernel.stats.cache_hits))
+        print(kernel(np.ones(1, "{dtype}")), len(kernel.dispatcher.stats.cache_hits))
     """
-    paths = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(package.parent / "cache")}
+    home = dict.fromkeys(["HOME", "LOCALAPPDATA", "XDG_CACHE_HOME"], str(package.parent / "home"))
+    paths = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(cache_dir), **home}
     result, hits = run_python(code, PYTHONDONTWRITEBYTECODE="1", **paths).split()
     return float(result), hits == "1"
 
 
-def files(package):
-    return sorted((package.parent / "cache").rglob("kernel.kernel*"))
+def files(folder):
+    return sorted(folder.rglob("kernel.kernel*"))
 
 
 def test_an_edit_to_any_source_that_a_kernel_uses_compiles_it_again(package):
     assert [call(package), call(package)] == [(32, False), (32, True)]
-    lanes = package / "_runtime/lanes_type.py"
-    lanes.write_text(lanes.read_text().replace("LANES = 16", "LANES = 8"))
+    lanes = package / "_runtime/lanes.py"
+    lanes.write_text(lanes.read_text("utf-8").replace("LANES = 16", "LANES = 8"), "utf-8")
     assert call(package) == (16, False)
     (package / "constants.py").write_text("FACTOR = 3")
     assert call(package) == (24, False)
@@ -91,9 +90,52 @@ def test_a_full_disk_leaves_no_file_and_no_error(package):
     assert files(package) == []
 
 
+# Root may write anywhere, so the refusal is staged. It covers ``tempfile``, which on Windows
+# would not take it for an answer.
+READ_ONLY = """import pathlib, tempfile; write = pathlib.Path.write_bytes
+        def refuse(path, content):
+            if "{folder}" in path.parts:
+                raise PermissionError
+            write(path, content)
+        pathlib.Path.write_bytes = refuse
+        tempfile.TemporaryFile = None"""
+
+
+def test_a_read_only_install_is_read_and_the_users_folder_takes_the_rest(package):
+    read_only = READ_ONLY.format(folder="toy")
+    call(package)
+    assert call(package, read_only) == (32, True)
+    assert call(package, read_only, "float32") == (32, False)
+    assert call(package, read_only, "float32") == (32, True)
+    assert len(files(package)) == len(files(package.parent / "home")) == 1
+
+
+def test_it_works_with_nowhere_to_cache(package):
+    assert call(package, READ_ONLY.format(folder=package.parent.name)) == (32, False)
+    assert files(package.parent) == []
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.caching; del numba.core.caching.NullCache",
+        "import numba.core.compiler; del numba.core.compiler.CompileResult._reduce",
+    ],
+)
+def test_it_compiles_without_the_cache_if_numba_moves_a_private_name(package, change):
+    assert call(package, change) == (32, False)
+    assert files(package.parent) == []
+
+
+def test_it_compiles_if_numba_drops_the_option_for_reference_counting(package):
+    change = "from numba.core.cpu import CPUTargetOptions as o; del o.__base__._nrt"
+    assert call(package, change) == (32, False)
+
+
 def test_processes_that_save_at_once_keep_each_others_variants(package):
     meeting = package.parent / "meeting"
     meeting.mkdir()
+    cache_dir = package.parent / "cache"
     # Each has written a kernel's file, and waits for the other before it publishes it.
     wait = f"""import os, time; publish = os.replace
         def replace(draft, file):
@@ -105,5 +147,7 @@ def test_processes_that_save_at_once_keep_each_others_variants(package):
         os.replace = replace"""
     dtypes = "float32", "float64"
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(lambda dtype: call(package, wait, dtype), dtypes)) == [(32, False)] * 2
-    assert [call(package, dtype=dtype) for dtype in dtypes] == [(32, True)] * 2
+        results = pool.map(lambda dtype: call(package, wait, dtype, cache_dir), dtypes)
+        assert list(results) == [(32, False)] * 2
+    assert [call(package, "", dtype, cache_dir) for dtype in dtypes] == [(32, True)] * 2
+    assert len(files(cache_dir)) == 2

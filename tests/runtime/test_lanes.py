@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastmap._runtime import elementary
 from fastmap._runtime import lanes as L
+from fastmap._runtime.compiler import dispatch  # noqa: F401  It teaches Numba the lanes.
 
 
 @numba.njit(boundscheck=True)
@@ -54,3 +55,34 @@ def test_functions_choices_and_partial_stores(low, high, rng):
     assert_allclose(out[1], np.exp(y), rtol=1e-13)
     assert_array_equal(out[2], np.where(x < 1, x / 10, np.minimum(x, 7)))
     assert_array_equal(out[3], x * ((np.arange(16) >= low) & (np.arange(16) < high)))
+
+
+def formula(a, b):
+    clipped = L.minimum(L.maximum(a, -0.5), b) + L.sqrt(L.absolute(b))
+    return L.where_below(b, 0, L.where_positive(a, clipped), L.divide(clipped, 3))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_one_formula_serves_kernels_and_numpy(dtype, rng):
+    a, b, out = rng.normal(size=(3, 16)).astype(dtype)
+    a[:4] = np.nan
+    compiled = numba.njit(formula)
+    numba.njit(lambda a, b, out: L.store(out, 0, compiled(L.load(a, 0), L.load(b, 0))))(a, b, out)
+    assert formula(a, b).dtype == dtype
+    assert_allclose(formula(a, b), out, atol=8 * np.finfo(dtype).eps, equal_nan=False)
+
+
+def test_bits_are_counted_and_found():
+    assert numba.njit(lambda word: (L.count_bits(word), L.lowest_bit(word)))(0b101100) == (3, 2)
+
+
+def test_lanes_of_integers_take_bitwise_operators(rng):
+    @numba.njit
+    def combine(words, out):
+        a, b = L.load(words, (0, 0)), L.load(words, (1, 0))
+        a ^= (a & b) | L.zeros(words) | 5
+        L.store(out, 0, a)
+
+    a, b, out = words = rng.integers(2**32, size=(3, 16), dtype=np.uint32)
+    combine(words, out)
+    assert_array_equal(out, a ^ ((a & b) | 5))
