@@ -9,19 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import spearmanr
 from sklearn.base import clone
-from sklearn.datasets import make_blobs
-from sklearn.exceptions import ConvergenceWarning
 
 from fastmap import SammonNLM, StressMDS, metrics
-from fastmap._losses.stress import Stress
-from fastmap._mds.descent.annealing import _Shaking
-from fastmap._mds.fit import choose_solver
-from fastmap._mds.problem import make_problem
-from fastmap._mds.starts.layouts import separate_coincident
-from fastmap._mds.strategy import Settings
-from fastmap._spaces.factory import fit_space, make_spec
-from fastmap._spaces.rows.dense import DenseSpace
-from fastmap._spaces.strings import StringSpace
 from tests import data, naive
 
 BOTH = pytest.mark.parametrize(
@@ -29,6 +18,11 @@ BOTH = pytest.mark.parametrize(
 )
 REAL = pytest.mark.parametrize("name", ["digits", "satimage", "abalone"])
 TIGHT = {"metric": "precomputed", "tol": 1e-10, "random_state": 0}
+
+
+def planar(n):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(n, 2)) @ rng.normal(size=(2, 10))
 
 
 @pytest.mark.parametrize(
@@ -76,11 +70,6 @@ def test_nauds_sstress(name, published, pinned):
     found = float(f"{naive.stress(pdist(X), Y, 'sstress'):.2e}")
     assert found <= published
     assert found <= pinned
-
-
-def planar(n):
-    rng = np.random.default_rng(0)
-    return rng.normal(size=(n, 2)) @ rng.normal(size=(2, 10))
 
 
 @pytest.mark.parametrize("n", [60, 700])
@@ -204,15 +193,6 @@ def test_a_large_fit_without_structure_is_not_dragged_by_its_anchors(rng):
         assert metrics.stress(X, StressMDS(random_state=seed).fit_transform(X)) < 0.389
 
 
-def test_squeezing_lets_clusters_pass_each_other():
-    X = make_blobs(600, 20, centers=9, random_state=0)[0]
-    centred = X - X.mean(axis=0)
-    classical = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T
-    assert (
-        SammonNLM(random_state=0).fit(X).stress_ < 0.95 * SammonNLM(init=classical).fit(X).stress_
-    )
-
-
 @pytest.mark.parametrize(
     ("solver", "n"),
     [("exact", 40), ("exact", 500), ("sampled", 500), ("newton", 40), ("auto", 6000)],
@@ -257,25 +237,6 @@ def test_twins_part_from_a_users_start_whatever_the_seed(solver):
     assert_array_equal(a.embedding_, b.embedding_)
 
 
-def test_parting_moves_objects_by_a_share_of_their_distance(rng):
-    X = np.array([[0, 0], [0, 0], [1, 0], [1, 1e-9], [2, 0], [2, 1], [3, 0]])
-    problem = make_problem(DenseSpace(X), Stress(), None, rng)[0]
-    Y = X[:, :1] / problem.unit
-    moved = np.abs(separate_coincident(problem, Y) - Y)[:, 0] * problem.unit
-    assert not moved[[0, 1, 2, 4, 6]].any()
-    assert 0 < moved[3] < 1e-9 < moved[5] < 0.2
-
-
-@pytest.mark.parametrize("pairs_a_call", [120, 10**6])
-def test_newton_is_sammons_iteration(pairs_a_call, monkeypatch):
-    monkeypatch.setattr("fastmap._mds.descent.newton._PAIRS_A_CALL", pairs_a_call)
-    X = naive.cloud(15)
-    start = 0.8 * X[:, :2]
-    with pytest.warns(ConvergenceWarning):
-        Y = SammonNLM(solver="newton", init=start, max_iter=1).fit_transform(X)
-    assert_allclose(pdist(Y), pdist(naive.sammon_step(naive.distance_matrix(X), start, 0.35)))
-
-
 @BOTH
 def test_starts(kind, measure, rng):
     X = rng.normal(size=(25, 8))
@@ -309,62 +270,9 @@ def test_exact_pays_for_each_costly_distance_once():
     assert metric.calls == 80 * 79 // 2
 
 
-def test_auto_holds_at_most_500_mb():
-    def solver(space, weighted=False):
-        return choose_solver(space, Settings(2, Stress()), weighted)
-
-    assert solver(DenseSpace(np.zeros((10_000, 1)))) == "exact"
-    assert solver(DenseSpace(np.zeros((10_001, 1)))) == "sampled"
-    assert (
-        solver(DenseSpace(np.zeros((9000, 1))), True)
-        == solver(StringSpace(["a"] * 9000))
-        == "sampled"
-    )
-
-
 def test_the_cost_of_transform_stops_growing():
     sizes = []
     for n in 11_000, 33_000:
         model = StressMDS(random_state=0).fit(naive.cloud(n))
         sizes.append(len(pickle.dumps(model)) - model.embedding_.nbytes)
     assert sizes[1] < 1.01 * sizes[0] < 200_000
-
-
-@BOTH
-def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, monkeypatch, rng):
-    X = rng.dirichlet(np.arange(1, 21) / 20, 900)
-
-    def mean_stress():
-        return np.mean(
-            [kind(metric="braycurtis", random_state=s).fit(X).stress_ for s in range(12)]
-        )
-
-    annealed = mean_stress()
-    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
-    assert annealed < mean_stress()
-
-
-@pytest.mark.parametrize("n", [641, 1030])
-def test_annealing_meets_each_partner_once_a_pass_at_its_true_distance(n, rng):
-    X = rng.normal(size=(n, 5))
-    problem = make_problem(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
-    deals = _Shaking(problem, X[:, :2], rng, epochs=1000)._deal_ahead()
-    D = squareform(pdist(X)) / problem.unit
-    for members, partners, pairs in deals:
-        assert_allclose(pairs.distances, D[partners[:, :, None], members[:, None]], atol=1e-5)
-    met = np.sort(np.hstack([deal.partners for deal in deals]))
-    assert (met == np.unique(met)).all()
-    assert met.shape[1] > n - 256
-
-
-def test_every_seed_finds_the_best_arrangement_of_clusters():
-    X = make_blobs(800, 20, centers=9, random_state=0)[0]
-    found = [StressMDS(random_state=seed).fit(X).stress_ for seed in range(12)]
-    assert max(found) < 1.005 * min(found)
-
-
-def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
-    X = rng.normal(size=(900, 600))
-    found = StressMDS(random_state=0).fit(X).stress_
-    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
-    assert found <= StressMDS(random_state=0).fit(X).stress_

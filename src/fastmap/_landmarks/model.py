@@ -9,7 +9,8 @@ from .._losses import LOSSES
 from .._mds.estimators.base import warn_unless_converged
 from .._mds.fit import Layout, fit_layout
 from .._mds.placement.anchors import Anchors, remoteness
-from .._mds.strategy import Settings
+from .._mds.plan import plan_subset
+from .._mds.settings import Settings
 from .._runtime.arguments import check_count, check_real
 from .._runtime.memory import check_fits
 from .._runtime.types import Array, Seed
@@ -67,11 +68,10 @@ class SubsetModel(Embedder):
         settings = Settings(
             self._n_features_out,
             LOSSES[self._loss](),
-            "exact",
             max_iter=self.max_iter,
             tol=float(self.tol),
         )
-        layout = fit_layout(table, settings, rng, mass=mass)
+        layout = fit_layout(table, plan_subset(table, settings), rng, mass=mass)
         mass = np.ones(table.n) if mass is None else mass
         self._anchors: Anchors = {
             **layout.anchors,

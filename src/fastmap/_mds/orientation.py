@@ -4,32 +4,41 @@ import numpy as np
 
 from .._runtime.types import Array
 
-_LOPSIDED = 0.0137  # The skewness that fixes a sign. No round number, which grids would hit.
-_FAR_OUT = 0.437  # Of an axis's reach, for the same reason.
-_ROUND = 1e-4  # Variances that differ by so small a share give no direction to turn to.
+_MIN_SKEWNESS = 0.0137  # From here, skewness fixes a sign. No round number, which grids would hit.
+_FAR_OUT = 0.437  # A share of an axis's longest coordinate. No round number, for the same reason.
+_EQUAL_VARIANCES = 1e-4  # Variances that differ by so small a share give no direction to turn to.
 
 
 def axis_signs(Y: Array, mass: Array) -> Array:
-    """Return, for each axis of a centred layout, the sign that puts its longer tail last.
+    """Return, for each axis of a centred layout, the sign that makes its longer tail positive.
 
-    Where the tails are alike, the first object that is far out goes there.
+    Where the tails are alike, the first object that is far out becomes positive.
+    Y has shape (n_objects, n_axes), and ``mass`` has shape (n_objects,).
     """
     Y = np.asfortranarray(Y)  # NumPy reduces a few long columns slowly otherwise.
     Y = Y / np.maximum(np.abs(Y).max(axis=0), np.finfo(Y.dtype).tiny)
-    share, squares = mass / mass.sum(), Y * Y
-    third, second = share @ (squares * Y), share @ squares
-    first_out = Y[(np.abs(Y) > _FAR_OUT).argmax(axis=0), np.arange(Y.shape[1])]
-    return np.where(
-        np.where(np.abs(third) > _LOPSIDED * second**1.5, third, first_out) < 0, -1.0, 1.0
-    )
+    shares = mass / mass.sum()
+    squares = Y * Y
+    variance = shares @ squares
+    third_moment = shares @ (squares * Y)
+    is_skewed = np.abs(third_moment) > _MIN_SKEWNESS * variance**1.5
+
+    first_far_rows = (np.abs(Y) > _FAR_OUT).argmax(axis=0)
+    first_far = Y[first_far_rows, np.arange(Y.shape[1])]
+    direction = np.where(is_skewed, third_moment, first_far)
+    return np.where(direction < 0, -1.0, 1.0)
 
 
 def principal_rotation(Y: Array, mass: Array) -> Array:
-    """Return the rotation of a centred layout to its principal axes. Zero axes stay zero."""
-    turn, used = np.eye(Y.shape[1]), np.flatnonzero(Y.any(axis=0))
+    """Return the matrix that turns a centred layout to its principal axes.
+
+    It has shape (n_axes, n_axes). Axes that are zero stay zero.
+    """
+    rotation = np.eye(Y.shape[1])
+    used = np.flatnonzero(Y.any(axis=0))
     if len(used):
         scaled = Y[:, used] / np.abs(Y).max()
-        values, vectors = np.linalg.eigh(scaled.T @ (scaled * mass[:, None]))
-        if values[0] < (1 - _ROUND) * values[-1]:
-            turn[np.ix_(used, used)] = vectors[:, ::-1]
-    return turn * axis_signs(Y @ turn, mass)
+        variances, axes = np.linalg.eigh(scaled.T @ (scaled * mass[:, np.newaxis]))
+        if variances[0] < (1 - _EQUAL_VARIANCES) * variances[-1]:
+            rotation[np.ix_(used, used)] = axes[:, ::-1]
+    return rotation * axis_signs(Y @ rotation, mass)

@@ -13,16 +13,19 @@ from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.tables import TableSpace
 from .gaps.completion import CompletedSpace, KnownPairs
+from .plan import working_dtype
 
-_PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
+_CENTRE_PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
 _SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.
-_DOUBLE_OBJECTS = 256  # Up to here float64 costs no more than float32.
-# A distance is zero if float32 loses it beside the short ones (the lowest twentieth).
-_SHORT, _LOST = 20, 1e-7
-# A weight of 1 / D makes near duplicates a hazard, so then they count as duplicates.
-_NEAR = 1e-3
-# At the floor, one pair weighs about as much as all of an object's others, within these.
-_FLOOR_PAIRS = 100, 10_000
+_SHORT_QUANTILE = 20  # A distance is short if it is in the lowest of so many parts.
+_LOST_IN_FLOAT32 = 1e-7  # A distance so much below the short ones is zero to the solvers.
+# A weight of 1 / D makes near duplicates a hazard, so a loss that favours near pairs counts
+# objects as duplicates from this share of a short distance on.
+_NEAR_DUPLICATE = 1e-3
+# At the floor, one pair weighs about as much as all of an object's others. These limit how
+# many usual pairs that is, so that small maps stay faithful and large ones well conditioned.
+_MIN_PAIRS_OUTWEIGHED = 100
+_MAX_PAIRS_OUTWEIGHED = 10_000
 LOWEST_FLOOR = 1e-12
 """In units. Weights any more unequal would drown the other pairs in rounding."""
 
@@ -31,10 +34,13 @@ def importance(mass: Array, eccentricity: Array) -> Array:
     """Return how often to sample each object, with mean 1.
 
     Half goes by mass. The rest goes to outliers, whose few pairs hold
-    most of the loss when the data has heavy tails.
+    most of the loss when the data has heavy tails. Both arrays have shape (n_objects,).
     """
-    reach = mass * eccentricity**2
-    return (mass / mass.mean() + reach / (reach.mean() or 1.0)) / 2
+    by_mass = mass / mass.mean()
+    by_distance = mass * eccentricity**2
+    if by_distance.any():
+        by_distance = by_distance / by_distance.mean()
+    return (by_mass + by_distance) / 2
 
 
 @dataclass(frozen=True)
@@ -43,15 +49,16 @@ class Problem:
 
     space: Space
     loss: Loss
-    """Its floor is in units."""
+    """The loss, with its floor in multiples of `unit`."""
     weights: Space | None
     mass: Array
-    """How many objects each stands for."""
+    """How many objects each stands for, of shape (n_objects,)."""
     eccentricity: Array
-    """How far each object is from the bulk of the others."""
+    """How far each object is from the bulk of the others, of shape (n_objects,)."""
     unit: float
     """The length in which the solvers count, so that no result depends on units."""
     weight_unit: float = 1.0
+    """The largest weight, by which the solvers divide all of them."""
 
     @property
     def weighted(self) -> bool:
@@ -61,93 +68,135 @@ class Problem:
     @property
     def dtype(self) -> DType:
         """Return the float type to start in; float32 pays only for many objects."""
-        return np.float64 if self.space.n <= _DOUBLE_OBJECTS else np.float32
+        return working_dtype(self.space.n)
 
     def take(self, rows: Array, mass: Array) -> "Problem":
-        """Return the unweighted problem of some objects, which stand for the rest."""
-        space, eccentricity = self.space.take(rows), self.eccentricity[rows]
-        return replace(self, space=space, mass=mass, eccentricity=eccentricity)
+        """Return the unweighted problem of some objects, each standing for ``mass`` of them."""
+        return replace(
+            self, space=self.space.take(rows), mass=mass, eccentricity=self.eccentricity[rows]
+        )
 
     def looked_up(self, table: Array) -> "Problem":
-        """Return this problem with its distances in a table, which is in its unit."""
-        space, eccentricity = TableSpace(table), self.eccentricity / self.unit
-        return replace(self, space=space, eccentricity=eccentricity, unit=1.0)
+        """Return this problem with its distances in a table, which is in multiples of `unit`."""
+        return replace(
+            self, space=TableSpace(table), eccentricity=self.eccentricity / self.unit, unit=1.0
+        )
 
     def tabled(self, dtype: DType = np.float64) -> "Problem":
         """Return this problem of a few objects with its distances in a square table."""
-        return self.looked_up(
-            self.space.squares(np.arange(self.space.n)[None], self.unit, dtype)[0]
-        )
+        one_batch = np.arange(self.space.n)[np.newaxis]
+        return self.looked_up(self.space.squares(one_batch, self.unit, dtype)[0])
 
     def importance(self) -> Array:
         """Return how often to sample each object."""
         return importance(self.mass, self.eccentricity / self.unit)
 
     def condensed(self, dtype: DType) -> Pairs:
-        """Return the distances and weights of all pairs."""
+        """Return the distances and weights of all pairs, in the order of ``pdist``."""
         D = self.space.condensed(self.unit, dtype)
-        W = None if self.weights is None else self.weights.condensed(self.weight_unit, dtype)
+        W = None
+        if self.weights is not None:
+            W = self.weights.condensed(self.weight_unit, dtype)
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
     def against(self, anchors: Array, mass: Array, rows: Array) -> Pairs:
-        """Return the pairs of sorted anchors of a given mass, one a row, with some objects."""
-        D = self.space.distances_to(self.space.items(rows), self.unit, self.dtype)(anchors)
-        W = np.repeat(mass.astype(self.dtype)[:, None], len(rows), axis=1)
-        at = np.minimum(np.searchsorted(anchors, rows), len(anchors) - 1)
-        itself = np.flatnonzero(anchors[at] == rows)
-        W[at[itself], itself] = 0
+        """Return the pairs of some anchors with some objects, of shape (n_anchors, n_rows).
+
+        ``anchors`` are sorted row numbers, and ``mass`` is theirs. An object's pair with
+        itself has weight zero.
+        """
+        distances_of = self.space.distances_to(self.space.items(rows), self.unit, self.dtype)
+        D = distances_of(anchors)
+        W = np.repeat(mass.astype(self.dtype)[:, np.newaxis], len(rows), axis=1)
+        positions = np.minimum(np.searchsorted(anchors, rows), len(anchors) - 1)
+        are_anchors = np.flatnonzero(anchors[positions] == rows)
+        W[positions[are_anchors], are_anchors] = 0
         if self.weights is not None:
             W *= self.weights.distances_to(rows, self.weight_unit, self.dtype)(anchors)
-        return Pairs(D, known_weights(D, W, self.space.has_missing) if self.weighted else W)
+        if self.weighted:
+            return Pairs(D, known_weights(D, W, self.space.has_missing))
+        return Pairs(D, W)
 
     def squares(self, members: Array) -> Pairs:
-        """Return the distances and weights within each row of ``members``."""
-        D, W = self.space.squares(members, self.unit, self.dtype), None
+        """Return the pairs within each batch, of shape (n_batches, batch_size, batch_size).
+
+        ``members`` holds row numbers, of shape (n_batches, batch_size).
+        """
+        D = self.space.squares(members, self.unit, self.dtype)
+        W = None
         if self.weights is not None:
             W = self.weights.squares(members, self.weight_unit, self.dtype)
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
 
 def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
-    """Return each object's distance from the most central of a few."""
-    few = rng.choice(space.n, min(space.n, _PROBES), replace=False)
-    items = space.items(few)
-    sums = space.between(few, items).sum(axis=1)
-    centre = int(argmin_with_ties(sums))
-    return space.to(space.items(few[[centre]]))[:, 0]
+    """Return each object's distance from the most central of a few, of shape (n_objects,)."""
+    probes = rng.choice(space.n, min(space.n, _CENTRE_PROBES), replace=False)
+    summed_distances = space.between(probes, space.items(probes)).sum(axis=1)
+    centre = probes[[argmin_with_ties(summed_distances)]]
+    return space.to(space.items(centre))[:, 0]
+
+
+def _sample_distances(space: Space, eccentricity: Array, rng: np.random.Generator) -> Array:
+    """Return some distances that show how long the others are."""
+    left, right = rng.integers(space.n, size=(2, min(space.n, _SURVEYED_PAIRS)))
+    step = 1 + space.n // _SURVEYED_PAIRS
+    return np.concatenate([space.paired(left, right), eccentricity[::step]])
+
+
+def _choose_unit(space: Space, eccentricity: Array, distances: Array) -> float:
+    """Return about the longest distance, or zero if all objects are in one place."""
+    unit = float(max(eccentricity.max(), distances.max()))
+    if unit == 0 and space.table is not None and not space.has_missing:
+        # In a table, two objects may be at distance zero from a third, and yet apart.
+        unit = float(space.table.max(initial=0))
+    if not np.isfinite(unit):
+        raise overflow_error()
+    return unit
+
+
+def _choose_floor(loss: Loss, usual_distance: float, n_objects: int) -> float:
+    """Return the distance below which a pair's weight stops growing."""
+    n_outweighed = np.clip(n_objects, _MIN_PAIRS_OUTWEIGHED, _MAX_PAIRS_OUTWEIGHED)
+    floor = usual_distance / n_outweighed ** (1 / max(loss.weight_power, 1))
+    return float(max(floor, LOWEST_FLOOR))
 
 
 def make_problem(
     space: Space, loss: Loss, weights: TableSpace | None, rng: np.random.Generator
 ) -> tuple[Problem, Space, float]:
-    """Return the problem, a complete space to start from, and the distance of duplicates."""
-    complete, weight_unit = space, 1.0
+    """Return the problem, a space without missing pairs to start from, and the duplicate radius.
+
+    Objects within that radius of each other may be laid out as one.
+    """
+    complete = space
     if weights is None and not space.has_missing:
         eccentricity = distances_from_centre(space, rng)
-        left, right = rng.integers(space.n, size=(2, min(space.n, _SURVEYED_PAIRS)))
-        lengths = np.r_[space.paired(left, right), eccentricity[:: 1 + space.n // _SURVEYED_PAIRS]]
+        distances = _sample_distances(space, eccentricity, rng)
     else:
         known = KnownPairs(space, weights)
         eccentricity, all_known = known.survey()
-        lengths = eccentricity
-        complete = space if all_known else CompletedSpace(known)
-        if weights is not None:
-            weight_unit = float(weights.table.max(initial=0)) or 1.0
-    unit = float(max(eccentricity.max(), lengths.max()))
-    if unit == 0 and space.table is not None and not space.has_missing:
-        unit = float(space.table.max(initial=0))  # Zeros need not chain in a table.
-    if not np.isfinite(unit):
-        raise overflow_error()
-    lengths = np.sort(lengths[lengths > space.resolution])
-    short, usual = (
-        lengths[[len(lengths) // _SHORT, len(lengths) // 2]] if len(lengths) else (0, unit)
-    )
-    near = max(_NEAR * short, _LOST * usual) if loss.favours_near else _LOST * short
-    unit = unit or 1.0
-    outweighs = np.clip(space.n, *_FLOOR_PAIRS)
-    floor = float(max(usual / unit / outweighs ** (1 / max(loss.weight_power, 1)), LOWEST_FLOOR))
-    mass = np.ones(space.n)
-    problem = Problem(
-        space, loss._replace(floor=floor), weights, mass, eccentricity, unit, weight_unit
-    )
-    return problem, complete, max(float(near), space.resolution)
+        distances = eccentricity
+        if not all_known:
+            complete = CompletedSpace(known)
+    weight_unit = 1.0
+    if weights is not None and weights.table.any():
+        weight_unit = float(weights.table.max())
+
+    unit = _choose_unit(space, eccentricity, distances)
+    distances = np.sort(distances[distances > space.resolution])
+    short_distance = 0.0
+    usual_distance = unit
+    if len(distances):
+        short_distance = distances[len(distances) // _SHORT_QUANTILE]
+        usual_distance = distances[len(distances) // 2]
+    if unit == 0:
+        unit = 1.0
+
+    if loss.favours_near:
+        radius = max(_NEAR_DUPLICATE * short_distance, _LOST_IN_FLOAT32 * usual_distance)
+    else:
+        radius = _LOST_IN_FLOAT32 * short_distance
+    loss = loss._replace(floor=_choose_floor(loss, usual_distance / unit, space.n))
+    problem = Problem(space, loss, weights, np.ones(space.n), eccentricity, unit, weight_unit)
+    return problem, complete, max(float(radius), space.resolution)

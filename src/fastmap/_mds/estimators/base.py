@@ -27,8 +27,9 @@ from ..graphs.layout import fit_graph
 from ..graphs.placement import GraphMap, place_nodes
 from ..nonmetric.collapse import warn_if_collapsed
 from ..placement.anchors import place
+from ..plan import plan_fit
 from ..pool import pool_blocks, pool_stress
-from ..strategy import Settings
+from ..settings import Settings
 
 
 def warn_unless_converged(model: Any, layout: Layout) -> None:
@@ -54,18 +55,20 @@ class StressModel(Embedder):
     _graph_map: GraphMap | None
     _takes_components = True
 
-    def _read_init(self, n: int, labels: Labels) -> str | Array:
+    def _read_init(self, n_objects: int, labels: Labels) -> str | Array:
+        """Return the name of a start, or the user's own layout in the objects' order."""
         if isinstance(self.init, str) or np.ndim(self.init) == 0:
             check_choice("init", self.init, ("classical", "fastmap", "random"))
             return self.init
-        init = np.array(read_numbers(align_rows(self.init, labels, "init"), False), np.float64)
-        shape = n, self.n_components
+        in_order = align_rows(self.init, labels, "init")
+        init = np.array(read_numbers(in_order, False), np.float64)
+        shape = (n_objects, self.n_components)
         if init.shape != shape:
             raise ValueError(f"init must be a name or have shape {shape}, got {init.shape}.")
         if not np.isfinite(init).all():
             row = np.argwhere(~np.isfinite(init))[0, 0]
             raise ValueError(f"init contains NaN or infinity in row {row}. Fill it in.")
-        if n > 1 and not np.ptp(init, axis=0).any():
+        if n_objects > 1 and not np.ptp(init, axis=0).any():
             raise ValueError(
                 "init puts every object in one place, from which none can move. "
                 "Spread it out, or use init='classical'."
@@ -73,55 +76,84 @@ class StressModel(Embedder):
         return init
 
     def _settings(self, loss: Loss, metric_mds: bool, init: str | Array) -> Settings:
-        k, limits = self._n_features_out, (self.n_init, self.max_iter, float(self.tol))
-        return Settings(k, loss, self.solver, bool(metric_mds), init, *limits)
+        return Settings(
+            n_components=self._n_features_out,
+            loss=loss,
+            solver=self.solver,
+            metric_mds=bool(metric_mds),
+            init=init,
+            n_init=self.n_init,
+            max_iter=self.max_iter,
+            tol=float(self.tol),
+        )
 
-    def _fit_blocks(
+    def _fit_in_memory(
+        self, X: Any, loss: Loss, metric_mds: bool, weights: Any, on_progress: ProgressCallback
+    ) -> Layout:
+        rng = make_rng(self.random_state)
+        space = self._fit_space(X)
+        settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
+        weights = read_weights(weights, space)
+        if space.graph is None:
+            plan = plan_fit(space, settings, weights)
+            layout = fit_layout(space, plan, rng, weights, on_progress=on_progress)
+        else:
+            layout, self._graph_map = fit_graph(space, settings, rng, weights, on_progress)
+        has_components = space.graph is not None and space.has_missing
+        if not metric_mds and not has_components:
+            warn_if_collapsed(space, layout.Y, layout.stress, weights)
+        return layout
+
+    def _fit_dask(
         self, X: Any, loss: Loss, metric_mds: bool, on_progress: ProgressCallback
-    ) -> tuple[Space, Layout]:
-        """Lay out rows that stand for a Dask array."""
-        rng, blocks = make_rng(self.random_state), Blocks(X)
+    ) -> Layout:
+        """Lay out a pool of rows that stand for a Dask array."""
+        rng = make_rng(self.random_state)
+        blocks = Blocks(X)
         init = self._read_init(blocks.n, None)
         space, rows, mass = pool_blocks(blocks, self._new_spec(), rng)
         self._match_features(X, space, reset=True)
-        settings = self._settings(loss, metric_mds, init if isinstance(init, str) else init[rows])
-        if len(rows) == blocks.n:
-            return space, fit_layout(space, settings, rng, on_progress=on_progress)
-        if self.solver not in ("auto", "sampled"):
+        is_whole = len(rows) == blocks.n
+        if not is_whole and self.solver not in ("auto", "sampled"):
             raise ValueError(
                 f"solver={self.solver!r} needs all {blocks.n:,} rows of this Dask array in one "
                 "process. Use solver='auto', or pass X.compute()."
             )
-        layout = fit_layout(space, settings, rng, mass=mass, on_progress=on_progress)
-        stress = pool_stress(space, layout.Y, mass, settings, rng)
-        return space, layout._replace(stress=stress, is_estimate=True)
+
+        settings = self._settings(loss, metric_mds, init if isinstance(init, str) else init[rows])
+        plan = plan_fit(space, settings)
+        if is_whole:
+            layout = fit_layout(space, plan, rng, on_progress=on_progress)
+        else:
+            layout = fit_layout(space, plan, rng, mass=mass, on_progress=on_progress)
+            stress = pool_stress(space, layout.Y, mass, settings, rng)
+            layout = layout._replace(stress=stress, is_estimate=True)
+        if not metric_mds:
+            warn_if_collapsed(space, layout.Y, layout.stress, None)
+        return layout
 
     def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any) -> None:
         check_count_or_auto("n_init", self.n_init)
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
+        if is_dask(X) and weights is not None:
+            raise ValueError("Pair weights need all objects in memory. Pass X.compute().")
+
         self._graph_map = None
         with progress(self.verbose, type(self).__name__) as on_progress:
-            if not is_dask(X):
-                rng, space = make_rng(self.random_state), self._fit_space(X)
-                settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
-                weights = read_weights(weights, space)
-                if space.graph is None:
-                    layout = fit_layout(space, settings, rng, weights, on_progress=on_progress)
-                else:
-                    layout, self._graph_map = fit_graph(space, settings, rng, weights, on_progress)
-            elif weights is None:
-                space, layout = self._fit_blocks(X, loss, metric_mds, on_progress)
+            if is_dask(X):
+                layout = self._fit_dask(X, loss, metric_mds, on_progress)
             else:
-                raise ValueError("Pair weights need all objects in memory. Pass X.compute().")
-        self._loss, self._anchors, self.n_iter_ = loss.name, layout.anchors, layout.n_iter
+                layout = self._fit_in_memory(X, loss, metric_mds, weights, on_progress)
+
+        self._loss = loss.name
+        self._anchors = layout.anchors
         self.embedding_ = self._embed_blocks(X) if is_dask(X) else layout.Y
-        self.stress_, self.stress_is_estimate_ = layout.stress, layout.is_estimate
+        self.stress_ = layout.stress
+        self.stress_is_estimate_ = layout.is_estimate
         self.stress_by_start_ = layout.stress + layout.by_start
+        self.n_iter_ = layout.n_iter
         warn_unless_converged(self, layout)
-        has_components = space.graph is not None and space.has_missing
-        if not metric_mds and not has_components:
-            warn_if_collapsed(space, layout.Y, layout.stress, weights)
 
     def _place(self, space: Space) -> Array:
         space.check()

@@ -14,11 +14,11 @@ from ..._runtime.types import Array, Seed
 from ..._spaces.base import Space, count_pairs
 from ..._spaces.blocked import Blocks, is_dask
 from ..classical.algorithm import Scaling, gower, scale_distances, scale_vectors
-from ..fit import CORE
+from ..plan import MAX_EXACT_OBJECTS
 from ..pool import pool_blocks
 from ..problem import distances_from_centre, importance
 
-# Beyond `CORE` objects, as many landmarks as this many distances allow, within a range.
+# Beyond `MAX_EXACT_OBJECTS`, as many landmarks as this many distances allow, within a range.
 # The fewest are for costly distances, and give eigenvalues to about a tenth.
 _PAIRS, _LANDMARKS = 2**27, (256, 2048)
 _MOST_FEATURES = 2048  # Beyond which the covariance of the columns costs more than distances.
@@ -100,8 +100,8 @@ class ClassicalMDS(Embedder):
     def _count_landmarks(self, space: Space, by_columns: bool) -> int:
         if not isinstance(self.n_landmarks, str):
             return int(self.n_landmarks)
-        if space.n <= CORE or by_columns:
-            return CORE
+        if space.n <= MAX_EXACT_OBJECTS or by_columns:
+            return MAX_EXACT_OBJECTS
         count = np.clip(_PAIRS // space.n, *_LANDMARKS) if space.cost.is_compiled else _LANDMARKS[0]
         return max(int(count), 2 * self._n_features_out)
 

@@ -147,7 +147,7 @@ class StressMDS(StressModel):
         return self.fit(X, weights=weights).embedding_
 
     def _fit(self, X: Any, weights: Any = None, **_: Any) -> None:
-        check_choice("loss", self.loss, ("stress", "sstress", "kamada_kawai"))
+        check_choice("loss", self.loss, LOSSES)
         check_choice("solver", self.solver, ("auto", "exact", "sampled"))
         check_switch("metric_mds", self.metric_mds)
         if not self.metric_mds and self.loss != "stress":

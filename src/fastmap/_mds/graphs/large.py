@@ -20,11 +20,9 @@ from ..._spaces.tables import as_table
 from ..descent.base import Limits
 from ..fit import Layout, fit_layout, turn_with_anchors
 from ..placement.anchors import Anchors, place
-from ..strategy import Settings
+from ..plan import Plan, plan_subset
 from .sparse_stress import SparseStress
 
-# As many pivots as this many distances allow, within a range.
-_TERMS, _PIVOTS = 40_000_000, (96, 1024)
 _ROUGH_AXES = 3  # Of the FastMap over which the pivots are spread evenly.
 _TIED = 1e-3  # Pivots whose distances differ by this share are equally near.
 _CROWDED = 4  # Times a pivot's share of the nodes, which evenly spread ones seldom reach.
@@ -75,12 +73,11 @@ def _nearest_pivots(D: Array, rng: np.random.Generator) -> Array:
 
 
 def _search_pivots(
-    space: Space, mass: Array, rng: np.random.Generator
+    space: Space, mass: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array, float, Array]:
     """Return the pivots, their masses, a unit, and every node's distances to them in it."""
     rough = fit_fastmap(space, PivotSearch(_ROUGH_AXES), rng)[1]
     unit = float(np.ptp(rough)) or 1.0
-    count = int(np.clip(_TERMS // space.n, *_PIVOTS))
     rows, chance = importance_sample(mass, count, rng, rough / unit)
     D = np.empty((space.n, len(rows)), np.float32)
 
@@ -95,20 +92,23 @@ def _search_pivots(
 
 def fit_large(
     graph: sparse.csr_array,
-    settings: Settings,
+    plan: Plan,
     rng: np.random.Generator,
     on_progress: ProgressCallback,
 ) -> Layout:
     """Map some pivots exactly, and then every node by sparse stress. The stress is not reported."""
+    settings = plan.settings
     graph, slots = _contracted(graph)
     space, nodes = GraphSpace(graph, connected=True), np.unique(slots, return_index=True)[1]
-    rows, mass, unit, D = _search_pivots(space, np.bincount(slots).astype(np.float64), rng)
+    rows, mass, unit, D = _search_pivots(
+        space, np.bincount(slots).astype(np.float64), plan.n_laid_out, rng
+    )
     if settings.metric_mds:
         table = as_table(space, squareform(D[rows], checks=False).astype(np.float64) * unit)
     else:  # Ties must be those of the distances that placing will see.
         table = as_table(space.take(rows))
     init = settings.init if isinstance(settings.init, str) else settings.init[nodes[rows]]
-    layout = fit_layout(table, replace(settings, solver="exact", init=init), rng, mass=mass)
+    layout = fit_layout(table, plan_subset(table, replace(settings, init=init)), rng, mass=mass)
     pivots: Anchors = {**layout.anchors, "items": rows, "places": layout.Y, "mass": mass}
     if not settings.metric_mds or len(rows) == space.n:
         del D

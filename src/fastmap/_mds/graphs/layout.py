@@ -14,9 +14,11 @@ from ..._spaces.base import Graph, Space, count_pairs
 from ..._spaces.graphs.paths import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, as_table
-from ..fit import Layout, choose_solver, final_stress, fit_layout
+from ..fit import Layout, fit_layout
 from ..placement.anchors import Anchors
-from ..strategy import Settings
+from ..plan import MAX_MEASURED_RANKS, Route, plan_fit
+from ..reporting import measure_stress
+from ..settings import Settings
 from .large import fit_large
 from .packing import pack
 from .placement import GraphMap
@@ -49,12 +51,11 @@ def _fit_connected(
 ) -> tuple[Layout, Space]:
     """Return a map, and the space in which it is cheapest to measure."""
     space = GraphSpace(graph, connected=True)
-    asked = settings if weights is None else replace(settings, solver="exact")
-    settings = replace(settings, solver=choose_solver(space, asked, weights is not None))
-    if settings.solver == "sampled":
-        return fit_large(graph, settings, rng, on_progress)._replace(is_estimate=True), space
+    plan = plan_fit(space, settings, weights)
+    if plan.route is Route.PIVOTS:
+        return fit_large(graph, plan, rng, on_progress)._replace(is_estimate=True), space
     table = _table(space, graph.data)
-    return fit_layout(table, settings, rng, weights, on_progress=on_progress), table
+    return fit_layout(table, plan, rng, weights, on_progress=on_progress), table
 
 
 class _Components:
@@ -110,11 +111,13 @@ def fit_graph(
     on_progress: ProgressCallback,
 ) -> tuple[Layout, GraphMap]:
     """Return the map of a space that has `components`, and what places further nodes on it."""
-    graph, sampled = space.as_input(), replace(settings, solver="sampled")
+    graph = space.as_input()
     if not space.has_missing:
         layout = _fit_connected(graph, settings, weights, rng, on_progress)[0]
         if layout.is_estimate:
-            stress, is_estimate = final_stress(space, layout.Y, sampled, weights, rng)
+            stress, is_estimate = measure_stress(
+                space, layout.Y, settings, weights, rng, may_estimate=True
+            )
             layout = layout._replace(stress=stress, is_estimate=is_estimate)
         Y = finite_coordinates(layout.Y, space.dtype)
         return layout._replace(Y=Y), {"places": layout.Y.copy(), "parts": [layout.anchors]}
@@ -140,9 +143,9 @@ def fit_graph(
         ratio = sum(part.loss for part in parts) / (sum(part.norm for part in parts) or 1.0)
         stress = settings.loss.measure(ratio)
     else:
-        stress, is_estimate = final_stress(
-            space, Y, sampled if is_estimate else settings, weights, rng
-        )
+        has_many_ranks = count_pairs(space.n) > MAX_MEASURED_RANKS
+        may_estimate = is_estimate or has_many_ranks or settings.solver == "sampled"
+        stress, is_estimate = measure_stress(space, Y, settings, weights, rng, may_estimate)
     largest = int(counts.argmax())
     n_iter = max(layout.n_iter for layout in layouts)
     converged = all(layout.converged for layout in layouts)

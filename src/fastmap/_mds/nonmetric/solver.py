@@ -20,14 +20,13 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
+from .. import plan
 from ..descent.base import Outcome, Solution, Solver, tolerance_scale
 from ..descent.relocation import MOST_AXES, Relocator
 from ..descent.table import PairTable
 from ..problem import Problem
 from .ranked import RankedSolver
 
-RANKED = 512
-"""Up to so many objects, fitting the disparities at every step is as fast, and exact."""
 # One pair in so many is sampled, within a range. Fitting the curve then costs about as much
 # as a turn's steps, and leaves the stress some 0.01% above that of all pairs.
 _PAIRS_A_SAMPLED, _SAMPLE = 12, (2**15, 2**17)
@@ -48,7 +47,9 @@ def _draw_pairs(
     """Return the two ends and the weights of pairs that stand for all the known ones."""
     n, mass = problem.space.n, problem.mass / problem.mass.mean()
     every = count_pairs(n)
-    size = every if n <= RANKED else int(np.clip(every // _PAIRS_A_SAMPLED, *_SAMPLE))
+    size = (
+        every if n <= plan.MAX_RANKED_OBJECTS else int(np.clip(every // _PAIRS_A_SAMPLED, *_SAMPLE))
+    )
     if W is None and size < every:
         importance = problem.importance()
         marks = np.floor(np.cumsum(importance) * (size / importance.sum()) + rng.random())
@@ -69,7 +70,7 @@ class _PairSample:
     def __init__(self, problem: Problem, W: Array | None, rng: np.random.Generator) -> None:
         left, right, weights = _draw_pairs(problem, W, rng)
         D = problem.space.paired(left, right) / problem.unit
-        order = np.argsort(D, kind="stable" if problem.space.n <= RANKED else None)
+        order = np.argsort(D, kind="stable" if problem.space.n <= plan.MAX_RANKED_OBJECTS else None)
         self.left, self.right = left[order], right[order]
         self.weights, self.D = weights[order], D[order]
         self.knots = choose_knots(self.D)
@@ -106,7 +107,7 @@ class NonmetricSolver(Solver):
 
     def _prepare(self) -> None:
         problem, k = self.problem, self.k
-        self.at_once = few = problem.space.n <= RANKED
+        self.at_once = few = problem.space.n <= plan.MAX_RANKED_OBJECTS
         W = (
             problem.condensed(np.float64 if few else np.float32).weights
             if problem.weighted
@@ -192,7 +193,7 @@ class NonmetricSolver(Solver):
     def _descend(self, Y: Array, relocations: int) -> Solution:
         if self._sample.is_zero:
             return Solution(np.zeros_like(Y), 0.0, 1, True)
-        if self.problem.space.n <= RANKED:
+        if self.problem.space.n <= plan.MAX_RANKED_OBJECTS:
             return self._ranked.solve(self._sample.scaled(Y), self._limits, self._on_progress)
         solution = self._take_turns(self._sample.scaled(Y), self._limits.max_iter)
         left = self._limits.max_iter - solution.n_iter

@@ -11,10 +11,10 @@ from ..._runtime.types import Array
 from ..._spaces.base import Space, row_numbers
 from ..._spaces.tables import TableSpace
 from ..classical.algorithm import gower, scale_distances, scale_vectors
+from ..plan import count_start_landmarks
 from ..problem import Problem
 
-_ALL_OBJECTS = 256  # Up to here, an eigenproblem on all objects takes a few milliseconds.
-_LANDMARKS = 128  # Beyond, these give a start that descends to the same minimum.
+_STEP_ACROSS_OBJECTS = 256  # All paths among so many objects take a few milliseconds.
 _SATURATED = 0.99  # Of the largest distance: so near it, a distance says only "far".
 _MANY_SATURATED = 0.05  # The share of such pairs from which they can bend a map.
 _FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
@@ -42,10 +42,10 @@ def starting_layout(
         return fit_fastmap(space, PivotSearch(k), rng)[1].astype(np.float64) / unit
     if space.vectors.are_euclidean and space.n_features <= _FEATURES:
         Y = scale_vectors(space, problem.mass, unit, k).Y
-    elif n <= _ALL_OBJECTS:
+    elif (n_landmarks := count_start_landmarks(n, k)) is None:
         Y = scale_distances(space, None, problem.mass, unit, k).Y
     else:
-        rows, chance = importance_sample(problem.importance(), max(_LANDMARKS, 4 * k), rng)
+        rows, chance = importance_sample(problem.importance(), n_landmarks, rng)
         mass = problem.mass[rows] / chance
         scaling = scale_distances(space.take(rows), space.items(rows), mass, unit, k)
         if len(scaling.values) < k - 1 and len(rows) < n:
@@ -78,7 +78,7 @@ def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | N
     Sites that share no species are all equally far apart, which curls a long gradient
     up. Paths through the other pairs unroll it (Williamson's step-across, 1978).
     """
-    space, rows = problem.space, uniform_sample(problem.space.n, _ALL_OBJECTS, rng)
+    space, rows = problem.space, uniform_sample(problem.space.n, _STEP_ACROSS_OBJECTS, rng)
     D, W, _ = problem.squares(rows[None])
     known = np.ones(D.shape[1:], bool) if W is None else W[0] > 0
     saturated = D[0] >= _SATURATED * D.max()

@@ -10,11 +10,10 @@ from ..descent.base import Limits
 from ..descent.relocation import STEPS
 from ..descent.sampled import squeeze
 from ..descent.table import PairTable
+from ..plan import PILOT_SIZE
 from ..problem import Problem
 from .layouts import random_layout
 
-SIZE = 320
-"""Enough objects to show how the clusters are best arranged."""
 _LIMITS = Limits(100, 2e-4)  # Of a trial, which only has to rank the starts.
 _CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
 _RUGGED = 0.05  # Trials that end so far apart have arranged the clusters differently.
@@ -27,7 +26,7 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Ar
 
     That is Y without its last, spare axis, unless the pilot finds minima that clearly differ.
     """
-    rows, chance = importance_sample(problem.importance(), SIZE, rng)
+    rows, chance = importance_sample(problem.importance(), PILOT_SIZE, rng)
     pilot = problem.take(rows, problem.mass[rows] / chance)
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)

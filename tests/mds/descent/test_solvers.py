@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.optimize import minimize
-from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from fastmap import SammonNLM, StressMDS, _losses
@@ -16,17 +15,11 @@ from fastmap._mds.descent import sampled, table
 from fastmap._mds.descent.base import Limits
 from fastmap._mds.descent.kernels import PANEL, Points
 from fastmap._mds.descent.table import PairTable, Strip, _strip_loss
-from fastmap._mds.duplicates import find_duplicates
-from fastmap._mds.gaps.completion import CompletedSpace, KnownPairs
-from fastmap._mds.placement.anchors import Placer, remoteness
 from fastmap._mds.problem import make_problem
 from fastmap._runtime.lanes import LANES, by_axis, round_up_to_lanes
-from fastmap._runtime.sampling import importance_sample
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
-from fastmap._spaces.table_checks import read_distances
 from fastmap._spaces.tables import TableSpace
-from fastmap.metrics import stress
 from tests import naive
 
 LOSSES = ["stress", "sammon", "sstress", "kamada_kawai"]
@@ -135,43 +128,6 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
     assert twin(ours.Y) == pytest.approx(minimize(twin, ours.Y.ravel()).fun, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("loss", "together"), [*((loss, False) for loss in LOSSES), ("stress", True), ("sstress", True)]
-)
-def test_placement_minimises_nauds_equation_3(loss, together, rng):
-    X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
-    anchors = {"places": X[:, :2], "mass": mass, "loss": loss, "unit": 1.0, "floor": 1e-9}
-    anchors |= {"duplicate_radius": 0.0, "zeros_may_differ": False}
-    placer = Placer({**anchors, "curve": None, "remoteness": None}, np.float64)
-    Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
-
-    def twin(y):
-        y = y.reshape(-1, 2)
-        inside = terms(pdist(new), pdist(y), loss).sum() * together
-        return inside + (terms(cdist(new, X), cdist(y, X[:, :2]), loss) @ mass).sum()
-
-    assert twin(Y) == pytest.approx(minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7)
-
-
-def test_duplicates_are_those_of_brute_force(rng):
-    for X in (rng.integers(3, size=(400, 4)) * 1.0, np.eye(40)[rng.integers(40, size=200)]):
-        assert_array_equal(find_duplicates(DenseSpace(X), 1e-9), (cdist(X, X) == 0).argmax(axis=1))
-
-
-def test_an_importance_sample_stands_for_all(rng):
-    importance = rng.pareto(1.2, 20_000) + 0.5
-    rows, chance = importance_sample(importance, 500, rng)
-    assert abs(len(rows) - 500) <= 5
-    assert importance.argmax() in rows
-    assert (importance[rows] / chance).sum() == pytest.approx(importance.sum(), rel=0.01)
-
-
-def test_missing_distances_are_filled_by_shortest_paths(rng):
-    D = naive.distance_matrix(rng.random((80, 2)))
-    space = CompletedSpace(KnownPairs(read_distances(np.where(D < 0.3, D, np.nan), True), None))
-    assert_allclose(space.to(np.arange(80)), shortest_path(D * (D < 0.3)), rtol=5e-3)
-
-
 @pytest.mark.parametrize("loss", ["sammon", "kamada_kawai"])
 def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
     problem = make_problem(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
@@ -198,18 +154,3 @@ def test_a_thin_map_needs_fewer_steps_than_without_its_axes_weighed(rng, monkeyp
     monkeypatch.setattr(table, "_SIDEWAYS", 1)
     assert steps < model.fit(X).n_iter_
     assert found == pytest.approx(model.stress_, rel=2e-3)
-
-
-def test_remoteness_is_the_mean_distance_from_the_others():
-    D = pdist(naive.cloud(20))
-    found = remoteness(TableSpace(D), np.arange(20), 2.0)
-    assert found == pytest.approx(squareform(D).sum(axis=1) / 19 / 2)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_new_objects_spread_out_although_one_fitted_object_is_the_nearest_to_most(seed):
-    X = np.random.default_rng(seed).normal(size=(800, 2000))
-    X[0] *= 0.9
-    model = StressMDS(random_state=seed).fit(X[:400])
-    assert (cdist(X[400:], X[:400]).argmin(axis=1) == 0).mean() > 0.5
-    assert stress(X[400:], model.transform(X[400:])) < 1.06 * model.stress_

@@ -1,0 +1,139 @@
+"""The specification of a stress fit: what each size and setting leads to."""
+
+from dataclasses import FrozenInstanceError, fields
+
+import numpy as np
+import pytest
+
+from fastmap._losses.stress import Stress
+from fastmap._mds.plan import Descent, Route, Sizes, make_plan, plan_fit, working_dtype
+from fastmap._mds.settings import Settings
+from fastmap._spaces.rows.dense import DenseSpace
+from fastmap._spaces.strings import StringSpace
+
+WIDE = {"is_cheap": False}
+COSTLY = {"is_cheap": False, "is_compiled": False}
+GRAPH = {**COSTLY, "is_graph": True}
+WEIGHTED = {"is_weighted": True}
+SAMPLED = {"solver": "sampled"}
+EXACT = {"solver": "exact"}
+NEWTON = {"solver": "newton"}
+RANKS = {"metric_mds": False}
+OWN_START = {"init": np.zeros((1, 2))}
+
+
+def plan_of(n_objects, given):
+    size_names = {field.name for field in fields(Sizes)}
+    sizes = {name: value for name, value in given.items() if name in size_names}
+    settings = {name: value for name, value in given.items() if name not in size_names}
+    return make_plan(
+        Sizes(n_objects, **sizes), Settings(2, Stress(), **{"n_init": "auto", **settings})
+    )
+
+
+@pytest.mark.parametrize(
+    ("n_objects", "given", "route", "descent", "n_laid_out"),
+    [
+        (10_000, {}, Route.ALL_OBJECTS, Descent.LBFGS, 10_000),
+        (10_001, {}, Route.SAMPLE, Descent.LBFGS, 4096),
+        (10_001, EXACT, Route.ALL_OBJECTS, Descent.LBFGS, 10_001),
+        (10_001, NEWTON, Route.ALL_OBJECTS, Descent.NEWTON, 10_001),
+        # "auto" holds at most 500 MB.
+        (7906, COSTLY, Route.ALL_OBJECTS, Descent.LBFGS, 7906),
+        (7907, COSTLY, Route.SAMPLE, Descent.LBFGS, 4096),
+        (7906, WEIGHTED, Route.ALL_OBJECTS, Descent.LBFGS, 7906),
+        (7907, WEIGHTED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 7907),
+        (7907, RANKS, Route.SAMPLE, Descent.ALTERNATING, 4096),
+        # "sampled" promises linear memory, by whichever means suits the size.
+        (256, SAMPLED, Route.ALL_OBJECTS, Descent.LBFGS, 256),
+        (257, SAMPLED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 257),
+        (2000, SAMPLED | {"n_distinct": 256}, Route.ALL_OBJECTS, Descent.LBFGS, 2000),
+        (10_000, SAMPLED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 10_000),
+        (10_001, SAMPLED, Route.SAMPLE, Descent.LBFGS, 4096),
+        (4096, SAMPLED | WIDE, Route.ALL_OBJECTS, Descent.MINI_BATCH, 4096),
+        (4097, SAMPLED | WIDE, Route.SAMPLE, Descent.LBFGS, 4096),
+        (20_000, WEIGHTED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 20_000),
+        # Ranks.
+        (512, RANKS, Route.ALL_OBJECTS, Descent.RANKED, 512),
+        (513, RANKS, Route.ALL_OBJECTS, Descent.ALTERNATING, 513),
+        (4097, RANKS | SAMPLED, Route.SAMPLE, Descent.ALTERNATING, 4096),
+        (20_000, RANKS | WEIGHTED, Route.ALL_OBJECTS, Descent.ALTERNATING, 20_000),
+        # Graphs.
+        (7906, GRAPH, Route.ALL_OBJECTS, Descent.LBFGS, 7906),
+        (7907, GRAPH, Route.PIVOTS, Descent.LBFGS, 1024),
+        (100_000, GRAPH, Route.PIVOTS, Descent.LBFGS, 400),
+        (10**6, GRAPH, Route.PIVOTS, Descent.LBFGS, 96),
+        (9000, GRAPH | WEIGHTED, Route.ALL_OBJECTS, Descent.LBFGS, 9000),
+    ],
+)
+def test_route_and_descent(n_objects, given, route, descent, n_laid_out):
+    plan = plan_of(n_objects, given)
+    assert (plan.route, plan.descent, plan.n_laid_out) == (route, descent, n_laid_out)
+
+
+@pytest.mark.parametrize(
+    ("field", "n_objects", "given", "expected"),
+    [
+        ("n_bytes", 1001, {}, 8 * 500_500),
+        ("n_bytes", 1001, RANKS | COSTLY | WEIGHTED, 32 * 500_500),
+        ("n_bytes", 1001, SAMPLED, 0),
+        ("tabulates_all", 1000, WIDE, False),
+        ("tabulates_all", 1000, COSTLY, True),
+        ("tabulates_all", 1000, COSTLY | SAMPLED, False),
+        ("tabulates_distinct", 1000, COSTLY | SAMPLED, False),
+        ("tabulates_distinct", 1000, COSTLY | SAMPLED | RANKS, True),
+        ("tabulates_distinct", 20_000, COSTLY, True),
+        ("n_starts", 20, {}, 11),
+        ("n_starts", 20, {"share": 0.5}, 5),
+        ("n_starts", 20, RANKS, 115),
+        ("n_starts", 600, {}, 1),
+        ("n_starts", 600, {"n_distinct": 20}, 11),
+        ("n_starts", 600, {"n_init": 7}, 7),
+        ("n_starts", 20, OWN_START, 1),
+        ("n_starts", 20, NEWTON, 1),
+        ("uses_pilot", 640, {}, False),
+        ("uses_pilot", 641, {}, True),
+        ("uses_pilot", 641, WEIGHTED, False),
+        ("anneals", 641, {}, True),
+        ("anneals", 641, SAMPLED, False),
+        ("anneals", 641, RANKS, False),
+        ("squeezes_random_starts", 100, {}, True),
+        ("squeezes_random_starts", 100, RANKS, False),
+        ("squeezes_random_starts", 101, RANKS, True),
+        ("n_anchors", 10_000, {}, None),
+        ("n_anchors", 10_001, EXACT, 10_000),
+        ("n_anchors", 10_001, {}, 2048),
+        ("n_anchors", 2**16, {}, 1024),
+        ("n_anchors", 10**6, {}, 448),
+        ("may_place_in_float32", 64, {}, False),
+        ("may_place_in_float32", 65, {}, True),
+        ("estimates_stress", 10_000, {}, False),
+        ("estimates_stress", 1000, SAMPLED, True),
+        ("estimates_stress", 5793, RANKS, False),
+        ("estimates_stress", 5794, RANKS, True),
+    ],
+)
+def test_the_other_choices(field, n_objects, given, expected):
+    assert getattr(plan_of(n_objects, given), field) == expected
+
+
+def test_the_float_type():
+    assert working_dtype(256) is np.float64
+    assert working_dtype(257) is np.float32
+
+
+def test_sizes_are_read_from_the_space():
+    settings = Settings(2, Stress())
+    rows = DenseSpace(np.zeros((9000, 1)))
+    assert plan_fit(rows, settings).descent is Descent.LBFGS
+    assert plan_fit(rows, settings, weights=rows).descent is Descent.MINI_BATCH
+    assert plan_fit(StringSpace(["a"] * 9000), settings).route is Route.SAMPLE
+
+
+def test_merging_duplicates_keeps_the_route():
+    plan = plan_of(20_000, {})
+    merged = plan.with_distinct(30)
+    assert (merged.route, merged.n_anchors) == (plan.route, plan.n_anchors)
+    assert merged.n_starts > plan.n_starts
+    with pytest.raises(FrozenInstanceError):
+        plan.route = Route.ALL_OBJECTS
