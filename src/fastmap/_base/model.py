@@ -17,16 +17,9 @@ from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type
-from .._spaces.factory import (
-    fit_space,
-    is_pairwise,
-    is_precomputed,
-    make_spec,
-    open_space,
-    takes_objects,
-    takes_sparse,
-)
+from .._spaces.factory import fit_space, is_pairwise, is_precomputed, make_spec, open_space
 from .._spaces.labels import Labels, align_columns, labels_along
+from .._spaces.registry import lookup
 from .._spaces.spec import MetricSpec
 from .pickling import _restore_model, public_class
 from .saved import State, pack, unpack
@@ -76,8 +69,8 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         tags = super().__sklearn_tags__()
         precomputed = is_precomputed(self.metric)
         tags.input_tags.pairwise = tags.input_tags.positive_only = is_pairwise(self.metric)
-        tags.input_tags.sparse = takes_sparse(self.metric)
-        tags.input_tags.allow_nan = self.metric == "nan_euclidean" or (
+        tags.input_tags.sparse = lookup(self.metric).takes_sparse
+        tags.input_tags.allow_nan = lookup(self.metric).takes_nan or (
             precomputed and self._takes_missing
         )
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
@@ -90,23 +83,23 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     def _match_features(self, X: Any, space: Space, reset: bool) -> None:
         """Record, or compare with the record, the number and names of X's columns."""
         metric = self._spec["metric"]
-        if reset and type(X) is np.ndarray and X.ndim == 2 and not takes_objects(metric):
+        if reset and type(X) is np.ndarray and X.ndim == 2 and not lookup(metric).takes_objects:
             self.n_features_in_ = X.shape[1]  # It has no names, and looking for them is slow.
         elif space.table is not None and space.table.ndim == 1:
             if reset:
                 self.n_features_in_ = space.n
-        elif not takes_objects(metric) or (
+        elif not lookup(metric).takes_objects or (
             not isinstance(metric, str)
             and len(getattr(X, "shape", ())) == 2
             and (reset or hasattr(self, "n_features_in_"))
         ):
-            width = X.shape[1] if takes_objects(metric) else space.n_features
+            width = X.shape[1] if lookup(metric).takes_objects else space.n_features
             is_frame = hasattr(X, "columns") and X.shape[1] == width
             sized = X if is_frame else np.empty((0, width))
             validate_data(self, sized, reset=reset, skip_check_array=True)
 
     def _match_blocks(self, X: Any, reset: bool) -> None:
-        if takes_objects(self._spec["metric"]):
+        if lookup(self._spec["metric"]).takes_objects:
             return
         if X.ndim != 2:
             raise ValueError(f"Expected a 2-D Dask array, got shape {X.shape}.")

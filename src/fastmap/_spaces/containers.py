@@ -146,13 +146,18 @@ def read_numbers(X: Any, ensure_2d: bool = True) -> Any:
     return check_array(values, dtype=None, ensure_all_finite=False, ensure_2d=ensure_2d)
 
 
-def read_objects(X: Any) -> Any:
-    """Return X as a list, an array or CSR rows, with its objects untouched."""
+def refuse_bare_string(X: Any) -> None:
+    """Refuse one string, which would be read as a list of its characters."""
     if isinstance(X, str | bytes):
         raise TypeError(
             f"X is one string, {reprlib.repr(X)}, but a list of objects is needed. "
             "For a single string pass [X]."
         )
+
+
+def read_objects(X: Any) -> Any:
+    """Return X as a list, an array or CSR rows, with its objects untouched."""
+    refuse_bare_string(X)
     X = _unwrapped(X)
     _refuse_unordered(X)
     if sparse.issparse(X):
