@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist, squareform
 from sklearn.metrics import pairwise_distances
 
 from fastmap import FastMap, SimilarityIndex, metrics
+from fastmap._runtime import small
+from fastmap._spaces import tables
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.factory import checked_space, fit_space, make_spec
 from fastmap._spaces.tables import TableSpace
@@ -178,6 +180,31 @@ def test_tables_functions_and_blocks():
     ]:
         check(space_of(data, metric), D)
     check(space_of(X, lambda a, b, times: times * naive.euclidean(a, b), {"times": 2}), 2 * D)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("condensed", [False, True])
+def test_a_table_gives_the_same_bits_with_and_without_kernels(dtype, condensed, monkeypatch):
+    def answers(space):
+        rows = np.array([5, 0, 5, 11, 1])
+        return [
+            space.condensed(0.3, np.float32),
+            space.take(rows).condensed(),
+            space.distances_to(rows, 0.3, np.float32)(slice(None)),
+            space.paired(rows, rows[::-1]),
+        ]
+
+    D = naive.distance_matrix(naive.cloud(12)).astype(dtype)
+    D[0, 5] = D[5, 0] = np.nan
+    D[1, 5] = D[5, 1] = -1e-20
+    table = squareform(D, checks=False) if condensed else D
+    small_table = TableSpace(table)
+    monkeypatch.setattr(small, "MAX_OBJECTS", 0)
+    expected = answers(TableSpace(table))
+    monkeypatch.setattr(tables, "_look_up", None)
+    monkeypatch.setattr(tables, "_condense", None)
+    for space in small_table, TableSpace(table).uncompiled():
+        np.testing.assert_equal(answers(space), expected)
 
 
 def test_a_pairwise_object_is_asked_for_whole_blocks():

@@ -5,52 +5,80 @@ import math
 import numpy as np
 
 from .._runtime.jit import jit, read_only
+from .._runtime.small import is_small
 from .._runtime.threads import chunk_slices
 from .._runtime.types import Array, DType, Rows
-from .base import DistancesTo, Items, Space, Triangle, count_pairs, row_start
+from .base import DistancesTo, Items, Space, Triangle, as_int64, count_pairs, row_start
 from .containers import coordinate_type
 from .cost import BLOCK, Cost
 
+_STRIP_ENTRIES = 4 * BLOCK
+"""Copying is so quick that a strip must be this large to hide Python's overhead."""
+
+
+def _look_up_in_numpy(
+    table: Array, n: int, rows: Array, columns: Array, scale: float, out: Array
+) -> None:
+    """Write out[b, s, t] = scale * D[rows[b, s], columns[b, t]].
+
+    ``table`` is the matrix D, or the condensed vector of ``n`` objects. A negative entry is
+    rounding, and is read as 0.
+    """
+    i = rows[:, :, None]
+    j = columns[:, None, :]
+    if table.ndim == 2:
+        values = table[i, j]
+    elif n == 1:
+        values = np.zeros(out.shape)
+    else:
+        gap = np.abs(i - j)
+        positions = row_start(np.minimum(i, j), n) + gap - 1
+        values = np.where(gap > 0, table[positions], 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        out[...] = np.maximum(values, 0, dtype=np.float64) * scale
+
 
 @jit
-def _look_up(table: Array, n: int, i: Array, j: Array, scale: float, out: Array) -> None:
-    """Write out[b, s, t] = scale * D[i[b, s], j[b, t]], with negative rounding as 0."""
+def _look_up(table: Array, n: int, rows: Array, columns: Array, scale: float, out: Array) -> None:
+    """Write what `_look_up_in_numpy` does, to the last bit."""
     for b in range(out.shape[0]):
         for s in range(out.shape[1]):
-            row = i[b, s]
+            i = rows[b, s]
             for t in range(out.shape[2]):
-                column = j[b, t]
+                j = columns[b, t]
                 if table.ndim == 2:
-                    value = table[np.uint64(row), np.uint64(column)]
-                else:  # Without branches, which random pairs would send the wrong way.
-                    apart = abs(row - column)
-                    low = (row + column - apart) >> 1
-                    at = (low * (2 * n - low - 1) >> 1) + apart - 1
-                    value = table[np.uint64(at)] if apart else 0.0
+                    value = table[np.uint64(i), np.uint64(j)]
+                else:
+                    # This finds min(i, j) without a branch, which random pairs would mispredict.
+                    gap = abs(i - j)
+                    lower = (i + j - gap) >> 1
+                    start_of_row = lower * (2 * n - lower - 1) >> 1
+                    value = table[np.uint64(start_of_row + gap - 1)] if gap else 0.0
                 out[b, s, t] = 0.0 if value < 0 else value * scale
 
 
 @jit
 def _condense(table: Array, n: int, start: int, stop: int, scale: float, out: Array) -> None:
-    """Write some rows of the condensed table, times ``scale``, with negative rounding as 0."""
+    """Write scale * D[i, j] for start <= i < stop and j > i, in condensed order."""
+    first_position = start * (2 * n - start - 1) // 2
     for i in range(start, stop):
-        at = i * (2 * n - i - 1) // 2
-        source = table[i, i + 1 :] if table.ndim == 2 else table[at : at + n - i - 1]
-        target = out[at - start * (2 * n - start - 1) // 2 :]
+        position = i * (2 * n - i - 1) // 2
+        source = table[i, i + 1 :] if table.ndim == 2 else table[position : position + n - i - 1]
+        target = out[position - first_position :]
         for t in range(len(source)):
             target[t] = 0.0 if source[t] < 0 else source[t] * scale
 
 
 def condensed_size(length: int) -> int | None:
-    """Return the n for which a condensed vector has this length, if any."""
+    """Return the number of objects whose condensed vector has this length, if there is one."""
     n = (1 + math.isqrt(1 + 8 * length)) // 2
     return n if count_pairs(n) == length else None
 
 
 class TableSpace(Space):
-    """Objects known by their row in a table; an item is a column number.
+    """Objects known by their row in a table. An item is a column number.
 
-    The table is square or condensed at ``fit``, and new x training afterwards.
+    The table is square or condensed at ``fit``, and has shape (n_new, n_fitted) afterwards.
     """
 
     cost = Cost(is_cheap=True, is_compiled=True)
@@ -63,25 +91,37 @@ class TableSpace(Space):
         if table.ndim == 2:
             self.n, self.n_features = table.shape
         else:
-            self.n = self.n_features = condensed_size(len(table)) or 0
-        self._ids, self._is_part = np.arange(self.n), False
+            self.n = condensed_size(len(table)) or 0
+            self.n_features = self.n
+        self._table_rows = np.arange(self.n)
+        self._is_whole_table = True
+        self._uses_kernels = not is_small(max(self.n, self.n_features))
 
     def items(self, rows: Rows) -> Array:
-        return self._ids[rows].copy()
+        return self._table_rows[rows].copy()
 
     def as_input(self) -> Array:
         return self.table.copy()
 
     def take(self, rows: Array) -> "TableSpace":
         part = self._copy()
-        part._ids, part.n = self._ids[rows], len(rows)
-        part._is_part = True
+        part.n = len(rows)
+        part._table_rows = self._table_rows[rows]
+        part._is_whole_table = False
         return part
 
-    def _read(self, i: Array, j: Array, unit: float, dtype: DType) -> Array:
-        out = np.empty((*i.shape, j.shape[1]), dtype)
-        i, j = (read_only(np.ascontiguousarray(side, np.int64)) for side in (i, j))
-        _look_up(self.table, self.n_features, i, j, 1 / unit, out)
+    def uncompiled(self) -> "TableSpace":
+        same = self._copy()
+        same._uses_kernels = False
+        return same
+
+    def _read(self, rows: Array, columns: Array, unit: float, dtype: DType) -> Array:
+        """Return the blocks D[rows[b]][:, columns[b]], of shape (n_blocks, n_rows, n_columns)."""
+        out = np.empty((*rows.shape, columns.shape[1]), dtype)
+        look_up = _look_up if self._uses_kernels else _look_up_in_numpy
+        rows = read_only(as_int64(rows))
+        columns = read_only(as_int64(columns))
+        look_up(self.table, self.n_features, rows, columns, 1 / unit, out)
         return out
 
     def between(self, rows: Rows, items: Items) -> Array:
@@ -90,40 +130,57 @@ class TableSpace(Space):
     def distances_to(
         self, items: Items, unit: float = 1.0, dtype: DType = np.float64
     ) -> DistancesTo:
-        return lambda rows: self._read(self._ids[None, rows], items[None], unit, dtype)[0]
+        return lambda rows: self._read(self._table_rows[None, rows], items[None], unit, dtype)[0]
 
     def paired(self, left: Array, right: Array) -> Array:
-        i, j = self._ids[left, None], self._ids[right, None]
-        return self._read(i, j, 1.0, np.float64).ravel()
+        rows = self._table_rows[left, None]
+        columns = self._table_rows[right, None]
+        return self._read(rows, columns, 1.0, np.float64).ravel()
 
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:
-        ids = self._ids[members]
-        return self._read(ids, ids, unit, dtype)
+        rows = self._table_rows[members]
+        return self._read(rows, rows, unit, dtype)
 
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
-        if self._is_part:
+        if not self._is_whole_table:
             return super().triangle(unit, dtype)
 
-        def fill(rows: slice, out: Array) -> None:
+        def fill_by_kernel(rows: slice, out: Array) -> None:
             _condense(self.table, self.n, rows.start, rows.stop, 1 / unit, out)
 
-        return chunk_slices(self.n - 1, 4 * BLOCK // self.n), fill
+        def fill_in_numpy(rows: slice, out: Array) -> None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                out[:] = np.maximum(self._pairs_of(rows), 0, dtype=np.float64) * (1 / unit)
+
+        strips = chunk_slices(self.n - 1, _STRIP_ENTRIES // self.n)
+        return strips, fill_by_kernel if self._uses_kernels else fill_in_numpy
+
+    def _pairs_of(self, rows: slice) -> Array:
+        """Return the table's entries (i, j > i) for some rows i, in condensed order."""
+        if self.table.ndim == 1:
+            return self.table[row_start(rows.start, self.n) : row_start(rows.stop, self.n)]
+        columns = np.arange(self.n)
+        return self.table[rows, : self.n][columns[rows, None] < columns]
 
     def pair_at(self, position: int) -> tuple[int, int]:
         """Return the row and column of a position in the flattened table."""
         if self.table.ndim == 2:
             return divmod(position, self.n_features)
-        from_end = len(self.table) - 1 - position
-        i = self.n - 2 - (math.isqrt(8 * from_end + 1) - 1) // 2
-        return i, position - row_start(i, self.n) + i + 1
+        # Counted from the end, the rows of a condensed vector have 1, 2, 3... entries.
+        entries_after = len(self.table) - 1 - position
+        rows_after = (math.isqrt(8 * entries_after + 1) - 1) // 2
+        i = self.n - 2 - rows_after
+        j = i + 1 + position - row_start(i, self.n)
+        return i, j
 
 
 def as_table(space: Space, distances: Array | None = None) -> TableSpace:
     """Return a space that looks up the distances of another, each computed once.
 
-    Given ``distances``, condensed, it holds those instead.
+    If the condensed ``distances`` are given, it holds those instead.
     """
     table = TableSpace(space.condensed() if distances is None else distances)
-    table.true_metric, table.resolution = space.true_metric, space.resolution
+    table.true_metric = space.true_metric
+    table.resolution = space.resolution
     table.noise = max(table.noise, space.noise)
     return table
