@@ -18,7 +18,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 import fastmap as fm
+from fastmap._runtime import small
+from fastmap._spaces.entries import by_rows, undirected
 from fastmap._spaces.factory import checked_space, fit_space, make_spec
+from fastmap._spaces.graphs.matching import recognise_nodes
 from fastmap._spaces.graphs.paths import Paths
 from tests import naive
 from tests.contract.cases import EMBEDDERS, WITH_METRIC, dense, over
@@ -39,8 +42,13 @@ def matrix(edges, shape):
     return sparse.coo_array((lengths, (a.astype(int), b.astype(int))), shape)
 
 
+@pytest.fixture(params=[0, 300], ids=["kernels", "scipy"])
+def either_route(request, monkeypatch):
+    monkeypatch.setattr(small, "MAX_OBJECTS", request.param)
+
+
 @given(st.lists(EDGES, max_size=25), st.lists(EDGES, min_size=1, max_size=9), st.booleans())
-def test_distances_are_scipys(edges, links, equal):
+def test_distances_are_scipys(either_route, edges, links, equal):
     edges = [(a, b, 2 if equal else length) for a, b, length in edges]
     lengths = np.full((9, 9), np.inf)
     for a, b, length in edges:
@@ -58,6 +66,29 @@ def test_distances_are_scipys(edges, links, equal):
     through = [np.fmin.reduce([x + known[b] for a, b, x in links if a == row]) for row in range(3)]
     assert_array_equal(new.to(nodes), through)
     assert_array_equal(new.to(nodes[:2]), np.array(through)[:, :2])
+
+
+@given(st.lists(EDGES, max_size=14), st.lists(EDGES, max_size=6))
+def test_a_row_is_recognised_if_one_node_alone_has_its_edges(edges, others):
+    def as_dicts(rows):
+        return [dict(zip(rows[[i]].indices, rows[[i]].data, strict=True)) for i in range(9)]
+
+    edges, others = matrix(edges, (9, 9)), matrix(others, (9, 9))
+    graph = undirected(edges.row, edges.col, edges.data, 9)
+    for links in graph, by_rows(others.row, others.col, others.data, (9, 9)):
+        owners = [
+            [node for node, own in enumerate(as_dicts(graph)) if row and own == row]
+            for row in as_dicts(links)
+        ]
+        expected = [nodes[0] if len(nodes) == 1 else -1 for nodes in owners]
+        assert_array_equal(recognise_nodes(graph, links), expected)
+
+
+def test_an_uncompiled_graph_gives_the_same_bits_without_kernels(monkeypatch, rng):
+    space = fit_space(naive.grid(20, 16, rng), make_spec("shortest_path", None))
+    expected = space.condensed()
+    monkeypatch.setattr("fastmap._spaces.graphs.paths.dijkstra", None)
+    assert_array_equal(space.uncompiled().condensed(), expected)
 
 
 @over(WITH_METRIC)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.jit import jit
-from ..._runtime.types import Array
+from ..entries import by_rows, stored_entries, undirected
+
+__all__ = ["by_rows", "read_edges", "read_graph", "refuse_graph_object", "undirected"]
 
 _CONVERSIONS = {
     "networkx": "networkx.to_scipy_sparse_array(G)",
@@ -24,6 +25,24 @@ def refuse_graph_object(X: Any) -> None:
             )
 
 
+def _check_lengths(edges: sparse.coo_array) -> None:
+    is_valid = np.isfinite(edges.data) & (edges.data >= 0)
+    if is_valid.all():
+        return
+    first = is_valid.argmin()
+    length = edges.data[first]
+    if length < 0:
+        cause = "a negative"
+    elif np.isnan(length):
+        cause = "a NaN"
+    else:
+        cause = "an infinite"
+    raise ValueError(
+        f"The edge ({edges.row[first]}, {edges.col[first]}) has {cause} length, {length}. "
+        "Give it a finite length of zero or more, or remove it."
+    )
+
+
 def read_edges(X: Any) -> sparse.coo_array:
     """Return the stored entries, checked. A zero is an edge, and an entry may repeat."""
     refuse_graph_object(X)
@@ -32,64 +51,13 @@ def read_edges(X: Any) -> sparse.coo_array:
             "metric='shortest_path' needs a sparse matrix of edge lengths, got "
             f"{type(X).__name__}. Pass scipy.sparse.csr_array(X), in which a zero becomes no edge."
         )
-    if X.ndim != 2 or 0 in X.shape or X.dtype.kind not in "biuf":
-        raise ValueError(
-            f"Edge lengths must be a non-empty matrix of real numbers, got shape {X.shape} "
-            f"of {X.dtype}."
-        )
-    edges = sparse.coo_array(X)
-    if X.format == "bsr":  # Its blocks are filled up with zeros that nobody stored.
-        edges = sparse.coo_array(X.tocsr().multiply(X.tocsr() != 0))
-    for at in np.flatnonzero(~(np.isfinite(edges.data) & (edges.data >= 0)))[:1]:
-        length = edges.data[at]
-        cause = "a negative" if length < 0 else "a NaN" if np.isnan(length) else "an infinite"
-        raise ValueError(
-            f"The edge ({edges.row[at]}, {edges.col[at]}) has {cause} length, {length}. "
-            "Give it a finite length of zero or more, or remove it."
-        )
+    edges = stored_entries(X, "Edge lengths")
+    _check_lengths(edges)
     return edges
-
-
-@jit
-def _keep_shortest(starts: Array, ends: Array, lengths: Array, seen_at: Array) -> int:
-    """Close up the rows, with one entry for each end; return how many are left."""
-    count = first = 0
-    for i in range(len(starts) - 1):
-        row_start, stop = count, starts[i + 1]
-        for e in range(first, stop):
-            at = seen_at[ends[e]]
-            if at >= row_start:
-                lengths[at] = min(lengths[at], lengths[e])
-            else:
-                seen_at[ends[e]], ends[count], lengths[count] = count, ends[e], lengths[e]
-                count += 1
-        first, starts[i + 1] = stop, count
-    return count
-
-
-def by_rows(rows: Array, ends: Array, lengths: Array, shape: tuple[int, int]) -> sparse.csr_array:
-    """Return edges in rows. Of a repeated one the shortest counts, where SciPy would add them."""
-    # With a column for each entry, SciPy sorts by row and finds nothing to add.
-    kind = np.int32 if max(len(rows), *shape) < 2**31 else np.int64
-    rows, positions = rows.astype(kind, copy=False), np.arange(len(rows) + 1, dtype=kind)
-    apart = sparse.csc_array((lengths, rows, positions), (shape[0], len(rows))).tocsr()
-    starts, ends = apart.indptr.astype(kind), ends.astype(kind, copy=False)[apart.indices]
-    lengths = apart.data.astype(np.float64, copy=False)
-    count = _keep_shortest(starts, ends, lengths, np.full(shape[1], -1))
-    edges = sparse.csr_array((lengths[:count], ends[:count], starts), shape)
-    edges.sort_indices()
-    return edges
-
-
-def undirected(a: Array, b: Array, lengths: Array, n: int) -> sparse.csr_array:
-    """Return each edge in the rows of both its ends, without loops."""
-    apart = a != b
-    a, b, lengths = a[apart], b[apart], lengths[apart]
-    return by_rows(np.r_[a, b], np.r_[b, a], np.r_[lengths, lengths], (n, n))
 
 
 def read_graph(X: Any) -> sparse.csr_array:
-    """Return a checked graph."""
+    """Return a checked graph, with each edge in the rows of both its ends."""
     edges = read_edges(X)
     if edges.shape[0] != edges.shape[1]:
         raise ValueError(

@@ -1,57 +1,65 @@
-"""The spaces of a graph's own nodes, and of new ones that are linked to them."""
+"""The spaces of a graph's own nodes, and of new nodes that are linked to them."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..._runtime.jit import jit
 from ..._runtime.overflow import overflow_error
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
-from ..base import (
-    DistancesTo,
-    Graph,
-    Items,
-    SearchAids,
-    Space,
-    Triangle,
-    positions_by_value,
-    rescale,
-)
+from ..base import DistancesTo, Graph, Items, Space, Triangle, positions_by_value, rescale
 from ..cost import BLOCK, MAX_ITEMS, Cost
-from .edges import by_rows, read_edges, undirected
-from .paths import Adjacency, Paths
+from ..entries import by_rows, row_of_each_entry, same_entries, undirected
+from ..search_aids import SearchAids
+from .edges import read_edges
+from .matching import recognise_nodes
+from .path_kernels import Adjacency
+from .paths import Paths
 
-_HELD = 2**24  # Distances from sources that are held at once, if that allows a few sources.
-_FEW = 4
+_MAX_HELD_DISTANCES = 2**24
+"""The distances from sources to all nodes that are held at once: 128 MB of them."""
+
+_MIN_SOURCES = 4
+"""So many sources are held however large the graph is, so that threads have work."""
+
+
+def _find_components(graph: sparse.csr_array) -> Array:
+    """Return the connected component of each node, numbered in order of first appearance."""
+    from scipy.sparse import csgraph
+
+    return csgraph.connected_components(graph, directed=False)[1]
 
 
 class GraphSpace(Space):
-    """Nodes of a graph; an item is a node's number."""
+    """Nodes of a graph. An item is a node's number.
+
+    ``graph`` holds each edge in the rows of both its ends. A caller that knows it to be
+    ``connected`` saves the search for its components.
+    """
 
     true_metric = True
 
     def __init__(self, graph: sparse.csr_array, connected: bool = False) -> None:
+        self.n = graph.shape[0]
+        self.n_features = self.n
         self._paths = Paths(graph)
-        self.n = self.n_features = graph.shape[0]
-        self._ids = np.arange(self.n)
-        self._labels = np.zeros(self.n, np.intp)
-        if not connected:
-            self._labels = connected_components(graph, directed=False)[1]
-        self.has_missing = bool(self._labels.any())
+        self._nodes = np.arange(self.n)
+        self._component_of = np.zeros(self.n, np.intp) if connected else _find_components(graph)
+        self.has_missing = bool(self._component_of.any())
 
     @property
     def cost(self) -> Cost:  # type: ignore[override]
-        max_items = int(np.clip(_HELD // self.n, _FEW, MAX_ITEMS))
+        max_items = min(max(_MAX_HELD_DISTANCES // self.n, _MIN_SOURCES), MAX_ITEMS)
         return Cost(by_source=True, max_items=max_items)
 
     @cached_property
     def _components(self) -> Array:
-        return self._labels[self._ids]
+        return self._component_of[self._nodes]
 
     @property
     def graph(self) -> Graph:
@@ -61,82 +69,100 @@ class GraphSpace(Space):
     def search(self) -> SearchAids:
         return _GraphAids(self)
 
+    def uncompiled(self) -> Self:
+        same = self._copy()
+        same._paths = copy.copy(self._paths)
+        same._paths.uses_kernels = False
+        return same
+
     def check(self) -> None:
+        # No path is longer than all the edges together.
         with np.errstate(over="ignore"):
-            if not np.isfinite(self._paths.edges.data.sum()):
-                raise overflow_error()
+            total_length = self._paths.edges.data.sum()
+        if not np.isfinite(total_length):
+            raise overflow_error()
 
     def items(self, rows: Rows) -> Array:
-        return self._ids[rows].copy()
+        return self._nodes[rows].copy()
 
     def as_input(self) -> sparse.csr_array:
         return self._paths.edges
 
     def _edges(self) -> sparse.csr_array:
-        return self._paths.edges[self._ids]
+        return self._paths.edges[self._nodes]
 
     def take(self, rows: Array) -> Self:
         part = self._copy()
-        part._ids, part.n = self._ids[rows], len(rows)
+        part.n = len(rows)
+        part._nodes = self._nodes[rows]
         return part
 
     def between(self, rows: Rows, items: Items) -> Array:
-        return self._paths.from_nodes(self._ids[rows], items)
+        return self._paths.from_nodes(self._nodes[rows], items)
 
-    def _inward(self, items: Array) -> Array:
-        """Return what `between` gives for all rows, by a search from each item."""
-        return self._paths.from_nodes(items, self._ids).T
+    def _search_from(self, items: Array) -> Array:
+        """Return the distances (n_items, n) from some items, by one search from each."""
+        return self._paths.from_nodes(items, self._nodes)
 
     def distances_to(
         self, items: Items, unit: float = 1.0, dtype: DType = np.float64
     ) -> DistancesTo:
-        if len(items) > self.n:  # Search from the side that has fewer.
+        # The searches start from the side that has fewer nodes.
+        if len(items) > self.n:
             return super().distances_to(items, unit, dtype)
         table = np.empty((len(items), self.n), dtype)
 
-        def work(part: slice) -> None:
-            table[part] = rescale(self._inward(items[part]).T, unit, dtype)
+        def search(part: slice) -> None:
+            table[part] = rescale(self._search_from(items[part]), unit, dtype)
 
-        map_chunks(work, chunk_slices(len(items), BLOCK // self._paths.n))
+        map_chunks(search, chunk_slices(len(items), BLOCK // self._paths.n))
         return lambda rows: np.array(table[:, rows].T, order="C")
 
     def paired(self, left: Array, right: Array) -> Array:
         out = np.empty(len(left))
 
-        def work(group: Array) -> None:
-            out[group] = self.between(right[group[:1]], self._ids[left[group]])[0]
+        def search(group: Array) -> None:
+            source = right[group[:1]]
+            out[group] = self.between(source, self._nodes[left[group]])[0]
 
-        map_chunks(work, positions_by_value(right))
+        map_chunks(search, positions_by_value(right))
         return out
 
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
-        return chunk_slices(self.n - 1, BLOCK // 2 // self._paths.n), super().triangle(unit, dtype)[
-            1
-        ]
+        # A search reaches every node, so a tall strip wastes nothing below the diagonal.
+        _, fill = super().triangle(unit, dtype)
+        strip_height = BLOCK // 2 // self._paths.n
+        return chunk_slices(self.n - 1, strip_height), fill
 
 
 class NewNodes(GraphSpace):
-    """Nodes that are known by their edges to a graph's. An item is still one of those."""
+    """Nodes that are known by their ``links``, of shape (n_new, n_fitted), to a graph's nodes.
+
+    An item is a node of the graph. A new node that is none of those has the item -1.
+    """
 
     def __init__(self, graph: sparse.csr_array, links: sparse.csr_array, first_row: int) -> None:
         super().__init__(graph)
-        self.n, self._first_row = links.shape[0], first_row
-        self._ids = np.full(self.n, -1)
-        _recognise(Adjacency.of(graph), Adjacency.of(links), self._ids)
-        # A node of the graph needs no edge but one of length zero to itself.
-        links, known = links.tocoo(), np.flatnonzero(self._ids >= 0)
-        rows, ends = np.r_[links.row, known], np.r_[links.col, self._ids[known]]
-        self._links = by_rows(rows, ends, np.r_[links.data, np.zeros(len(known))], links.shape)
+        self.n = links.shape[0]
+        self._first_row = first_row
+        self._nodes = recognise_nodes(graph, links)
+        # A row that is a node of the graph gets an edge of length zero to that node.
+        recognised = np.flatnonzero(self._nodes >= 0)
+        rows = np.concatenate([row_of_each_entry(links), recognised])
+        ends = np.concatenate([links.indices, self._nodes[recognised]])
+        lengths = np.concatenate([links.data, np.zeros(len(recognised))])
+        self._links = by_rows(rows, ends, lengths, links.shape)
 
     @cached_property
     def _components(self) -> Array:
-        return self._labels[nearest_ends(self._links)]
+        return self._component_of[nearest_ends(self._links)]
 
     def check(self) -> None:
-        for row in np.flatnonzero(np.diff(self._links.indptr) == 0)[:1]:
+        degrees = np.diff(self._links.indptr)
+        if not degrees.all():
             raise ValueError(
-                f"Row {self._first_row + row} has no edge to a training node, so it cannot be "
-                "placed. Drop it, or add one."
+                f"Row {self._first_row + degrees.argmin()} has no edge to a training node, so it "
+                "cannot be placed. Drop it, or add one."
             )
 
     def _edges(self) -> sparse.csr_array:
@@ -150,72 +176,51 @@ class NewNodes(GraphSpace):
     def between(self, rows: Rows, items: Items) -> Array:
         return self._paths.from_links(self._links[rows], items)
 
-    def _inward(self, items: Array) -> Array:
-        through = self._paths.from_nodes(items, self._links.indices) + self._links.data
-        return np.fmin.reduceat(through, self._links.indptr[:-1], axis=1).T
+    def _search_from(self, items: Array) -> Array:
+        links = self._links
+        through_each_link = self._paths.from_nodes(items, links.indices) + links.data
+        return np.fmin.reduceat(through_each_link, links.indptr[:-1], axis=1)
 
 
 def nearest_ends(edges: sparse.csr_array) -> Array:
-    """Return the node at the end of each row's shortest edge. Every row must have one."""
-    rows = np.repeat(np.arange(edges.shape[0]), np.diff(edges.indptr))
-    return edges.indices[np.lexsort((edges.data, rows))[edges.indptr[:-1]]]
-
-
-@jit
-def _recognise(graph: Adjacency, links: Adjacency, nodes: Array) -> None:
-    """Note each row that holds all the edges of one node, and of no other."""
-    for row in range(len(nodes)):
-        first, stop = np.int64(links.starts[row]), np.int64(links.starts[row + 1])
-        if first == stop:
-            continue
-        neighbour = np.int64(links.ends[first])
-        for e in range(graph.starts[neighbour], graph.starts[neighbour + 1]):
-            node = np.int64(graph.ends[e])
-            shift = np.int64(graph.starts[node]) - first
-            same = np.int64(graph.starts[node + 1]) == stop + shift
-            for at in range(first, stop if same else first):
-                same &= links.ends[at] == graph.ends[at + shift]
-                same &= links.lengths[at] == graph.lengths[at + shift]
-            if same and nodes[row] >= 0:
-                nodes[row] = -1
-                break
-            if same:
-                nodes[row] = node
+    """Return the node at the end of each row's shortest edge. Every row must have an edge."""
+    by_row_and_length = np.lexsort((edges.data, row_of_each_entry(edges)))
+    return edges.indices[by_row_and_length[edges.indptr[:-1]]]
 
 
 def open_nodes(X: Any, graph: sparse.csr_array, first_row: int) -> GraphSpace:
     """Return the space of rows of edges to a graph's nodes, or of the graph given again."""
     if X is graph:
         return GraphSpace(graph)
-    edges, n = read_edges(X), graph.shape[0]
+    n = graph.shape[0]
+    edges = read_edges(X)
     if edges.shape[1] != n:
         raise ValueError(
             f"Expected each new node's edges to the {n} training nodes, of shape (n_new, {n}), "
             f"got shape {edges.shape}."
         )
-    if edges.shape[0] == n:
-        again = undirected(edges.row, edges.col, edges.data, n)
-        if all(map(np.array_equal, Adjacency.of(again), Adjacency.of(graph))):
-            return GraphSpace(graph)
-    return NewNodes(graph, by_rows(edges.row, edges.col, edges.data, edges.shape), first_row)
+    if edges.shape[0] == n and same_entries(undirected(edges.row, edges.col, edges.data, n), graph):
+        return GraphSpace(graph)
+    links = by_rows(edges.row, edges.col, edges.data, edges.shape)
+    return NewNodes(graph, links, first_row)
 
 
 def split(graph: sparse.csr_array, components: Array) -> Iterator[tuple[Array, Adjacency]]:
     """Yield each component's nodes, and its edges with the nodes numbered from zero."""
     order = np.argsort(components, kind="stable")
-    edges = np.r_[0, np.cumsum(np.bincount(components))]
-    local = np.empty(len(order), np.intp)
-    local[order] = np.arange(len(order)) - edges[components[order]]
+    component_starts = np.concatenate([[0], np.cumsum(np.bincount(components))])
+    number_in_component = np.empty(len(order), np.intp)
+    number_in_component[order] = np.arange(len(order)) - component_starts[components[order]]
     rows = graph[order]
-    ends = local[rows.indices]
-    for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+    ends = number_in_component[rows.indices]
+    for first, stop in pairwise(component_starts.tolist()):
         starts = rows.indptr[first : stop + 1]
-        span = slice(starts[0], starts[-1])
-        yield order[first:stop], Adjacency(starts - starts[0], ends[span], rows.data[span])
+        entries = slice(starts[0], starts[-1])
+        yield order[first:stop], Adjacency(starts - starts[0], ends[entries], rows.data[entries])
 
 
 class _GraphAids(SearchAids):
     """One search from a query reaches all the nodes."""
 
     def distances_from(self, queries: Space) -> DistancesTo:
-        return lambda rows: queries.between(rows, self.space._ids)
+        return lambda rows: queries.between(rows, self.space._nodes)
