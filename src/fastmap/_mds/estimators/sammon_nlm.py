@@ -20,8 +20,16 @@ class SammonNLM(StressModel):
     n_components : int, default=2
         The number of axes.
     metric : str, callable or object, default="euclidean"
-        A name, ``"precomputed"``, a function of two objects, or an object with a
-        ``pairwise(A, B)`` method.
+        The distance between two objects.
+
+        - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
+          "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
+          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
+          "sokalsneath", "yule" or "surrogate".
+        - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
+        - "precomputed" if X holds the distances, as a square table or a condensed vector.
+        - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
     solver : {"auto", "exact", "sampled", "newton"}, default="auto"
@@ -38,7 +46,9 @@ class SammonNLM(StressModel):
         ``"auto"`` spends a small fixed amount of work: many starts on a few dozen
         objects, and one on some hundreds or with an array ``init``.
     max_iter : int, default=1000
-        The most iterations from one start: steps over all pairs, or sampled epochs.
+        The most iterations of the descent from one start: steps over all pairs, or epochs
+        of the sampled solver. Preparing a start from a named ``init`` is not counted, so
+        even ``max_iter=1`` does that work. An array ``init`` needs no preparing.
     tol : float, default=1e-5
         Stop once an iteration lowers the loss by less than about this fraction.
     n_jobs : int or None, default=-1
@@ -59,11 +69,16 @@ class SammonNLM(StressModel):
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
-        The iterations that the kept start took.
+        The iterations of the descent from the kept start, as ``max_iter`` counts them.
     n_features_in_ : int
         The number of columns of X, if it is a table.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
+
+    See Also
+    --------
+    StressMDS : The same descent with all pairs weighing the same, or on ranks alone.
+    ExtendedNLM : Sammon's map of some landmarks, with the rest interpolated.
 
     References
     ----------

@@ -21,13 +21,22 @@ class StressMDS(StressModel):
     n_components : int, default=2
         The number of axes.
     metric : str, callable or object, default="euclidean"
-        A name, ``"precomputed"``, a function of two objects, or an object with a
-        ``pairwise(A, B)`` method.
+        The distance between two objects.
+
+        - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
+          "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
+          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
+          "sokalsneath", "yule" or "surrogate".
+        - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
+        - "precomputed" if X holds the distances, as a square table or a condensed vector.
+        - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    loss : {"stress", "sstress", "kamada_kawai"}, default="stress"
+    loss : {"stress", "sstress", "sammon", "kamada_kawai"}, default="stress"
         ``"sstress"`` compares squared distances, which favours the long ones.
-        ``"kamada_kawai"`` weighs each pair by 1 / D², as drawings of graphs do.
+        ``"sammon"`` weighs each pair by 1 / D, and ``"kamada_kawai"`` by 1 / D², as
+        drawings of graphs do.
     metric_mds : bool, default=True
         False keeps only the order of the distances (Kruskal's non-metric scaling,
         with ties free to differ). It needs ``loss="stress"``.
@@ -44,7 +53,9 @@ class StressMDS(StressModel):
         ``"auto"`` spends a small fixed amount of work: many starts on a few dozen
         objects, and one on some hundreds or with an array ``init``.
     max_iter : int, default=1000
-        The most iterations from one start: steps over all pairs, or sampled epochs.
+        The most iterations of the descent from one start: steps over all pairs, or epochs
+        of the sampled solver. Preparing a start from a named ``init`` is not counted, so
+        even ``max_iter=1`` does that work. An array ``init`` needs no preparing.
     tol : float, default=1e-5
         Stop once an iteration lowers the loss by less than about this fraction.
     n_jobs : int or None, default=-1
@@ -65,11 +76,17 @@ class StressMDS(StressModel):
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
-        The iterations that the kept start took.
+        The iterations of the descent from the kept start, as ``max_iter`` counts them.
     n_features_in_ : int
         The number of columns of X, if it is a table.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
+
+    See Also
+    --------
+    SammonNLM : The same descent on a loss that favours near pairs.
+    ClassicalMDS : A closed-form map, with no local minima and a higher stress.
+    FastMap : A map from a few distances an object, for costly metrics.
 
     References
     ----------
@@ -143,7 +160,24 @@ class StressMDS(StressModel):
         return self._run_fit(X, weights=weights)
 
     def fit_transform(self, X: Any, y: Any = None, weights: Any = None) -> Any:
-        """Learn the map as ``fit`` does, and return ``embedding_``."""
+        """Learn the map and return ``embedding_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``. There, NaN
+            on either side of the diagonal marks a missing pair.
+        y : None
+            Ignored.
+        weights : array-like, default=None
+            A weight of zero or more for each pair, as a square matrix or a condensed
+            vector. A pair of weight zero influences nothing.
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates.
+        """
         return self.fit(X, weights=weights).embedding_
 
     def _fit(self, X: Any, weights: Any = None, **_: Any) -> None:
