@@ -23,7 +23,7 @@ def limit_to(count):
 @pytest.fixture(autouse=True)
 def _two_threads():
     def set_all(count):
-        blas._set([(lib, count) for kind in (False, True) for lib in blas._libraries(kind)])
+        blas.set_limits([(lib, count) for kind in (False, True) for lib in blas._libraries(kind)])
 
     before = max(limits())
     set_all(2)

@@ -1,4 +1,8 @@
+import signal
+import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
@@ -64,3 +68,46 @@ def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
         threading.Thread(target=late).start()
     """
     assert run_python(code) == "[1, 2, 3]"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("caller_is_working", [False, True])
+def test_ctrl_c_reaches_a_long_chunk_on_another_thread(caller_is_working):
+    meeting, finished = threading.Barrier(2, timeout=60), []
+
+    def work(_):
+        meeting.wait()
+        is_caller = threading.current_thread() is threading.main_thread()
+        if is_caller and not caller_is_working:
+            return
+        for step in range(2000):
+            if step == 5 and not is_caller:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            threads.stop_if_interrupted()
+            time.sleep(0.01)
+        finished.append(True)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with threads.using_threads(2), pytest.raises(KeyboardInterrupt):
+            threads.map_chunks(work, range(2))
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not finished
+    threads.stop_if_interrupted()
+
+
+def test_concurrent_calls_each_get_their_threads_and_later_ones_start_no_more():
+    meeting = threading.Barrier(6, timeout=60)
+
+    def call(_):
+        with threads.using_threads(3, blas=False):
+            return threads.map_chunks(lambda _: meeting.wait(), range(3))
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(sum(pool.map(call, range(2)), [])) == list(range(6))
+    before = threading.active_count()
+    with threads.using_threads(3):
+        for _ in range(200):
+            assert threads.map_chunks(abs, [-1, -2, -3]) == [1, 2, 3]
+    assert threading.active_count() <= before

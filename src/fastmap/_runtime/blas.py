@@ -2,7 +2,8 @@
 
 BLAS rounds differently with more threads, and its idle threads spin on the cores that
 our pool needs. Most builds have one limit for the whole process: the first of our
-callers sets it, and the last restores it. Others have one a thread.
+callers sets it, and the last restores it. Others have one a thread. Apple's Accelerate
+has no limit that threadpoolctl can set, and is left alone.
 """
 
 import os
@@ -23,14 +24,15 @@ def native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _has_limit_per_thread(library: LibController) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+
+
 @cache
 def _libraries(per_thread: bool) -> list[LibController]:
-    return [
-        library
-        for library in native_pools().select(user_api="blas").lib_controllers
-        if per_thread
-        == (library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp")
-    ]
+    """Return the BLAS libraries that have one limit a thread, or those with one a process."""
+    libraries = native_pools().select(user_api="blas").lib_controllers
+    return [library for library in libraries if _has_limit_per_thread(library) == per_thread]
 
 
 @cache
@@ -38,7 +40,8 @@ def _no_pools() -> ThreadpoolController:
     return native_pools().select(user_api=[])
 
 
-def _set(limits: _Limits) -> None:
+def set_limits(limits: _Limits) -> None:
+    """Give each of some libraries its number of threads."""
     # threadpoolctl lets only the thread that last set OpenBLAS's limit change it, until
     # that thread leaves a ``limit`` block. An empty one gives the control back at once.
     if limits:
@@ -47,21 +50,27 @@ def _set(limits: _Limits) -> None:
                 library.set_num_threads(count)
 
 
-def _hold(per_thread: bool) -> _Limits:
+def _limit_to_one(per_thread: bool) -> _Limits:
     """Set some libraries to one thread; return the earlier limits of those that changed."""
-    before = [(lib, count) for lib in _libraries(per_thread) if (count := lib.num_threads) != 1]
-    _set([(library, 1) for library, _ in before])
-    return [(library, count) for library, count in before if library.num_threads == 1]
+    current = [(library, library.num_threads) for library in _libraries(per_thread)]
+    above_one = [(library, count) for library, count in current if count != 1]
+    set_limits([(library, 1) for library, _ in above_one])
+    return [(library, count) for library, count in above_one if library.num_threads == 1]
+
+
+def limit_own_thread() -> _Limits:
+    """Hold the libraries with one limit a thread to one; return what `set_limits` restores."""
+    return _limit_to_one(per_thread=True)
 
 
 _lock = threading.RLock()
 _callers: list[int] = []  # The thread of each call in progress.
-_process_limits: _Limits = []
+_process_limits: _Limits = []  # What the last of those calls restores.
 
 
 def _restore_if_idle() -> None:
     if not _callers:
-        _set(_process_limits)
+        set_limits(_process_limits)
         _process_limits.clear()
 
 
@@ -84,9 +93,9 @@ if hasattr(os, "register_at_fork"):
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread for the work of the calling thread."""
     with _lock:
-        own_limits = _hold(per_thread=True)
+        own_limits = limit_own_thread()
         if not _callers:
-            _process_limits[:] = _hold(per_thread=False)
+            _process_limits[:] = _limit_to_one(per_thread=False)
         _callers.append(threading.get_ident())
     try:
         yield
@@ -94,4 +103,4 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _callers.remove(threading.get_ident())
             _restore_if_idle()
-            _set(own_limits)
+            set_limits(own_limits)
