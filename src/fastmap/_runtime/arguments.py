@@ -30,7 +30,8 @@ def check_real(name: str, value: Any, least: float = 0.0, *, finite: bool = True
     """Require a number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    if not float(value) >= least or (finite and math.isinf(value)):
+    is_in_range = float(value) >= least  # False for NaN.
+    if not is_in_range or (finite and math.isinf(value)):
         kind = "a finite number" if finite else "a number"
         raise ValueError(f"{name} must be {kind} of at least {least:g}, got {value}.")
 
@@ -59,6 +60,6 @@ def make_rng(random_state: Seed) -> np.random.Generator:
     """Return a generator for ``random_state``; None never uses NumPy's global one."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1))
-    if not (random_state is None or isinstance(random_state, np.random.Generator)):
+    if random_state is not None and not isinstance(random_state, np.random.Generator):
         check_count("random_state", random_state, least=0)
     return np.random.default_rng(random_state)

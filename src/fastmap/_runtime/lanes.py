@@ -107,32 +107,32 @@ def widen(value: Vector) -> Vector:
 # Reading and writing memory.
 
 
-def load(array: Array, index: Index) -> Vector:
+def load(array: Any, index: Index) -> Vector:
     """Read sixteen neighbours."""
     raise KernelOnlyError
 
 
-def load_part(array: Array, index: Index, low: int, high: int) -> Vector:
+def load_part(array: Any, index: Index, low: int, high: int) -> Vector:
     """Read the lanes in ``range(low, high)``, which holds at least one; zero the rest."""
     raise KernelOnlyError
 
 
-def broadcast(array: Array, index: Index) -> Vector:
+def broadcast(array: Any, index: Index) -> Vector:
     """Read one element into every lane."""
     raise KernelOnlyError
 
 
-def store(array: Array, index: Index, value: Vector) -> None:
+def store(array: Any, index: Index, value: Vector) -> None:
     """Write sixteen neighbours."""
     raise KernelOnlyError
 
 
-def store_part(array: Array, index: Index, low: int, high: int, value: Vector) -> None:
+def store_part(array: Any, index: Index, low: int, high: int, value: Vector) -> None:
     """Write the lanes in ``range(low, high)``, which may be empty."""
     raise KernelOnlyError
 
 
-def prefetch(array: Array, position: int) -> None:
+def prefetch(array: Any, position: int) -> None:
     """Start fetching an element, counted through the whole array; it need not exist."""
     raise KernelOnlyError
 

@@ -18,6 +18,11 @@ def ceil_div(a: int, b: int) -> int:
     return (a + b - 1) // b
 
 
+def nonzero_scale(scale: float) -> float:
+    """Return a scale to divide by: 1 in place of 0, which leaves zeros as they are."""
+    return 1.0 if scale == 0 else scale
+
+
 def round_for_ties(lengths: Array | float) -> Array:
     """Round lengths so that close ones tie, and the lower row number can win."""
     mantissa, exponent = np.frexp(lengths)
@@ -25,21 +30,24 @@ def round_for_ties(lengths: Array | float) -> Array:
 
 
 def farthest_few(rows: Array, distances: Array, count: int) -> tuple[Array, Array]:
-    """Return the rows with the longest distances, and those; in a tie, the lower row first."""
+    """Return the ``count`` farthest of some rows, and their distances. The lower row wins a tie."""
     kept = np.lexsort((rows, -round_for_ties(distances)))[:count]
     return rows[kept], distances[kept]
 
 
 def argmin_with_ties(values: Array) -> int:
     """Return the first of the values that equal the lowest but for rounding."""
-    return int(np.round(values / (values.max() or 1.0), _TIE_DIGITS).argmin())
+    relative = values / nonzero_scale(values.max())
+    return int(np.round(relative, _TIE_DIGITS).argmin())
 
 
 def inverse_power_of_two(size: float) -> float:
     """Return the factor that brings ``size`` to about 1 without rounding anything."""
-    return 2.0 ** -max(int(np.frexp(size)[1]), _LEAST_EXPONENT)
+    _, exponent = np.frexp(size)
+    return 2.0 ** -max(int(exponent), _LEAST_EXPONENT)
 
 
 def unit_free(values: Array) -> Array:
     """Return values over their largest, without the digits that depend on units."""
-    return (values / (np.abs(values).max(initial=0) or 1.0)).astype(np.float32)
+    largest = np.abs(values).max(initial=0)
+    return (values / nonzero_scale(largest)).astype(np.float32)

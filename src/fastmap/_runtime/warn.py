@@ -4,13 +4,14 @@ import sys
 import warnings
 from types import FrameType
 
-_ON_THE_WAY = ("fastmap.", "sklearn.", "joblib.", "contextlib")
+_LIBRARY_MODULES = ("fastmap.", "sklearn.", "joblib.", "contextlib")
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first caller outside this library and scikit-learn's wrappers."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(_ON_THE_WAY):
-        frame, level = frame.f_back, level + 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_LIBRARY_MODULES):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
