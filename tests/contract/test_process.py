@@ -18,17 +18,17 @@ from tests.process import run_python
 from .cases import ALL, dense, over
 
 
-def test_importing_compiles_nothing_and_imports_no_extra():
+def test_importing_loads_only_what_is_asked_for():
     code = """
-        import gc, sys, fastmap
+        import sys, fastmap
+        print({"numpy", "sklearn"} & set(sys.modules), set(fastmap.__all__) - set(dir(fastmap)))
+        from fastmap import FastMap
+        print({"fastmap.plot", "fastmap._search", "fastmap._mds"} & set(sys.modules))
         from fastmap import *
-        from fastmap._runtime.jit import Kernel
-        ours = [o for o in gc.get_objects() if isinstance(o, Kernel)]
         extras = {"matplotlib", "plotly", "rapidfuzz", "dtaidistance", "dask"}
-        called = [kernel for kernel in ours if "dispatcher" in vars(kernel)]
-        print(len(ours) > 20, called, extras & set(sys.modules))
+        print(extras & set(sys.modules), hasattr(fastmap, "Missing"))
     """
-    assert run_python(code) == "True [] set()"
+    assert run_python(code).split() == ["set()"] * 4 + ["False"]
 
 
 def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp_path):
