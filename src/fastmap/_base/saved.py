@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from .._losses.ranks import MOST_KNOTS
+from .._runtime.types import Array
 from .._spaces.rows.names import fix_whitening
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT = 3
+FORMAT = 4
 """The version of the saved state. Raise it, with a migration, when that changes."""
 
 _SPARSE = "fastmap.csr"
@@ -43,17 +44,22 @@ def _renamed(fields: State, **names: str) -> State:
     return {names.get(key, key): value for key, value in fields.items()}
 
 
+def _curve_from_format_1(knots: Array, disparities: Array) -> State:
+    if knots[0] > 0:
+        knots = np.insert(knots, 0, 0)
+        disparities = np.insert(disparities, 0, 0)
+    if len(knots) > MOST_KNOTS:  # By one at most.
+        disparities = np.delete(disparities, len(knots) // 2)
+        knots = np.delete(knots, len(knots) // 2)
+    return {"knots": knots, "floors": disparities, "ceilings": disparities, "ratio": 0.0}
+
+
 def _anchors_from_format_1(anchors: State) -> State:
     anchors = _renamed(
         anchors, snap="duplicate_radius", false_twins="zeros_may_differ", single="float32_suffices"
     )
     if anchors["curve"] is not None:
-        knots, fitted = anchors["curve"]
-        if knots[0] > 0:
-            knots, fitted = np.r_[0, knots], np.r_[0, fitted]
-        if len(knots) > MOST_KNOTS:  # By one at most.
-            knots, fitted = np.delete([knots, fitted], len(knots) // 2, axis=1)
-        anchors["curve"] = {"knots": knots, "floors": fitted, "ceilings": fitted, "ratio": 0.0}
+        anchors["curve"] = _curve_from_format_1(*anchors["curve"])
     return anchors
 
 
@@ -69,10 +75,9 @@ def _from_format_1(state: State) -> State:
         if state["_spec"]["params"].keys() & {"V", "VI"}:
             fix_whitening(state["_spec"], origin=0.0)
     if "_plan" in state and state["_plan"]["kind"] != "rows":
-        automatic = isinstance(state["embedding"], str) and isinstance(
-            state["_spec"]["metric"], str
-        )
-        state["_plan"] = None if automatic else state["_plan"]  # Planned again, on today's costs.
+        has_named_metric = isinstance(state["_spec"]["metric"], str)
+        if has_named_metric and isinstance(state["embedding"], str):
+            state["_plan"] = None  # An automatic plan is made again, on today's costs.
     if "_axes" in state:
         state["_axes"] = {**state["_axes"], "refinement": None}
     if "_anchors" in state:
@@ -82,15 +87,30 @@ def _from_format_1(state: State) -> State:
     return state
 
 
-def _from_format_2(state: State) -> State:
+def _add_to_anchors(state: State, **fields: Any) -> None:
+    """Give new fields to a model's anchors, and to those of each component of its graph."""
     if "_anchors" in state:
-        state["_anchors"] = {**state["_anchors"], "remoteness": None}
+        state["_anchors"] = {**state["_anchors"], **fields}
     if graph_map := state.get("_graph_map"):
-        graph_map["parts"] = [{**part, "remoteness": None} for part in graph_map["parts"]]
+        graph_map["parts"] = [{**part, **fields} for part in graph_map["parts"]]
+
+
+def _from_format_2(state: State) -> State:
+    _add_to_anchors(state, remoteness=None)
     return state
 
 
-_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(state: State) -> State:
+    _add_to_anchors(state, witnesses=None)
+    if graph_map := state.get("_graph_map"):
+        # Pivots were known by standing for other nodes too.
+        graph_map["uses_pivots"] = [
+            bool(part["mass"].max() > 1 and part["curve"] is None) for part in graph_map["parts"]
+        ]
+    return state
+
+
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
 """From each format to the next."""
 
 
