@@ -65,8 +65,10 @@ MAX_ANCHORS = 2048
 MAX_FLOAT64_ANCHORS = 64
 """Up to here, placing an object in float64 costs no more than in float32."""
 
-# Large graphs.
+# Graphs.
 
+MAX_TINY_COMPONENT = 32
+"""Up to here, setting up a fit costs more than its descent, so components descend together."""
 PIVOT_PAIRS = 40_000_000
 """The distances from nodes to pivots that a large graph's fit may hold."""
 MIN_PIVOTS = 96

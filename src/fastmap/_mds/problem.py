@@ -59,6 +59,8 @@ class Problem:
     """The length in which the solvers count, so that no result depends on units."""
     weight_unit: float = 1.0
     """The largest weight, by which the solvers divide all of them."""
+    is_fixed: Array | None = None
+    """Which objects keep the places that the start gives them, of shape (n_objects,)."""
 
     @property
     def weighted(self) -> bool:
@@ -73,7 +75,11 @@ class Problem:
     def take(self, rows: Array, mass: Array) -> "Problem":
         """Return the unweighted problem of some objects, each standing for ``mass`` of them."""
         return replace(
-            self, space=self.space.take(rows), mass=mass, eccentricity=self.eccentricity[rows]
+            self,
+            space=self.space.take(rows),
+            mass=mass,
+            eccentricity=self.eccentricity[rows],
+            is_fixed=None if self.is_fixed is None else self.is_fixed[rows],
         )
 
     def looked_up(self, table: Array) -> "Problem":

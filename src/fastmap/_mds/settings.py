@@ -21,6 +21,8 @@ class Settings:
     tol: float = 1e-5
     share: float = 1.0
     """This fit's part of the work of ``n_init="auto"``, which a graph's components share."""
+    is_fixed: Array | None = None
+    """Which objects stay exactly where the layout ``init`` has them, of shape (n_objects,)."""
 
     @property
     def user_gave_start(self) -> bool:
