@@ -6,7 +6,7 @@ layout. Each measure is zero for a perfect layout and does not depend on units.
 
 from typing import Any
 
-from ._losses.comparison import measure, measure_order, read_comparison, share_order
+from ._losses.comparison import metric_measure, nonmetric_shares, nonmetric_stress, read_comparison
 from ._losses.kamada_kawai import KamadaKawai
 from ._losses.sammon import Sammon
 from ._losses.sstress import SStress
@@ -32,25 +32,30 @@ def stress(
 ) -> float:
     """Return the stress, sqrt(Σ (D - d)² / Σ D²).
 
+    A stress of 0.1 means that distances are off by about a tenth of their typical size.
+
     Parameters
     ----------
     X : array-like, sparse matrix or sequence of objects
-        The objects, or their distances if ``metric="precomputed"``; there, pairs
-        that are NaN are left out. A Dask array needs ``max_pairs``.
+        The objects, or their distances if ``metric="precomputed"``. There, pairs
+        that are NaN are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
-        The distance between objects, as for the estimators.
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
     weights : array-like, default=None
-        A factor for each pair in both sums, square or condensed.
+        A factor for each pair in both sums, as a square matrix or a condensed vector.
     metric_mds : bool, default=True
         False gives Kruskal's non-metric stress, sqrt(Σ (d̂ - d)² / Σ d²), where d̂ is
         the closest fit to d in the order of D. That holds its pairs in memory.
     max_pairs : int, default=None
-        Estimate from at most this many pairs. None uses all. Of a graph, the pairs
-        come from 64 sources, or from one for every ``n_objects`` pairs if that is more.
+        Estimate from at most this many pairs. None uses all, which a Dask array
+        does not allow. Of a graph, the pairs come from 64 sources, or from one for
+        every ``n_objects`` pairs if that is more.
     n_jobs : int or None, default=-1
         The number of threads; -1 is all cores.
     random_state : int, RandomState, Generator or None, default=None
@@ -61,6 +66,12 @@ def stress(
     float
         The stress; infinite if every D is zero and some d is not.
 
+    See Also
+    --------
+    point_stress : Each object's share of the stress.
+    sammon_stress : A measure that favours near pairs.
+    sstress : A measure that favours far pairs.
+
     Examples
     --------
     >>> from fastmap.metrics import stress
@@ -70,7 +81,9 @@ def stress(
     check_switch("metric_mds", metric_mds)
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, Stress()).value() if metric_mds else measure_order(given)
+        if not metric_mds:
+            return nonmetric_stress(given)
+        return metric_measure(given, Stress()).value()
 
 
 def sammon_stress(
@@ -86,7 +99,40 @@ def sammon_stress(
 ) -> float:
     """Return Sammon's error, Σ ((D - d)² / D) / Σ D.
 
-    Pairs with D = 0 are left out. The parameters are those of `stress`.
+    Near pairs count for more than in `stress`. Pairs with D = 0 are left out.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or sequence of objects
+        The objects, or their distances if ``metric="precomputed"``. There, pairs
+        that are NaN are left out.
+    Y : array-like of shape (n_objects, n_components)
+        The layout.
+    metric : str, callable or object, default="euclidean"
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    weights : array-like, default=None
+        A factor for each pair in both sums, as a square matrix or a condensed vector.
+    max_pairs : int, default=None
+        Estimate from at most this many pairs. None uses all, which a Dask array
+        does not allow.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sample of pairs.
+
+    Returns
+    -------
+    float
+        Sammon's error.
+
+    See Also
+    --------
+    stress : The usual measure, in which every pair counts alike.
+    fastmap.SammonNLM : The estimator that minimises this measure.
 
     Examples
     --------
@@ -96,7 +142,7 @@ def sammon_stress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, Sammon()).value()
+        return metric_measure(given, Sammon()).value()
 
 
 def kamada_kawai_stress(
@@ -112,7 +158,40 @@ def kamada_kawai_stress(
 ) -> float:
     """Return the mean of ((D - d) / D)², the usual measure of a graph's drawing.
 
-    Pairs with D = 0 are left out. The parameters are those of `stress`.
+    Every pair's error counts relative to its distance. Pairs with D = 0 are left out.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or sequence of objects
+        The objects, or their distances if ``metric="precomputed"``. There, pairs
+        that are NaN are left out.
+    Y : array-like of shape (n_objects, n_components)
+        The layout.
+    metric : str, callable or object, default="euclidean"
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    weights : array-like, default=None
+        A factor for each pair in both sums, as a square matrix or a condensed vector.
+    max_pairs : int, default=None
+        Estimate from at most this many pairs. None uses all, which a Dask array
+        does not allow.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sample of pairs.
+
+    Returns
+    -------
+    float
+        The mean squared relative error.
+
+    See Also
+    --------
+    stress : The usual measure, in which every pair counts alike.
+    fastmap.StressMDS : Minimises this measure with ``loss="kamada_kawai"``.
 
     Examples
     --------
@@ -122,7 +201,7 @@ def kamada_kawai_stress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, KamadaKawai()).value()
+        return metric_measure(given, KamadaKawai()).value()
 
 
 def sstress(
@@ -138,7 +217,40 @@ def sstress(
 ) -> float:
     """Return Naud's SStress, Σ (D² - d²)² / Σ D⁴.
 
-    The parameters are those of `stress`.
+    It compares squared distances, so far pairs count for more than in `stress`.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or sequence of objects
+        The objects, or their distances if ``metric="precomputed"``. There, pairs
+        that are NaN are left out.
+    Y : array-like of shape (n_objects, n_components)
+        The layout.
+    metric : str, callable or object, default="euclidean"
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    weights : array-like, default=None
+        A factor for each pair in both sums, as a square matrix or a condensed vector.
+    max_pairs : int, default=None
+        Estimate from at most this many pairs. None uses all, which a Dask array
+        does not allow.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sample of pairs.
+
+    Returns
+    -------
+    float
+        The SStress.
+
+    See Also
+    --------
+    stress : The usual measure, in which every pair counts alike.
+    fastmap.StressMDS : Minimises this measure with ``loss="sstress"``.
 
     Examples
     --------
@@ -148,7 +260,7 @@ def sstress(
     """
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, SStress()).value()
+        return metric_measure(given, SStress()).value()
 
 
 def point_stress(
@@ -165,10 +277,42 @@ def point_stress(
 ) -> Array:
     """Return each object's share of the squared stress: ½ Σⱼ (Dᵢⱼ - dᵢⱼ)² / Σ D².
 
-    The shares add up to ``stress(X, Y) ** 2``. The parameters are those of `stress`,
-    but ``max_pairs`` must be at least the number of objects, and X in memory.
-    With ``metric_mds=False`` they are shares of Kruskal's stress, and their square
-    roots are what vegan calls ``goodness``.
+    The objects with the largest shares are those that the map shows worst.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or sequence of objects
+        The objects, or their distances if ``metric="precomputed"``. There, pairs
+        that are NaN are left out.
+    Y : array-like of shape (n_objects, n_components)
+        The layout.
+    metric : str, callable or object, default="euclidean"
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    weights : array-like, default=None
+        A factor for each pair in both sums, as a square matrix or a condensed vector.
+    metric_mds : bool, default=True
+        False gives shares of Kruskal's non-metric stress. Their square roots are
+        what vegan calls ``goodness``.
+    max_pairs : int, default=None
+        Estimate from at most this many pairs, which must be at least the number
+        of objects. None uses all. Either way, X must be in memory.
+    n_jobs : int or None, default=-1
+        The number of threads; -1 is all cores.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sample of pairs.
+
+    Returns
+    -------
+    ndarray of shape (n_objects,)
+        The shares, which add up to ``stress(X, Y) ** 2``.
+
+    See Also
+    --------
+    stress : The measure of the whole map.
 
     Examples
     --------
@@ -179,4 +323,6 @@ def point_stress(
     check_switch("metric_mds", metric_mds)
     with using_threads(n_jobs):
         given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
-        return measure(given, Stress(), True).shares() if metric_mds else share_order(given)
+        if not metric_mds:
+            return nonmetric_shares(given)
+        return metric_measure(given, Stress(), by_object=True).shares()

@@ -3,7 +3,7 @@
 Kernels import the losses from here, so that their cache depends on every one.
 """
 
-from .base import Loss, Separation, pair_stiffness, pair_term
+from .base import Loss, Separation, pair_stiffness, pair_term, separation
 from .kamada_kawai import KamadaKawai
 from .kruskal import Kruskal
 from .sammon import Sammon
@@ -21,6 +21,7 @@ __all__ = [
     "Stress",
     "pair_stiffness",
     "pair_term",
+    "separation",
 ]
 
 LOSSES: dict[str, type[Loss]] = {kind.name: kind for kind in (Stress, SStress, Sammon, KamadaKawai)}

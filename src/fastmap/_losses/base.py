@@ -2,8 +2,11 @@
 
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from .._runtime.jit import kernel_method
 from .._runtime.lanes import Vector
+from .._runtime.types import Array
 
 
 class Separation(NamedTuple):
@@ -14,18 +17,26 @@ class Separation(NamedTuple):
     inverse: Vector
 
 
+def separation(lengths: Array) -> Separation:
+    """Return the three forms of a NumPy array of distances. The inverse of 0 is taken as 0."""
+    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    return Separation(lengths, lengths * lengths, inverse)
+
+
 class _Parameters(NamedTuple):
     floor: float = 1e-150
     """The D below which a weight that grows for near pairs stops growing."""
     ratio: float = 0.0
-    """Where the normaliser depends on the layout, the loss over it so far."""
+    """The current normalised loss. Only a loss whose normaliser moves with the layout reads it."""
 
 
 class Loss(_Parameters):
-    """A sum over pairs, divided by its value with all objects in one place.
+    """A sum over pairs, divided by its normaliser: its value with all objects in one place.
 
-    A subclass defines `term` and `stiffness`, which are compiled into the kernels and
-    work on lanes. It is a named tuple so that kernels can take it.
+    A subclass defines `term` and `stiffness`. They are compiled into the kernels, where they
+    work on lanes, and called from Python on NumPy arrays. So they may use arithmetic, and
+    `maximum`, `absolute` and `where_positive` of `_runtime.lanes`. A loss is a named tuple
+    so that kernels can take it.
     """
 
     name: ClassVar[str]
@@ -38,7 +49,11 @@ class Loss(_Parameters):
         return self.weight_power > 0
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
-        """Return a pair's loss, half its gradient per unit of yi - yj, and half its curvature."""
+        """Return a pair's loss, its slope and its curvature.
+
+        Half the gradient at the place yi is slope · (yi - yj). The curvature is half the
+        second derivative of the loss by d, or a positive bound on that.
+        """
         raise NotImplementedError
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
@@ -46,7 +61,7 @@ class Loss(_Parameters):
         raise NotImplementedError
 
     def measure(self, ratio: float) -> float:
-        """Return the figure to report for a loss over its normaliser."""
+        """Return the figure to report for a summed loss divided by its normaliser."""
         return float(ratio)
 
 

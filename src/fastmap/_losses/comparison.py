@@ -12,14 +12,15 @@ from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type, read_numbers
 from .._spaces.factory import fit_blocks, fit_space, make_spec
 from .._spaces.labels import align_rows
+from .._spaces.spec import MetricSpec
 from .._spaces.table_checks import read_weights
 from .base import Loss
 from .measures import Measure, no_pairs_error
 from .ranking import check_ranking_fits, kruskal_shares, kruskal_stress, stress_of
 from .samples import Lengths, some_lengths
 
-# The most to fetch of a Dask array: rows enough for a steady estimate, in little memory.
-_DASK_ROWS, _DASK_BYTES = 2**16, 2**27
+_MAX_DASK_ROWS = 2**16  # So many rows of a Dask array give a steady estimate.
+_MAX_DASK_BYTES = 2**27  # Of wide rows fewer are fetched, so that any machine can hold them.
 
 
 class Comparison(NamedTuple):
@@ -31,16 +32,17 @@ class Comparison(NamedTuple):
     max_pairs: int | None
     rng: np.random.Generator
     n_given: int
-    """The objects in the user's X, of which ``space`` may be a sample."""
+    """The number of objects in the user's X, of which ``space`` may be a sample."""
 
 
 def read_layout(Y: Any, name: str = "Y") -> Array:
-    """Return coordinates as finite floats."""
+    """Return coordinates as finite floats, of shape (n_objects, n_components)."""
     if sparse.issparse(Y) or is_dask(Y):
         raise TypeError(f"{name} must be a dense array in memory, got {type(Y).__name__}.")
     Y = read_numbers(Y)
-    if not np.isfinite(Y).all():
-        row = np.argwhere(~np.isfinite(Y))[0, 0]
+    is_finite = np.isfinite(Y)
+    if not is_finite.all():
+        row = np.argwhere(~is_finite)[0, 0]
         raise ValueError(f"{name} contains NaN or infinity in row {row}. Drop or fill it.")
     return np.ascontiguousarray(Y, coordinate_type(Y.dtype))
 
@@ -51,6 +53,24 @@ def _check_rows(n_objects: int, n_places: int) -> None:
             f"X has {n_objects} objects but Y has {n_places} rows. "
             "Y must be the layout of the same objects."
         )
+
+
+def _sample_dask(
+    X: Any, Y: Any, spec: MetricSpec, max_pairs: int, rng: np.random.Generator
+) -> Comparison:
+    """Fetch a sample of the rows of a Dask array X, and their places in Y."""
+    objects = Blocks(X)
+    places = Blocks(Y) if is_dask(Y) else read_layout(Y)
+    _check_rows(objects.n, places.n if isinstance(places, Blocks) else len(places))
+    rows_that_fit = _MAX_DASK_BYTES * objects.n // int(objects.array.nbytes)
+    n_rows = max(2, min(max_pairs, _MAX_DASK_ROWS, rows_that_fit))
+    if n_rows >= objects.n:
+        rows = np.arange(objects.n)
+    else:
+        rows = rng.choice(objects.n, n_rows, replace=False)
+    space = fit_blocks(objects, spec, rows)
+    Y = read_layout(places.gather(rows)) if isinstance(places, Blocks) else places[rows]
+    return Comparison(space, Y, None, max_pairs, rng, objects.n)
 
 
 def read_comparison(
@@ -67,73 +87,68 @@ def read_comparison(
     rng = make_rng(random_state)
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
-    if not is_dask(X):
-        space = fit_space(X, spec)
-        Y = read_layout(align_rows(Y, space.labels, "Y"))
-        _check_rows(space.n, len(Y))
-        weights = read_weights(weights, space)
-        return Comparison(space, Y, weights, max_pairs, rng, space.n)
-    if max_pairs is None or weights is not None:
-        raise ValueError(
-            "All pairs of a Dask array would collect it in one process. "
-            "Pass max_pairs, and no weights, for an estimate."
-        )
-    objects = Blocks(X)
-    places = Blocks(Y) if is_dask(Y) else read_layout(Y)
-    _check_rows(objects.n, places.n if isinstance(places, Blocks) else len(places))
-    affordable = _DASK_BYTES * objects.n // int(objects.array.nbytes)
-    size = min(objects.n, max(2, min(max_pairs, _DASK_ROWS, affordable)))
-    rows = np.arange(size) if size == objects.n else rng.choice(objects.n, size, replace=False)
-    space = fit_blocks(objects, spec, rows)
-    Y = read_layout(places.gather(rows)) if isinstance(places, Blocks) else places[rows]
-    return Comparison(space, Y, None, max_pairs, rng, objects.n)
+    if is_dask(X):
+        if max_pairs is None or weights is not None:
+            raise ValueError(
+                "All pairs of a Dask array would collect it in one process. "
+                "Pass max_pairs, and no weights, for an estimate."
+            )
+        return _sample_dask(X, Y, spec, max_pairs, rng)
+    space = fit_space(X, spec)
+    Y = read_layout(align_rows(Y, space.labels, "Y"))
+    _check_rows(space.n, len(Y))
+    return Comparison(space, Y, read_weights(weights, space), max_pairs, rng, space.n)
 
 
-def _budget(given: Comparison, by_object: bool) -> int:
-    """Return how many pairs to measure."""
-    n, every = given.space.n, count_pairs(given.space.n)
-    max_pairs = every if given.max_pairs is None else min(every, given.max_pairs)
-    if by_object and (n < given.n_given or max_pairs < min(n, every)):
+def _pairs_to_measure(given: Comparison, by_object: bool) -> int:
+    """Return how many pairs to measure; ``by_object`` if each object is to get its share."""
+    n = given.space.n
+    all_pairs = count_pairs(n)
+    n_pairs = all_pairs if given.max_pairs is None else min(all_pairs, given.max_pairs)
+    if not by_object:
+        return n_pairs
+    if n < given.n_given or n_pairs < min(n, all_pairs):
         raise ValueError(
             f"A share for each of {given.n_given} objects needs X in memory, and max_pairs "
             "of at least that number."
         )
-    # Whole rounds give all objects as many pairs.
-    return max_pairs - max_pairs % n if by_object and max_pairs < every else max_pairs
+    if n_pairs < all_pairs:  # Whole rounds give all objects equally many pairs.
+        n_pairs -= n_pairs % n
+    return n_pairs
 
 
-def measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
-    """Sum a measure over all pairs, or over as many as were asked for."""
-    space, max_pairs = given.space, _budget(given, by_object)
-    result = Measure(space, given.Y, loss, given.weights).over_sample(max_pairs, given.rng)
-    if not result.saw_a_pair:
-        raise no_pairs_error(sampled=max_pairs < count_pairs(space.n))
-    return result
+def metric_measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
+    """Sum a loss over all pairs, or over as many as were asked for."""
+    n_pairs = _pairs_to_measure(given, by_object)
+    measure = Measure(given.space, given.Y, loss, given.weights)
+    measure.over_sample(n_pairs, given.rng)
+    if not measure.saw_a_pair:
+        raise no_pairs_error(sampled=n_pairs < count_pairs(given.space.n))
+    return measure
 
 
-def compared_pairs(given: Comparison, by_object: bool = False) -> Lengths:
-    """Return all the pairs of two or more objects, or as many as were asked for."""
-    max_pairs = _budget(given, by_object)
-    check_ranking_fits(max_pairs)
-    pairs = some_lengths(given.space, given.Y, given.weights, max_pairs, given.rng)
+def _pairs_to_rank(given: Comparison, n_pairs: int) -> Lengths:
+    check_ranking_fits(n_pairs)
+    pairs = some_lengths(given.space, given.Y, given.weights, n_pairs, given.rng)
     if pairs.W is not None and not pairs.W.any():
-        raise no_pairs_error(sampled=max_pairs < count_pairs(given.space.n))
+        raise no_pairs_error(sampled=n_pairs < count_pairs(given.space.n))
     return pairs
 
 
-def measure_order(given: Comparison) -> float:
+def nonmetric_stress(given: Comparison) -> float:
     """Return Kruskal's stress."""
-    if _budget(given, False) == count_pairs(given.space.n):
+    n_pairs = _pairs_to_measure(given, by_object=False)
+    if n_pairs == count_pairs(given.space.n):
         return kruskal_stress(given.space, given.Y, given.weights)
-    pairs = compared_pairs(given)
+    pairs = _pairs_to_rank(given, n_pairs)
     return stress_of(pairs.D, pairs.d, pairs.W)
 
 
-def share_order(given: Comparison) -> Array:
-    """Return each object's part of Kruskal's stress squared."""
+def nonmetric_shares(given: Comparison) -> Array:
+    """Return each object's part of Kruskal's stress squared, of shape (n_objects,)."""
     space = given.space
     if space.n == 1:
         return np.zeros(1)
-    pairs = compared_pairs(given, by_object=True)
-    from_sources = space.cost.by_source and len(pairs.D) < count_pairs(space.n)
-    return kruskal_shares(pairs, space.n, credit_right=not from_sources)
+    n_pairs = _pairs_to_measure(given, by_object=True)
+    from_sources = space.cost.by_source and n_pairs < count_pairs(space.n)
+    return kruskal_shares(_pairs_to_rank(given, n_pairs), space.n, from_sources)

@@ -11,5 +11,5 @@ class KamadaKawai(Sammon):
     weight_power = 2
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
-        held = maximum(D, self.floor)
-        return w / (held * held)
+        floored = maximum(D, self.floor)
+        return w / (floored * floored)

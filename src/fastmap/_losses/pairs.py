@@ -6,7 +6,7 @@ from .._runtime.types import Array
 from .base import Loss
 
 TINY = 1e-30
-"""Added to a squared distance, so that coincident points pull with zero and not NaN."""
+"""Added to a squared distance, so that the gradient of coincident points is 0, not NaN."""
 
 
 class Objective(NamedTuple):
@@ -14,16 +14,21 @@ class Objective(NamedTuple):
 
     loss: Loss
     unrolled: tuple[int, ...]
-    """As long as the layout has axes, which unrolls the loops over them; or empty."""
+    """A tuple with one element for each axis, or an empty one. Only its length is read.
+
+    Numba knows that length at compile time, so it can unroll the loops over the axes.
+    """
 
     @classmethod
     def of(cls, loss: Loss, n_components: int) -> "Objective":
         """Unroll the two usual cases; every other number of axes shares one kernel."""
-        return cls(loss, (0,) * n_components if n_components in (2, 3) else ())
+        if n_components in (2, 3):
+            return cls(loss, (0,) * n_components)
+        return cls(loss, ())
 
 
 class Pairs(NamedTuple):
-    """Input distances, and the pairs' own weights in the same arrangement."""
+    """Input distances, and the pairs' own weights. All the arrays have one shape."""
 
     distances: Array
     weights: Array | None = None

@@ -15,44 +15,58 @@ from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .._spaces.cost import BLOCK
-from .measures import no_pairs_error
+from .measures import extent, no_pairs_error
 from .ranks import TIED, choose_knots, encode, sort_keys
-from .samples import Lengths, known_weights
+from .samples import Lengths, known_weights, uncompiled_if_small
 
 _BYTES_A_PAIR = 96  # A dozen float64 arrays live at once while pairs are ranked and fitted.
-_MANY = 2**18  # Pairs from which one sort of packed words saves time that matters.
-_KNOT_SAMPLE = 2**13  # Pairs that give a few for each knot.
-_PACKED_RESOLVES = 1e-3  # The stress from which lengths in float32 give it to seven digits.
+_MIN_PAIRS_TO_PACK = 2**18  # From here, one sort of packed keys saves time that matters.
+_PAIRS_FOR_KNOTS = 2**13  # These give a few pairs for each knot.
+_MIN_PACKED_STRESS = 1e-3  # From here, lengths in float32 give the stress to seven digits.
 
 
 class MonotoneFit(NamedTuple):
-    """The disparities of some pairs."""
+    """The disparities of the pairs whose weight is above zero."""
 
     order: Array
-    """The pairs of weight above zero, by D and then by d."""
+    """The numbers of those pairs, sorted by D and then by d."""
     fitted: Array
+    """Their disparities d̂, in that order."""
     errors: Array
     """Each one's w (d̂ - d)² / Σ w d², in that order."""
 
 
 def rank_groups(D: Array) -> Array:
     """Number sorted distances, so that tied ones share a number."""
-    return np.cumsum(np.diff(D, prepend=-np.inf) > TIED * D)
+    starts_a_group = np.diff(D, prepend=-np.inf) > TIED * D
+    return np.cumsum(starts_a_group)
+
+
+def _sorted_pairs(D: Array, d: Array, W: Array | None) -> Array:
+    """Return the numbers of the pairs whose weight is above zero, by D and then by d."""
+    order = np.arange(len(D)) if W is None else np.flatnonzero(W)
+    order = order[np.argsort(D[order])]
+    group = rank_groups(D[order])
+    tied = np.flatnonzero(np.bincount(group)[group] > 1)
+    tied_pairs = order[tied]
+    order[tied] = tied_pairs[np.lexsort((d[tied_pairs], group[tied]))]
+    return order
 
 
 def fit_monotone(D: Array, d: Array, W: Array | None) -> MonotoneFit:
-    """Return the best disparities."""
-    order = np.arange(len(D)) if W is None else np.flatnonzero(W)
-    order = order[np.argsort(D[order])]
-    rank = rank_groups(D[order])
-    tied = np.flatnonzero(np.bincount(rank)[rank] > 1)
-    order[tied] = order[tied[np.lexsort((d[order[tied]], rank[tied]))]]
-    unit = d.max(initial=0, where=True if W is None else W > 0)
-    if unit == 0:  # A layout in one place keeps no order, unless there is none to keep.
-        return MonotoneFit(order, d[order], np.full(len(order), D.any() / max(len(order), 1)))
-    d, w = d[order] / unit, np.ones(len(order)) if W is None else W[order]
+    """Return the best disparities. D, d and W have shape (n_pairs,)."""
+    order = _sorted_pairs(D, d, W)
+    d = d[order]
+    longest = d.max(initial=0)
+    if longest == 0:
+        # A layout in one place keeps no order: its stress is 1, unless there is none to keep.
+        errors = np.ones(len(order)) / len(order) if D.any() else np.zeros(len(order))
+        return MonotoneFit(order, d, errors)
+    d = d / longest
+    w = np.ones(len(order)) if W is None else W[order]
     fitted = isotonic_regression(d, weights=w).x
-    return MonotoneFit(order, fitted * unit, w * (fitted - d) ** 2 / (w @ d**2))
+    errors = w * (fitted - d) ** 2 / (w @ d**2)
+    return MonotoneFit(order, fitted * longest, errors)
 
 
 def check_ranking_fits(n_pairs: int) -> None:
@@ -62,47 +76,63 @@ def check_ranking_fits(n_pairs: int) -> None:
 
 
 def _packed_stress(D: Array, d: Array) -> float:
-    knots, keys = choose_knots(D[:: len(D) // _KNOT_SAMPLE]), np.empty(len(D), np.uint64)
+    """Return the stress of unweighted pairs, by sorting keys that hold both D's rank and d."""
+    knots = choose_knots(D[:: len(D) // _PAIRS_FOR_KNOTS])
+    longest = d.max()
+    keys = np.empty(len(D), np.uint64)
 
-    def pack(part: slice) -> None:
-        keys[part] = sort_keys(encode(D[part], knots), d[part])
+    def pack(chunk: slice) -> None:
+        keys[chunk] = sort_keys(encode(D[chunk], knots), d[chunk] / longest)
 
     map_chunks(pack, chunk_slices(len(D), BLOCK // 4))
-    keys.partition(len(D) // 2)  # So that two threads can sort.
-    map_chunks(np.ndarray.sort, np.split(keys, [len(D) // 2]))
-    d = keys.astype(np.uint32).view(np.float32).astype(np.float64)
-    miss = isotonic_regression(d).x
-    miss -= d
-    return float(np.sqrt(miss @ miss / (d @ d or 1.0)))
+    half = len(D) // 2
+    keys.partition(half)  # So that two threads can sort.
+    map_chunks(np.ndarray.sort, [keys[:half], keys[half:]])
+    sorted_d = keys.astype(np.uint32).view(np.float32).astype(np.float64)
+    residuals = isotonic_regression(sorted_d).x
+    residuals -= sorted_d
+    return float(np.sqrt(residuals @ residuals / (sorted_d @ sorted_d)))
 
 
 def stress_of(D: Array, d: Array, W: Array | None) -> float:
-    """Return Kruskal's stress of some pairs."""
+    """Return Kruskal's stress of some pairs. D, d and W have shape (n_pairs,)."""
     if W is not None and len(W) and not W.any():
         raise no_pairs_error()
-    if W is None and len(D) >= _MANY:
-        found = _packed_stress(D, d / (d.max() or 1.0))
-        if found > _PACKED_RESOLVES:
-            return found
+    if W is None and len(D) >= _MIN_PAIRS_TO_PACK and d.any():
+        stress = _packed_stress(D, d)
+        if stress > _MIN_PACKED_STRESS:
+            return stress
     return float(np.sqrt(fit_monotone(D, d, W).errors.sum()))
 
 
 def kruskal_stress(
     space: Space, Y: Array, weights: Space | None, fitted: Array | None = None
 ) -> float:
-    """Return the stress of all pairs; given ``fitted``, those of a new x training table."""
-    check_ranking_fits(count_pairs(space.n) if fitted is None else space.n * len(fitted))
-    unit = np.float64(np.ptp(Y if fitted is None else fitted) or 1.0)
+    """Return the stress of all pairs.
+
+    Given ``fitted``, the training layout, those are the pairs of a new x training table.
+    """
+    space, weights = uncompiled_if_small(space, weights)
     if fitted is None:
-        D, d = space.condensed(), pdist(Y / unit)
+        check_ranking_fits(count_pairs(space.n))
+        D = space.condensed()
+        d = pdist(Y / np.float64(extent(Y)))
     else:
-        D, d = (space.to(np.arange(len(fitted))).ravel(), cdist(Y / unit, fitted / unit).ravel())
-    W = known_weights(D, None if weights is None else weights.condensed(), space.has_missing)
-    return stress_of(D, d, W)
+        check_ranking_fits(space.n * len(fitted))
+        unit = np.float64(extent(fitted))
+        D = space.to(np.arange(len(fitted))).ravel()
+        d = cdist(Y / unit, fitted / unit).ravel()
+    W = None if weights is None else weights.condensed()
+    return stress_of(D, d, known_weights(D, W, space.has_missing))
 
 
-def kruskal_shares(pairs: Lengths, n: int, credit_right: bool) -> Array:
-    """Return each of n objects' part of the stress squared: half of each of its pairs'."""
+def kruskal_shares(pairs: Lengths, n_objects: int, from_sources: bool) -> Array:
+    """Return each object's part of the stress squared: half of the part of each of its pairs.
+
+    If the pairs were drawn ``from_sources``, the left object gets both halves.
+    """
     fit = fit_monotone(pairs.D, pairs.d, pairs.W)
-    sides = pairs.left, pairs.right if credit_right else pairs.left
-    return np.add(*(np.bincount(side[fit.order], fit.errors, n) for side in sides)) / 2
+    other_end = pairs.left if from_sources else pairs.right
+    shares = np.bincount(pairs.left[fit.order], fit.errors, n_objects)
+    shares += np.bincount(other_end[fit.order], fit.errors, n_objects)
+    return shares / 2

@@ -11,10 +11,14 @@ class Sammon(Loss):
     weight_power = 1
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
-        w = pair_stiffness(self, D, w)
-        miss = d.length - D
-        # An object's pair with itself has the greatest weight of all, and must not hold it.
-        return w * miss * miss, w * miss * d.inverse, where_positive(D + d.square, w)
+        weight = pair_stiffness(self, D, w)
+        residual = d.length - D
+        loss = weight * residual * residual
+        slope = weight * residual * d.inverse
+        # An object's pair with itself has D = d = 0, and so the greatest weight of all.
+        # Counted as curvature, it would shrink the object's steps to nothing.
+        curvature = where_positive(D + d.square, weight)
+        return loss, slope, curvature
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         return w / maximum(D, self.floor)

@@ -1,114 +1,125 @@
-"""Samples of pairs, on which a measure is estimated."""
+"""Lists of pairs with their distances: all the pairs, or a sample to estimate a measure on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.rounding import inverse_power_of_two
+from .._runtime.small import is_small
 from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
-from .._spaces.rows.dense import DenseSpace
+from . import drawing
 
 _PAIRS_A_CHUNK = 2**15  # Scattered pairs cost several times as much as those of a block.
-_SOURCES = 64  # The fewest from which paths are sampled: about 1% of error.
-_SOURCES_AT_ONCE = 8  # Enough to share among threads, and little to hold.
 
 
 class Lengths(NamedTuple):
-    """Some pairs of objects, and how far apart they are."""
+    """Some pairs of objects, and how far apart they are. Each array has shape (n_pairs,)."""
 
     left: Array
     right: Array
     D: Array
+    """The input distances."""
     d: Array
+    """The distances on the map."""
     W: Array | None
+    """The weights, or None if all are 1."""
+
+
+def uncompiled_if_small(space: Space, weights: Space | None) -> tuple[Space, Space | None]:
+    """Return a space and its weights, in forms that compile nothing if the objects are few."""
+    if not is_small(space.n):
+        return space, weights
+    return space.uncompiled(), None if weights is None else weights.uncompiled()
 
 
 def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
-    """Return the weights with missing pairs at zero, and zero D wherever they are."""
+    """Return the weights, with 0 for missing pairs. Wherever a weight is 0, set D to 0 in place."""
     if has_missing:
-        known = ~np.isnan(D)
-        W = known.astype(D.dtype) if W is None else W * known
+        is_known = ~np.isnan(D)
+        W = is_known.astype(D.dtype) if W is None else W * is_known
     if W is not None:
         D[W == 0] = 0
     return W
 
 
-def _in_rounds(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-    order = rng.permutation(n)
-    shifts = (n - 1) // 2
-    for shift in 1 + rng.choice(shifts, min(shifts, -(-max_pairs // n)), replace=False):
-        count = min(n, max_pairs)
-        max_pairs -= count
-        yield order[:count], np.roll(order, -shift)[:count]
+class MapDistances:
+    """Measures pairs of the rows of a layout Y, of shape (n_objects, n_components)."""
+
+    def __init__(self, Y: Array) -> None:
+        # At this scale no square overflows or vanishes.
+        self._scale = inverse_power_of_two(max(float(Y.max()), -float(Y.min())))
+        self._axes = np.multiply(Y.T, self._scale, dtype=np.float64, order="C")
+
+    def paired(self, left: Array, right: Array) -> Array:
+        """Return the distance of each pair ``left[t], right[t]``."""
+        squares = np.zeros(len(left))
+        for axis in self._axes:
+            gaps = axis.take(left)
+            gaps -= axis.take(right)
+            gaps *= gaps
+            squares += gaps
+        return np.sqrt(squares) / self._scale
 
 
-def _by_source(n: int, max_pairs: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-    order = rng.permutation(n)
-    sources = rng.choice(n, min(n, max_pairs, max(_SOURCES, max_pairs // n)), replace=False)
-    edges = np.arange(len(sources) + 1) * max_pairs // len(sources)
-    for part in chunk_slices(len(sources), _SOURCES_AT_ONCE):
-        left = order[np.arange(edges[part.start], edges[part.stop]) % n]
-        right = np.repeat(sources[part], np.diff(edges)[part])
-        yield left, np.where(left == right, sources[part.start - 1], right)
+def measure_pairs(
+    space: Space, layout: MapDistances, weights: Space | None, left: Array, right: Array
+) -> Lengths:
+    """Return the distances and weights of the pairs ``left[t], right[t]``."""
+    D = np.empty(len(left))
+    d = np.empty(len(left))
 
+    def measure_chunk(chunk: slice) -> None:
+        D[chunk] = space.paired(left[chunk], right[chunk])
+        d[chunk] = layout.paired(left[chunk], right[chunk])
 
-def _within_components(
-    components: Array, max_pairs: int, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
-    order, sizes = np.argsort(components, kind="stable"), np.bincount(components)
-    firsts, others = (np.cumsum(sizes) - sizes)[components[order]], sizes[components[order]] - 1
-    count = min(max_pairs, max(_SOURCES, max_pairs // len(order)))
-    # Evenly along the components, so that each gets its share of the connected pairs.
-    marks = (np.arange(count) + rng.random(count)) * (others.sum() / count)
-    sources = np.searchsorted(np.cumsum(others), marks, "right")
-    for part in chunk_slices(count, _SOURCES_AT_ONCE):
-        at = np.repeat(sources[part], max_pairs // count)
-        step = at - firsts[at] + 1 + rng.integers(others[at])
-        yield order[firsts[at] + step % (others[at] + 1)], order[at]
+    # Cutting up the pairs of one source would find its paths several times.
+    chunk_size = len(left) if space.cost.by_source else min(space.cost.block, _PAIRS_A_CHUNK)
+    map_chunks(measure_chunk, chunk_slices(len(left), chunk_size), space.threaded)
+    W = None if weights is None else weights.paired(left, right)
+    return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))
 
 
 def sample_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Iterator[Lengths]:
-    """Yield ``max_pairs`` random pairs in all, with every object on the left equally often.
+    """Yield batches of random pairs, ``max_pairs`` in all.
 
-    Equal use keeps an outlier from being missed or counted too often. So it is on the
-    right too, unless the space measures `by_source`: then a few sources are there. Of
-    a graph with several components, the pairs are drawn among those that are connected.
+    Every object is on the left equally often. So it is on the right, unless the space
+    measures `by_source`: then only a few sources are there. Of a graph with several
+    components, only connected pairs are drawn.
     """
     graph = space.graph
     if graph is not None and space.has_missing and np.bincount(graph.components).max() > 1:
-        drawn = _within_components(graph.components, max_pairs, rng)
+        batches = drawing.within_components(graph.components, max_pairs, rng)
+    elif space.cost.by_source:
+        batches = drawing.from_sources(space.n, max_pairs, rng)
     else:
-        drawn = (_by_source if space.cost.by_source else _in_rounds)(space.n, max_pairs, rng)
-    for left, right in drawn:
-        yield _measured(space, Y, weights, left, right)
+        batches = drawing.in_rounds(space.n, max_pairs, rng)
+    layout = MapDistances(Y)
+    for left, right in batches:
+        yield measure_pairs(space, layout, weights, left, right)
 
 
-def _measured(space: Space, Y: Array, weights: Space | None, left: Array, right: Array) -> Lengths:
-    layout = DenseSpace(Y)
-
-    def work(part: slice) -> tuple[Array, Array]:
-        return space.paired(left[part], right[part]), layout.paired(left[part], right[part])
-
-    size = len(left) if space.cost.by_source else min(space.cost.block, _PAIRS_A_CHUNK)
-    parts = map_chunks(work, chunk_slices(len(left), size), space.threaded)
-    D, d = map(np.concatenate, zip(*parts, strict=True))
-    W = None if weights is None else weights.paired(left, right)
-    return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))
+def join_batches(batches: Iterable[Lengths]) -> Lengths:
+    """Return batches of pairs as one list. Either all of them have weights, or none has."""
+    *columns, weights = zip(*batches, strict=True)
+    left, right, D, d = (np.concatenate(column) for column in columns)
+    W = None if weights[0] is None else np.concatenate(weights)
+    return Lengths(left, right, D, d, W)
 
 
 def some_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Lengths:
-    """Return all pairs of at least two objects, or a sample if they exceed ``max_pairs``."""
-    if count_pairs(space.n) <= max_pairs:
-        left, right = np.triu_indices(space.n, 1)
-        D, W = space.condensed(), None if weights is None else weights.condensed()
-        d = DenseSpace(Y).paired(left, right)
-        return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))
-    *columns, Ws = zip(*sample_lengths(space, Y, weights, max_pairs, rng), strict=True)
-    left, right, D, d = map(np.concatenate, columns)
-    return Lengths(left, right, D, d, None if Ws[0] is None else np.concatenate(Ws))
+    """Return all pairs of at least two objects, or an even sample if they exceed ``max_pairs``."""
+    space, weights = uncompiled_if_small(space, weights)
+    if max_pairs < count_pairs(space.n):
+        return join_batches(sample_lengths(space, Y, weights, max_pairs, rng))
+    left, right = np.triu_indices(space.n, 1)
+    D = space.condensed()
+    d = MapDistances(Y).paired(left, right)
+    W = None if weights is None else weights.condensed()
+    return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))

@@ -10,8 +10,11 @@ class SStress(Loss):
     name = "sstress"
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
-        miss = d.square - D * D
-        return w * miss * miss, 2 * w * miss, w * (4 * d.square + 2 * absolute(miss))
+        residual = d.square - D * D
+        loss = w * residual * residual
+        slope = 2 * w * residual
+        curvature = w * (4 * d.square + 2 * absolute(residual))
+        return loss, slope, curvature
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         return w * D * D

@@ -12,8 +12,10 @@ class Stress(Loss):
     name = "stress"
 
     def term(self, D: Vector, d: Separation, w: Vector) -> tuple[Vector, Vector, Vector]:
-        miss = d.length - D
-        return w * miss * miss, w * miss * d.inverse, w
+        residual = d.length - D
+        loss = w * residual * residual
+        slope = w * residual * d.inverse
+        return loss, slope, w
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         return w
