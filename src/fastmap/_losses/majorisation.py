@@ -25,16 +25,22 @@ _OVER_RELAXATION = 1.5
 
 @jit
 def _majorise(
-    objective: Objective, pairs: Pairs, anchors: Array, Y: Array, steps: int, work: Array
+    objective: Objective,
+    distances: Array,
+    weights: Array,
+    anchors: Array,
+    Y: Array,
+    steps: int,
+    work: Array,
 ) -> None:
     """Repeat y -= Σ slope · (y - anchor) / Σ curvature, for sixteen objects at a time.
 
-    Y is (k, n) and is changed in place. ``anchors`` is (n_anchors, k), and the tables of
-    ``pairs`` are (n_anchors, n). ``work`` is (k + 1, n): its first k rows hold the
+    Y is (k, n) and is changed in place. ``anchors`` is (n_anchors, k), and the distances
+    and weights are (n_anchors, n). ``work`` is (k + 1, n): its first k rows hold the
     gradient, and its last row receives each object's final loss.
     """
     k = len(objective.unrolled) or len(Y)
-    n = pairs.distances.shape[1]
+    n = distances.shape[1]
     for i in range(0, n, LANES):
         for step in range(steps + 1):  # The last pass only measures the loss.
             total_loss = zeros(Y)
@@ -47,8 +53,8 @@ def _majorise(
                     gap = load(Y, (c, i)) - broadcast(anchors, (j, c))
                     square += gap * gap
                 inverse = 1 / sqrt(square + TINY)
-                D = load_part(pairs.distances, (j, i), 0, n - i)
-                w = load_part(pairs.weights, (j, i), 0, n - i)
+                D = load_part(distances, (j, i), 0, n - i)
+                w = load_part(weights, (j, i), 0, n - i)
                 d = Separation(square * inverse, square, inverse)
                 loss, slope, curvature = pair_term(objective.loss, D, d, w)
                 total_loss += loss
@@ -74,7 +80,7 @@ def majorise(loss: Loss, pairs: Pairs, anchors: Array, Y: Array, steps: int) -> 
     moving = by_axis(Y, dtype)
     work = aligned_zeros((k + 1, round_up_to_lanes(n)), dtype)
     anchors = np.array(anchors, dtype, order="C")
-    _majorise(Objective.of(loss, k), pairs, anchors, moving, steps, work)
+    _majorise(Objective.of(loss, k), pairs.distances, pairs.weights, anchors, moving, steps, work)
     moved = moving[:, :n].T.astype(np.float64)
     losses = work[k, :n].astype(np.float64)
     return moved, losses
