@@ -55,7 +55,7 @@ def _nonmetric_starts(
 ) -> list[Array]:
     """Return the metric map, whose steps cost less and which frees trapped objects, and more."""
     k = starts[0].shape[1]
-    metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], relocations=1).Y
+    metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], n_relocations=1).Y
     unrolled = across_gaps(problem, k, rng)
     return [*starts[:-1], metric] + (
         [] if unrolled is None else [separate_coincident(problem, unrolled)]
@@ -87,7 +87,7 @@ def solve(
     # Few objects are measured again in every epoch of every start, which a table saves.
     held = problem.tabled() if not (plan.uses_pilot or problem.weighted) else problem
     solver = kind(held, k, Limits(settings.max_iter, settings.tol), rng, on_progress)
-    quick = held if problem.weighted else solver.cheapest()
+    quick = held if problem.weighted else solver.cheapest_problem()
     # A user's start keeps its minimum.
     relocations = _RELOCATIONS if isinstance(settings.init, str) else 0
 
@@ -96,7 +96,9 @@ def solve(
             _starts(quick, _first_layout(problem, complete, init, k, rng), plan, init, rng)
             for init in inits
         ]
-        return map_chunks(lambda some: solver.solve(some, relocations), starts, solver.at_once)
+        return map_chunks(
+            lambda some: solver.solve(some, relocations), starts, solver.is_thread_safe
+        )
 
     (best,) = run([init])
     ratios, n_starts = [best.ratio], plan.n_starts

@@ -16,7 +16,7 @@ from fastmap._mds.descent.base import Limits
 from fastmap._mds.descent.kernels import PANEL, Points
 from fastmap._mds.descent.table import PairTable, Strip, _strip_loss
 from fastmap._mds.problem import make_problem
-from fastmap._runtime.lanes import LANES, by_axis, round_up_to_lanes
+from fastmap._runtime.lanes import LANES, round_up_to_lanes
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
 from fastmap._spaces.tables import TableSpace
@@ -55,11 +55,11 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
         return w @ terms(pdist(X), pdist(Y), loss)
 
     table = PairTable(problem, k, dtype)
-    value, half = table.evaluate(by_axis(Y, float).ravel())
+    value, half = table.evaluate(Y)
     expected = finite_differences(twin, Y)
     assert value == pytest.approx(twin(Y), rel=100 * float(np.finfo(dtype).eps))
-    assert table.norm == pytest.approx(twin(0 * Y), rel=100 * float(np.finfo(dtype).eps))
-    assert_allclose(2 * half.reshape(k, -1)[:, :37].T, expected, atol=1e-5 * np.abs(expected).max())
+    assert table.normaliser == pytest.approx(twin(0 * Y), rel=100 * float(np.finfo(dtype).eps))
+    assert_allclose(2 * half, expected, atol=1e-5 * np.abs(expected).max())
 
 
 def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
@@ -67,12 +67,10 @@ def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
     table = PairTable(
         replace(make_problem(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), 6, np.float64
     )
-    value, half = table.evaluate(by_axis(Y, float).ravel())
+    value, half = table.evaluate(Y)
     force = squareform(1 - pdist(X) / pdist(Y))
     assert value == pytest.approx(((pdist(X) - pdist(Y)) ** 2).sum())
-    assert_allclose(
-        half.reshape(6, -1)[:, :1500].T, force.sum(axis=1)[:, None] * Y - force @ Y, atol=1e-8
-    )
+    assert_allclose(half, force.sum(axis=1)[:, None] * Y - force @ Y, atol=1e-8)
 
 
 def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):

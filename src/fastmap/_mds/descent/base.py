@@ -11,15 +11,15 @@ from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 
-# Where the stress is small already, a like fraction of it matters less. So below this
-# ratio the tolerance grows, up to this many times.
-_SMALL_RATIO, _MOST_LENIENCE = 0.01, 10
-_CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
-_PERFECT = 1e-18  # Relative losses below this are all rounding.
 NEGLIGIBLE = 1e-11
-"""A loss over its normaliser that no tolerance needs to resolve."""
+"""A normalised loss that no tolerance needs to resolve."""
 RESOLVED = 1e-6
-"""The relative loss above which float32 sums give it to six digits."""
+"""The normalised loss above which sums in float32 give it to six digits."""
+
+_SMALL_LOSS = 0.01  # A stress of 0.1. Below it, a like share of the loss shows less in the map.
+_MAX_TOLERANCE_GROWTH = 10  # So that a very good map is still resolved to a few digits.
+_CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
+_ROUNDING_LOSS = 1e-18  # Normalised losses below this differ by rounding alone.
 
 
 class Limits(NamedTuple):
@@ -33,69 +33,99 @@ class Solution(NamedTuple):
     """A layout in the problem's unit, and how it was reached."""
 
     Y: Array
-    ratio: float
-    """The loss over its normaliser."""
+    """The coordinates, of shape (n_objects, n_components)."""
+    normalised_loss: float
+    """The loss, over its value with all objects in one place."""
     n_iter: int
     converged: bool
+
+    @property
+    def ratio(self) -> float:
+        """Return `normalised_loss`."""
+        return self.normalised_loss
 
 
 class Outcome(NamedTuple):
     """The best of all starts."""
 
     solution: Solution
-    ratios: Array
-    """What each start reached."""
+    loss_by_start: Array
+    """The normalised loss that each start reached, of shape (n_starts,)."""
     curve: Curve | None = None
+    """For non-metric scaling, the map from distance to disparity."""
     is_exact: bool = False
-    """Whether the solution's ratio is the measure itself, to full precision."""
+    """Whether the solution's loss gives the reported stress, to full precision."""
+
+    @property
+    def ratios(self) -> Array:
+        """Return `loss_by_start`."""
+        return self.loss_by_start
 
 
-def tolerance_scale(ratio: float) -> float:
-    """Return the relative loss of which ``tol`` is a share."""
-    return min(_MOST_LENIENCE * ratio, ratio + _SMALL_RATIO) + NEGLIGIBLE
+def tolerance_scale(normalised_loss: float) -> float:
+    """Return the normalised loss of which ``tol`` is a share.
+
+    That is about the loss itself for a poor map, and a multiple of it for a good one.
+    """
+    scale = min(_MAX_TOLERANCE_GROWTH * normalised_loss, normalised_loss + _SMALL_LOSS)
+    return scale + NEGLIGIBLE
 
 
 class Solver(ABC):
-    """Lowers one problem's loss on k axes, from any number of starts."""
+    """Lowers one problem's loss, from any number of starts.
 
-    at_once = False
+    Each member of `plan.Descent` has one subclass, which defines `descend`.
+    """
+
+    is_thread_safe = False
     """Whether several threads may descend at one time."""
 
     def __init__(
         self,
         problem: Problem,
-        k: int,
+        n_components: int,
         limits: Limits,
         rng: np.random.Generator,
         on_progress: ProgressCallback = no_progress,
     ) -> None:
-        self.problem, self.k = problem, k
-        self._limits, self._rng, self._on_progress = limits, rng, on_progress
+        self.problem = problem
+        self.n_components = n_components
+        self._limits = limits
+        self._rng = rng
+        self._on_progress = on_progress
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027
-        """Make what all the descents share."""
+        """Make what the descents from all the starts share."""
 
     @abstractmethod
-    def _descend(self, Y: Array, relocations: int) -> Solution:
-        """Return the minimum that one start leads to."""
+    def descend(self, Y: Array, n_relocations: int) -> Solution:
+        """Return the minimum that the start Y, of shape (n_objects, n_components), leads to.
 
-    def cheapest(self) -> Problem:
-        """Return the problem, in the form whose distances now cost least."""
+        The solver may look for trapped objects, at most ``n_relocations`` times.
+        """
+
+    def cheapest_problem(self) -> Problem:
+        """Return the problem, in the form whose distances cost least to read."""
         return self.problem
 
     def best(self, solutions: list[Solution]) -> Solution:
         """Return the lowest. A later one must win by more than rounding, which units change."""
-        best, margin = solutions[0], 1 - min(2 * self._limits.tol, _CLEAR_WIN)
+        margin = min(2 * self._limits.tol, _CLEAR_WIN)
+        best = solutions[0]
         for solution in solutions[1:]:
-            if solution.ratio < best.ratio * margin - _PERFECT or np.isnan(best.ratio):
+            to_beat = best.normalised_loss * (1 - margin) - _ROUNDING_LOSS
+            if solution.normalised_loss < to_beat or np.isnan(to_beat):
                 best = solution
         return best
 
-    def solve(self, starts: list[Array], relocations: int = 0) -> Solution:
-        """Return the best minimum, looking at most so many times for trapped objects."""
-        return self.best(map_chunks(lambda Y: self._descend(Y, relocations), starts, self.at_once))
+    def solve(self, starts: list[Array], n_relocations: int = 0) -> Solution:
+        """Return the lowest minimum that any of the starts leads to."""
+        solutions = map_chunks(
+            lambda Y: self.descend(Y, n_relocations), starts, self.is_thread_safe
+        )
+        return self.best(solutions)
 
-    def finish(self, best: Solution, ratios: Array) -> Outcome:
+    def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
         """Return the outcome in which this solution is kept."""
-        return Outcome(best, ratios)
+        return Outcome(best, loss_by_start)

@@ -5,11 +5,16 @@ import numpy as np
 from ..._runtime.types import Array
 from ..problem import LOWEST_FLOOR, Problem
 from .base import RESOLVED, Limits, Outcome, Solution, Solver, tolerance_scale
-from .relocation import MOST_AXES, Relocator
-from .table import SINGLE_LOSS, SINGLE_TOL, PairTable
+from .lbfgs import FLOAT32
+from .relocation import MAX_RELOCATED_AXES, Relocator
+from .table import PairTable
 
-_ROUGH = 10  # Times ``tol``: a map that has settled so far shows which objects are trapped.
-_WORTH_A_SEARCH = 5e-4  # The share of the loss that a round must save to be followed by another.
+_ROUGH_TOL_FACTOR = 10  # A map that has settled so far shows which objects are trapped.
+_MIN_RELOCATION_GAIN = 5e-4  # The share of the loss that a round must save to earn another.
+
+
+def _unstarted(Y: Array) -> Solution:
+    return Solution(Y, np.inf, n_iter=0, converged=False)
 
 
 class ExactSolver(Solver):
@@ -17,71 +22,83 @@ class ExactSolver(Solver):
 
     def _prepare(self) -> None:
         loss = self.problem.loss
-        self._table = PairTable(self.problem, self.k, self.problem.dtype)
-        # Whether no weight is capped, so that the loss is exactly the measure.
-        self._faithful = not loss.favours_near or self._table.pairs.distances.min() >= loss.floor
+        self._table = PairTable(self.problem, self.n_components, self.problem.dtype)
+        # With a capped weight, the loss is not exactly the measure that is reported.
+        self._has_capped_weights = (
+            loss.favours_near and self._table.pairs.distances.min() < loss.floor
+        )
 
-    def cheapest(self) -> Problem:
-        cheap = self.problem.space.cost.is_cheap
-        return self.problem if cheap else self.problem.looked_up(self._table.pairs.distances)
+    def cheapest_problem(self) -> Problem:
+        if self.problem.space.cost.is_cheap:
+            return self.problem
+        return self.problem.looked_up(self._table.pairs.distances)
 
-    def _go_on(self, so_far: Solution, roughness: float = 1) -> Solution:
-        left = self._limits.max_iter - so_far.n_iter
-        if left <= 0:
+    def _resume(self, so_far: Solution, tol_factor: float = 1) -> Solution:
+        """Descend further, with the iterations that are left."""
+        n_left = self._limits.max_iter - so_far.n_iter
+        if n_left <= 0:
             return so_far._replace(converged=False)
-        limits = Limits(left, roughness * self._limits.tol)
-        more = self._table.minimise(so_far.Y, limits, self._on_progress)
-        return more._replace(n_iter=so_far.n_iter + more.n_iter)
+        limits = Limits(n_left, tol_factor * self._limits.tol)
+        solution = self._table.minimise(so_far.Y, limits, self._on_progress)
+        return solution._replace(n_iter=so_far.n_iter + solution.n_iter)
 
-    def _descend(self, Y: Array, relocations: int) -> Solution:
+    def descend(self, Y: Array, n_relocations: int) -> Solution:
         """Go only so far as shows which start is worth finishing."""
-        return self._go_on(Solution(Y, np.inf, 0, False), _ROUGH)
+        return self._resume(_unstarted(Y), _ROUGH_TOL_FACTOR)
 
-    def _relocate(self, solution: Solution, rounds: int) -> Solution:
+    def _relocate(self, solution: Solution, n_rounds: int) -> Solution:
         """Alternate between moving trapped objects and descending, while that pays."""
-        relocator = Relocator(self.cheapest(), self._rng)
-        for _ in range(rounds):
-            if not (solution.converged and SINGLE_LOSS < solution.ratio < np.inf):
+        relocator = Relocator(self.cheapest_problem(), self._rng)
+        for _ in range(n_rounds):
+            loss = solution.normalised_loss
+            if not (solution.converged and FLOAT32.min_loss < loss < np.inf):
                 break
             Y, gain = relocator.improve(solution.Y)
             # Where near pairs count most, a few trapped objects show however low the loss is.
-            ratio = (
-                solution.ratio
-                if self.problem.loss.favours_near
-                else tolerance_scale(solution.ratio)
-            )
-            if gain < _WORTH_A_SEARCH * ratio * self._table.norm:
+            scale = loss if self.problem.loss.favours_near else tolerance_scale(loss)
+            if gain < _MIN_RELOCATION_GAIN * scale * self._table.normaliser:
                 return solution._replace(Y=Y)  # The last descent settles so few moves.
+            moved = self._resume(solution._replace(Y=Y), _ROUGH_TOL_FACTOR)
             # Objects that move at once may spoil each other's gains.
-            moved = self._go_on(solution._replace(Y=Y), _ROUGH)
-            if not (moved.converged and moved.ratio < solution.ratio):
+            if not (moved.converged and moved.normalised_loss < loss):
                 break
             solution = moved
         return solution
 
     def _polish(self, solution: Solution) -> Solution:
         """Descend to the full tolerance, in whichever float type that takes."""
-        solution = self._go_on(solution)
-        fine = solution.ratio < SINGLE_LOSS or self._limits.tol < SINGLE_TOL
-        if fine and self._table.dtype == np.float32:
-            del self._table  # One table at a time.
-            self._table = PairTable(self.problem, self.k, np.float64)
-            solution = self._go_on(solution)
-        if not self._faithful:
-            # Very close pairs would have stalled the rest, so they tighten last.
-            loss, D = self.problem.loss, self._table.pairs.distances
-            closest = float(D.min(where=D > 0, initial=np.inf))
-            if closest < loss.floor:
-                self._table.weigh(loss._replace(floor=max(closest, LOWEST_FLOOR)))
-                solution = self._go_on(solution)
-                self._table.weigh(loss)
+        solution = self._resume(solution)
+        needs_float64 = (
+            solution.normalised_loss < FLOAT32.min_loss or self._limits.tol < FLOAT32.min_tol
+        )
+        if needs_float64 and self._table.dtype == np.float32:
+            del self._table  # Only one table is held at a time.
+            self._table = PairTable(self.problem, self.n_components, np.float64)
+            solution = self._resume(solution)
+        if self._has_capped_weights:
+            solution = self._tighten_closest_pairs(solution)
         return solution
 
-    def solve(self, starts: list[Array], relocations: int = 0) -> Solution:
-        relocations = relocations if self.k <= MOST_AXES else 0
-        if len(starts) == 1 and not relocations:
-            return self._polish(Solution(starts[0], np.inf, 0, False))
-        return self._polish(self._relocate(super().solve(starts), relocations))
+    def _tighten_closest_pairs(self, solution: Solution) -> Solution:
+        """Descend with the full weights of very close pairs, which would stall an early step."""
+        loss = self.problem.loss
+        D = self._table.pairs.distances
+        closest = float(D.min(where=D > 0, initial=np.inf))
+        if closest >= loss.floor:
+            return solution
+        self._table.set_loss(loss._replace(floor=max(closest, LOWEST_FLOOR)))
+        solution = self._resume(solution)
+        self._table.set_loss(loss)
+        return solution
 
-    def finish(self, best: Solution, ratios: Array) -> Outcome:
-        return Outcome(best, ratios, is_exact=self._faithful and best.ratio > RESOLVED)
+    def solve(self, starts: list[Array], n_relocations: int = 0) -> Solution:
+        if self.n_components > MAX_RELOCATED_AXES:
+            n_relocations = 0
+        if len(starts) == 1 and n_relocations == 0:
+            return self._polish(_unstarted(starts[0]))
+        rough = super().solve(starts)
+        return self._polish(self._relocate(rough, n_relocations))
+
+    def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
+        is_exact = not self._has_capped_weights and best.normalised_loss > RESOLVED
+        return Outcome(best, loss_by_start, is_exact=is_exact)

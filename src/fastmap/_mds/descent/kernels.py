@@ -27,14 +27,16 @@ from ..._runtime.lanes import (
 from ..._runtime.types import Array
 
 PANEL = 16
-"""Rows of scratch that ``pull`` needs after its one row an axis."""
+"""The vectors of objects that `row_loss` takes at a time where there are over three axes."""
 
 
 class Points(NamedTuple):
     """A layout, and how many objects each point stands for."""
 
     by_axis: Array
+    """Of shape (n_axes, n_padded)."""
     mass: Array
+    """Of shape (n_padded,)."""
 
 
 class Row(NamedTuple):
@@ -47,15 +49,16 @@ class Row(NamedTuple):
 
 
 @helper
-def _weighted(w: Vector, W: Array | None, at: int, low: int, high: int) -> Vector:
+def _times_pair_weights(w: Vector, W: Array | None, at: int, low: int, high: int) -> Vector:
     return w if W is None else w * load_part(W, at, low, high)
 
 
 @helper
-def _aim(target: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int) -> Vector:
+def _target(D: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int) -> Vector:
+    """Return D, or the length nearest to d between D and its ceiling."""
     if ceilings is None:
-        return target
-    return minimum(maximum(d, target), load_part(ceilings, at, low, high))
+        return D
+    return minimum(maximum(d, D), load_part(ceilings, at, low, high))
 
 
 @helper
@@ -76,53 +79,65 @@ def row_loss(
     pull: Array,
     G: Array | None,
 ) -> float:
-    """Return the loss of a row of pairs.
+    """Return the loss of a row of pairs, between one point of ``own`` and some ``others``.
 
-    The gradient of its point is added to the lanes of ``pull``, and that of the
-    others to G, if given.
+    ``pull`` has shape (n_axes + PANEL, LANES). The point's gradient is added to the lanes of
+    its first rows, and the rest is scratch. The gradient of the others is added to G, if
+    given, which has the shape of their layout.
     """
     i, first, last, at = row
-    D, Y, mine = pairs.distances, others.by_axis, own.by_axis
+    Y = others.by_axis
     k = len(objective.unrolled) or len(Y)
     own_mass = own.mass[i]
+
     # The first three axes stay in registers. Any others get passes of their own over a
-    # panel of objects, which hand on squares and forces in the last rows of ``pull``.
+    # panel of objects, which hand on squares and forces in the scratch rows of ``pull``.
     loss = gap1 = gap2 = pull0 = pull1 = pull2 = zeros(Y)
-    y0 = broadcast(mine, (0, i))
-    y1, y2 = broadcast(mine, (min(1, k - 1), i)), broadcast(mine, (min(2, k - 1), i))
+    y0 = broadcast(own.by_axis, (0, i))
+    y1 = broadcast(own.by_axis, (min(1, k - 1), i))
+    y2 = broadcast(own.by_axis, (min(2, k - 1), i))
     width = PANEL * LANES if k > 3 else last
     for left in range(first - first % LANES, last, width):
-        strips = (min(last - left, width) + LANES - 1) // LANES
-        for s in range(strips if k > 3 else 0):
-            store(pull, (k + s, 0), zeros(Y))
-        for c in range(3, k, 2):
-            e = min(c + 1, k - 1)
-            yc, ye, odd = broadcast(mine, (c, i)), broadcast(mine, (e, i)), e - c
-            for s in range(strips):
-                gap = yc - load(Y, (c, left + s * LANES))
-                other = ye - load(Y, (e, left + s * LANES))
-                store(pull, (k + s, 0), load(pull, (k + s, 0)) + gap * gap + other * other * odd)
-        for s in range(strips):
-            j = left + s * LANES
+        n_vectors = (min(last - left, width) + LANES - 1) // LANES
+
+        # The squared gaps along the further axes, two axes a pass.
+        if k > 3:
+            for v in range(n_vectors):
+                store(pull, (k + v, 0), zeros(Y))
+        for axis in range(3, k, 2):
+            next_axis = min(axis + 1, k - 1)
+            next_weight = next_axis - axis  # Zero where the last axis has no partner.
+            y = broadcast(own.by_axis, (axis, i))
+            next_y = broadcast(own.by_axis, (next_axis, i))
+            for v in range(n_vectors):
+                gap = y - load(Y, (axis, left + v * LANES))
+                next_gap = next_y - load(Y, (next_axis, left + v * LANES))
+                so_far = load(pull, (k + v, 0))
+                store(pull, (k + v, 0), so_far + gap * gap + next_gap * next_gap * next_weight)
+
+        for v in range(n_vectors):
+            j = left + v * LANES
+            low = first - j
+            high = last - j
             if G is not None:  # A whole table outgrows the cache.
-                prefetch(D, at + j + LOOKAHEAD)
-            target = load_part(D, at + j, first - j, last - j)
-            w = load_part(others.mass, j, first - j, last - j) * own_mass
-            w = _weighted(w, pairs.weights, at + j, first - j, last - j)
+                prefetch(pairs.distances, at + j + LOOKAHEAD)
+            D = load_part(pairs.distances, at + j, low, high)
+            w = load_part(others.mass, j, low, high) * own_mass
+            w = _times_pair_weights(w, pairs.weights, at + j, low, high)
             gap0 = y0 - load(Y, (0, j))
-            d2 = gap0 * gap0
+            square = gap0 * gap0
             if k > 1:
                 gap1 = y1 - load(Y, (1, j))
-                d2 += gap1 * gap1
+                square += gap1 * gap1
             if k > 2:
                 gap2 = y2 - load(Y, (2, j))
-                d2 += gap2 * gap2
+                square += gap2 * gap2
             if k > 3:
-                d2 += load(pull, (k + s, 0))
-            inverse = 1 / sqrt(d2 + TINY)
-            d = Separation(d2 * inverse, d2, inverse)
-            target = _aim(target, d.length, pairs.ceilings, at + j, first - j, last - j)
-            error, force, _ = pair_term(objective.loss, target, d, w)
+                square += load(pull, (k + v, 0))
+            inverse = 1 / sqrt(square + TINY)
+            d = Separation(square * inverse, square, inverse)
+            D = _target(D, d.length, pairs.ceilings, at + j, low, high)
+            error, force, _ = pair_term(objective.loss, D, d, w)
             loss += error
             pull0 += _push(force, gap0, G, (0, j))
             if k > 1:
@@ -130,16 +145,22 @@ def row_loss(
             if k > 2:
                 pull2 += _push(force, gap2, G, (2, j))
             if k > 3:
-                store(pull, (k + s, 0), force)
-        for c in range(3, k):
-            yc, pulled = broadcast(mine, (c, i)), load(pull, (c, 0))
-            for s in range(strips):
-                j = left + s * LANES
-                pulled += _push(load(pull, (k + s, 0)), yc - load(Y, (c, j)), G, (c, j))
-            store(pull, (c, 0), pulled)
-    for c in range(min(k, 3)):
-        store(pull, (c, 0), load(pull, (c, 0)) + pull0)
-        pull0, pull1 = pull1, pull2
+                store(pull, (k + v, 0), force)
+
+        # The gradient along the further axes.
+        for axis in range(3, k):
+            y = broadcast(own.by_axis, (axis, i))
+            pulled = load(pull, (axis, 0))
+            for v in range(n_vectors):
+                j = left + v * LANES
+                pulled += _push(load(pull, (k + v, 0)), y - load(Y, (axis, j)), G, (axis, j))
+            store(pull, (axis, 0), pulled)
+
+    store(pull, (0, 0), load(pull, (0, 0)) + pull0)
+    if k > 1:
+        store(pull, (1, 0), load(pull, (1, 0)) + pull1)
+    if k > 2:
+        store(pull, (2, 0), load(pull, (2, 0)) + pull2)
     return lane_sum(loss)
 
 
@@ -147,19 +168,20 @@ def row_loss(
 def row_scales(
     loss: Loss, pairs: Pairs, row: Row, own_mass: float, mass: Array, H: Array | None
 ) -> tuple[float, float]:
-    """Return a row's normaliser and its stiffness. Each other object's is added to H."""
+    """Return a row's normaliser and its point's stiffness. Each other object's is added to H."""
     _, first, last, at = row
-    D = pairs.distances
-    norm = stiffness = zeros(D)
+    normaliser = stiffness = zeros(pairs.distances)
     for j in range(first - first % LANES, last, LANES):
-        low, high = first - j, last - j
-        if H is not None:
-            prefetch(D, at + j + LOOKAHEAD)
-        target = load_part(D, at + j, low, high)
-        w = _weighted(load_part(mass, j, low, high) * own_mass, pairs.weights, at + j, low, high)
-        w = pair_stiffness(loss, target, w)
-        norm += w * target * target
+        low = first - j
+        high = last - j
+        if H is not None:  # A whole table outgrows the cache.
+            prefetch(pairs.distances, at + j + LOOKAHEAD)
+        D = load_part(pairs.distances, at + j, low, high)
+        w = load_part(mass, j, low, high) * own_mass
+        w = _times_pair_weights(w, pairs.weights, at + j, low, high)
+        w = pair_stiffness(loss, D, w)
+        normaliser += w * D * D
         stiffness += w
         if H is not None:
             store(H, j, load(H, j) + w)
-    return lane_sum(norm), lane_sum(stiffness)
+    return lane_sum(normaliser), lane_sum(stiffness)

@@ -62,7 +62,7 @@ class NewtonSolver(Solver):
         problem = self.problem
         self._pairs = problem.space.condensed(problem.unit), problem.mass, problem.loss.floor
 
-    def _descend(self, Y: Array, relocations: int) -> Solution:
+    def descend(self, Y: Array, n_relocations: int) -> Solution:
         pairs, (max_iter, tol) = self._pairs, self._limits
         Y = np.ascontiguousarray(Y)
         norm = _derivatives(*pairs, np.zeros_like(Y))[0]

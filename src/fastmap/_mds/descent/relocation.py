@@ -19,7 +19,7 @@ from ..._spaces.cost import BLOCK
 from ..orientation import principal_rotation
 from ..problem import Problem
 
-MOST_AXES = 3
+MAX_RELOCATED_AXES = 3
 """With more axes an object can go round the others, and is seldom trapped."""
 _ANCHORS = 256  # Against so many objects, another minimum shows well enough to be checked.
 _CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.

@@ -19,7 +19,7 @@ from ..._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 from .base import Solution, Solver
-from .relocation import MOST_AXES, Relocator
+from .relocation import MAX_RELOCATED_AXES, Relocator
 
 _BLOCK = 64  # Objects in a block: its square of distances stays in the fastest cache.
 HOT = 2.0  # The longest step at which majorisation is still stable.
@@ -261,7 +261,7 @@ def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
 class SampledSolver(Solver):
     """Takes long steps while they lower the loss by ``tol`` an epoch, then settles."""
 
-    def _descend(self, Y: Array, relocations: int) -> Solution:
+    def descend(self, Y: Array, n_relocations: int) -> Solution:
         max_iter, tol = self._limits
         blocks = BlockDescent(self.problem, Y, self._rng, self._on_progress)
         start = last = blocks.ratio(Y)
@@ -276,7 +276,7 @@ class SampledSolver(Solver):
             converged = stalled or now < _NOTHING_LEFT
             last, length = now, 2 * length
         if start >= _NOTHING_LEFT:
-            if blocks.epochs and Y.shape[1] <= MOST_AXES and last >= _NOTHING_LEFT:
+            if blocks.epochs and Y.shape[1] <= MAX_RELOCATED_AXES and last >= _NOTHING_LEFT:
                 blocks.shift(Relocator(self.problem, self._rng).improve(mean)[0] - mean)
             length = max(blocks.epochs, _SETTLING[self.problem.loss.favours_near])
             length = min(length, max_iter - blocks.epochs)

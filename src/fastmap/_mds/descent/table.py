@@ -1,6 +1,5 @@
 """A table of all pairs, and passes over it."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +24,12 @@ from ..._runtime.types import Array, DType
 from ..._spaces.base import count_pairs
 from ..problem import Problem
 from . import lbfgs
-from .base import Limits, Solution, tolerance_scale
+from .base import Limits, Solution
 from .kernels import PANEL, Points, Row, row_loss, row_scales
 
-_PAIRS_A_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
-_MOST_STRIPS = 64  # Each has a gradient of its own to clear and sum.
-_TWO_THREADS = 700  # The objects from which a second thread pays.
-# Below these, float32 cannot tell a better loss from a worse one.
-SINGLE_LOSS, SINGLE_TOL = 1e-7, 5e-7
-_DOUBLE_LOSS, _DOUBLE_TOL = 1e-27, 1e-15  # The same for float64.
+_PAIRS_PER_STRIP = 2**19  # A quarter of a millisecond, which hides the cost of handing it out.
+_MAX_STRIPS = 64  # Each has a gradient of its own to clear and sum.
+_MAX_OBJECTS_IN_ONE_STRIP = 700  # Beyond, a second thread pays.
 _SIDEWAYS = 0.3  # A stretched pair also resists across its line. Less misleads on poor maps.
 
 
@@ -55,123 +51,133 @@ def row_origin(i: int, n: int) -> int:
 def _strip_loss(
     objective: Objective, pairs: Pairs, strip: Strip, points: Points, pull: Array, G: Array
 ) -> float:
-    """Return the loss of a strip of pairs, and put its gradient in G."""
-    k, width = G.shape
-    for c in range(k):
-        for j in range(0, width, LANES):
-            store(G, (c, j), zeros(G))
+    """Return the loss of a strip of pairs, and put half its gradient in G.
+
+    G has shape (n_axes, n_padded), and ``pull`` is the scratch of `row_loss`.
+    """
+    n_axes, n_padded = G.shape
+    for axis in range(n_axes):
+        for j in range(0, n_padded, LANES):
+            store(G, (axis, j), zeros(G))
     loss = 0.0
     for i in range(strip.start, strip.stop):
-        for c in range(k):
-            store(pull, (c, 0), zeros(G))
+        for axis in range(n_axes):
+            store(pull, (axis, 0), zeros(G))
         row = Row(i, i + 1, strip.n, row_origin(i, strip.n))
         loss += row_loss(objective, pairs, row, points, points, pull, G)
-        for c in range(k):
-            G[c, i] += lane_sum(load(pull, (c, 0)))
+        for axis in range(n_axes):
+            G[axis, i] += lane_sum(load(pull, (axis, 0)))
     return loss
 
 
 @jit
 def _strip_scales(loss: Loss, pairs: Pairs, strip: Strip, mass: Array, H: Array) -> float:
     """Return the normaliser of a strip of pairs, and add each object's stiffness to H."""
-    norm = 0.0
+    normaliser = 0.0
     for i in range(strip.start, strip.stop):
         row = Row(i, i + 1, strip.n, row_origin(i, strip.n))
-        part, own = row_scales(loss, pairs, row, mass[i], mass, H)
-        norm += part
-        H[i] += own
-    return norm
+        row_normaliser, stiffness = row_scales(loss, pairs, row, mass[i], mass, H)
+        normaliser += row_normaliser
+        H[i] += stiffness
+    return normaliser
 
 
-def strips(n: int, most: int = _MOST_STRIPS) -> list[Strip]:
+def strips(n: int, most: int = _MAX_STRIPS) -> list[Strip]:
     """Cut a condensed table into an even number of strips with about equal pairs, or one."""
-    halves = count_pairs(n) // (2 * _PAIRS_A_STRIP) + (n > _TWO_THREADS)
-    count = min(most, 2 * halves) or 1
-    edges = np.round(n * (1 - np.sqrt(np.linspace(1, 0, count + 1)))).astype(int)
+    n_strips = 1
+    if n > _MAX_OBJECTS_IN_ONE_STRIP:
+        n_strips = min(most, 2 + 2 * (count_pairs(n) // (2 * _PAIRS_PER_STRIP)))
+    share_of_pairs_left = np.linspace(1, 0, n_strips + 1)
+    edges = np.round(n * (1 - np.sqrt(share_of_pairs_left))).astype(int)
     edges = np.minimum(edges, n - 1).tolist()  # The last row has no pairs.
     return [Strip(start, stop, n) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
 
 
-def _resistance(Y: Array) -> Array:
-    """Return how firmly each coordinate is held, with mean 1 for each object.
+def _stiffness_by_axis(Y: Array) -> Array:
+    """Return how firmly each coordinate of Y is held, with mean 1 for each object.
 
     A pair resists moves along its own line, so an object is held best towards the bulk of
     the others, and a thin map is loose across. Outliers must not sway the estimate.
     """
     with np.errstate(all="ignore"):
         squares = (Y - robust_centre(Y)) ** 2
-        radii = squares.sum(axis=1, keepdims=True)
-        squares += np.median(radii) * np.nan_to_num(squares / radii).mean(axis=0)
-        shares = np.nan_to_num(squares / squares.mean(axis=1, keepdims=True), nan=1.0)
-    return (1 - _SIDEWAYS) * shares + _SIDEWAYS
+        squared_radii = squares.sum(axis=1, keepdims=True)
+        usual_shares = np.nan_to_num(squares / squared_radii).mean(axis=0)
+        squared_gaps = squares + np.median(squared_radii) * usual_shares
+        shares = squared_gaps / squared_gaps.mean(axis=1, keepdims=True)
+    return (1 - _SIDEWAYS) * np.nan_to_num(shares, nan=1.0) + _SIDEWAYS
 
 
 class PairTable:
     """A problem's distances, held for repeated passes."""
 
-    def __init__(self, problem: Problem, k: int, dtype: DType, pairs: Pairs | None = None) -> None:
-        self.n, self.k, self.dtype = problem.space.n, k, dtype
-        self.pairs = pairs or problem.condensed(dtype)
-        self.mass = by_axis(problem.mass[:, None] / problem.mass.mean(), dtype)[0]
-        self._strips = strips(self.n)
-        self._points = Points(aligned_zeros((k, round_up_to_lanes(self.n)), dtype), self.mass)
-        self._G = aligned_zeros((len(self._strips), k, round_up_to_lanes(self.n)), dtype)
-        self._pull = aligned_zeros((len(self._strips), k + PANEL, LANES), dtype)
-        self.weigh(problem.loss)
+    def __init__(
+        self, problem: Problem, n_axes: int, dtype: DType, pairs: Pairs | None = None
+    ) -> None:
+        """Hold ``pairs``, in the order of ``pdist``, or else measure the problem's own."""
+        self.n_objects = problem.space.n
+        self.n_axes = n_axes
+        self.dtype = dtype
+        self.pairs = problem.condensed(dtype) if pairs is None else pairs
+        self._strips = strips(self.n_objects)
 
-    def adopt(self, loss: Loss) -> None:
-        """Turn to a loss whose pairs are as stiff as before."""
-        self._objective = Objective.of(loss, self.k)
+        n_padded = round_up_to_lanes(self.n_objects)
+        n_strips = len(self._strips)
+        mass = by_axis(problem.mass[:, np.newaxis] / problem.mass.mean(), dtype)[0]
+        self._points = Points(aligned_zeros((n_axes, n_padded), dtype), mass)
+        self._gradients = aligned_zeros((n_strips, n_axes, n_padded), dtype)
+        self._scratch = aligned_zeros((n_strips, n_axes + PANEL, LANES), dtype)
+        self.set_loss(problem.loss)
 
-    def weigh(self, loss: Loss) -> None:
-        """Adopt a loss, with its normaliser and each object's stiffness."""
-        self.adopt(loss)
-        H = aligned_zeros((len(self._strips), len(self.mass)), self.dtype)
+    def set_loss(self, loss: Loss, *, has_same_weights: bool = False) -> None:
+        """Turn to a loss, and find its normaliser and each object's stiffness if they change."""
+        self._objective = Objective.of(loss, self.n_axes)
+        if has_same_weights:
+            return
+        mass = self._points.mass
+        by_strip = aligned_zeros((len(self._strips), len(mass)), self.dtype)
 
-        def work(s: int) -> float:
-            return _strip_scales(loss, self.pairs, self._strips[s], self.mass, H[s])
+        def work(index: int) -> float:
+            return _strip_scales(loss, self.pairs, self._strips[index], mass, by_strip[index])
 
-        self.norm = sum(map_chunks(work, range(len(H))))
-        stiffness = H.sum(axis=0, dtype=np.float64)
-        inverse = np.divide(1, stiffness, out=np.zeros_like(stiffness), where=stiffness > 0)
-        self._softness = inverse
+        self.normaliser = sum(map_chunks(work, range(len(self._strips))))
+        stiffness = by_strip.sum(axis=0, dtype=np.float64)[: self.n_objects]
+        self._inverse_stiffness = np.zeros_like(stiffness)
+        np.divide(1, stiffness, out=self._inverse_stiffness, where=stiffness > 0)
 
     def _preconditioner(self, Y: Array) -> Array:
-        """Return a guess at the inverse curvature of each coordinate."""
+        """Return a guess at the inverse curvature of each coordinate of Y."""
+        by_object = self._inverse_stiffness[:, np.newaxis]
         if self._objective.loss.favours_near:  # Near partners lie in every direction.
-            return np.tile(self._softness, self.k)
-        return (self._softness * by_axis(1 / _resistance(Y), np.float64)).ravel()
+            return by_object
+        return by_object / _stiffness_by_axis(Y)
 
-    def evaluate(self, x: Array) -> tuple[float, Array]:
-        """Return the loss and half its gradient, for a flattened `by_axis` layout."""
-        self._points.by_axis.ravel()[:] = x
+    def evaluate(self, Y: Array) -> tuple[float, Array]:
+        """Return the loss of Y, of shape (n_objects, n_axes), and half its gradient."""
+        self._points.by_axis[:, : self.n_objects] = Y.T
 
-        def work(s: int) -> float:
-            strip, pull, G = self._strips[s], self._pull[s], self._G[s]
-            return _strip_loss(self._objective, self.pairs, strip, self._points, pull, G)
+        def work(index: int) -> float:
+            strip = self._strips[index]
+            scratch = self._scratch[index]
+            gradient = self._gradients[index]
+            return _strip_loss(self._objective, self.pairs, strip, self._points, scratch, gradient)
 
-        loss = sum(map_chunks(work, range(len(self._G))))
-        return loss, self._G.sum(axis=0).ravel().astype(np.float64, copy=False)
+        loss = sum(map_chunks(work, range(len(self._strips))))
+        return loss, self._gradients.sum(axis=0)[:, : self.n_objects].T
+
+    def as_function(self) -> lbfgs.Function:
+        """Return the table's loss, as L-BFGS takes it."""
+        measure = self._objective.loss.measure
+        return lbfgs.Function(self.evaluate, self.normaliser, measure, self.dtype)
 
     def minimise(
         self,
         Y: Array,
         limits: Limits,
         on_progress: ProgressCallback = no_progress,
-        evaluate: Callable[[Array], tuple[float, Array]] | None = None,
-        enough: float | None = None,
+        function: lbfgs.Function | None = None,
     ) -> Solution:
-        """Run L-BFGS from Y, on this table's loss or another like it."""
-        (max_iter, tol), single = limits, self.dtype == np.float32
-        search = lbfgs.Search.starting_at(by_axis(Y, np.float64).ravel(), self._preconditioner(Y))
-        tol = max(tol, SINGLE_TOL if single else _DOUBLE_TOL)
-        enough = enough or self.norm * (SINGLE_LOSS if single else _DOUBLE_LOSS) / 10
-        done, steps = False, 0
-        while not done and steps <= max_iter:
-            loss, gradient = (evaluate or self.evaluate)(search.x)
-            slack = tolerance_scale(abs(loss) / self.norm) * self.norm - loss
-            done = lbfgs.advance(search, loss, gradient, tol, slack) or search.loss <= enough
-            on_progress(search.steps - steps)
-            steps = search.steps
-        Y = search.vectors[lbfgs.BEST].reshape(self.k, -1)[:, : self.n].T.copy()
-        return Solution(Y, search.loss / self.norm, max(steps - 1, 1), done)
+        """Run L-BFGS from Y, on the table's loss or on a ``function`` that is as stiff."""
+        if function is None:
+            function = self.as_function()
+        return lbfgs.minimise(function, Y, self._preconditioner(Y), limits, on_progress)

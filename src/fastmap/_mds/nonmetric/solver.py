@@ -14,7 +14,6 @@ from ..._losses import Kruskal
 from ..._losses.pairs import Pairs
 from ..._losses.ranking import rank_groups
 from ..._losses.ranks import Curve, choose_knots, curve_through, decode, encode
-from ..._runtime.lanes import by_axis
 from ..._runtime.sampling import uniform_sample
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
@@ -22,7 +21,7 @@ from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
 from .. import plan
 from ..descent.base import Outcome, Solution, Solver, tolerance_scale
-from ..descent.relocation import MOST_AXES, Relocator
+from ..descent.relocation import MAX_RELOCATED_AXES, Relocator
 from ..descent.table import PairTable
 from ..problem import Problem
 from .ranked import RankedSolver
@@ -106,8 +105,8 @@ class NonmetricSolver(Solver):
     """Minimises Kruskal's stress, from starts of any size."""
 
     def _prepare(self) -> None:
-        problem, k = self.problem, self.k
-        self.at_once = few = problem.space.n <= plan.MAX_RANKED_OBJECTS
+        problem, k = self.problem, self.n_components
+        self.is_thread_safe = few = problem.space.n <= plan.MAX_RANKED_OBJECTS
         W = (
             problem.condensed(np.float64 if few else np.float32).weights
             if problem.weighted
@@ -153,15 +152,16 @@ class NonmetricSolver(Solver):
         curve["ceilings"][-1] *= _HEADROOM
         self._aim_at(curve)
         table, ratio = self._table, curve["ratio"]
-        table.adopt(Kruskal(ratio=ratio))
+        table.set_loss(Kruskal(ratio=ratio), has_same_weights=True)
         limits, losses = self._limits._replace(max_iter=steps), list[float]()
 
         def evaluate(x: Array) -> tuple[float, Array]:
             loss, gradient = table.evaluate(x)
             losses.append(loss)
-            return loss - losses[0] + ratio * table.norm, gradient
+            return loss - losses[0] + ratio * table.normaliser, gradient
 
-        return ratio, table.minimise(Y, limits, self._on_progress, evaluate, enough=-np.inf)
+        function = table.as_function()._replace(evaluate=evaluate, is_nonnegative=False)
+        return ratio, table.minimise(Y, limits, self._on_progress, function)
 
     def _take_turns(self, Y: Array, max_iter: int) -> Solution:
         """Curve and layout creep after each other, so the turns get Nesterov's momentum."""
@@ -184,26 +184,30 @@ class NonmetricSolver(Solver):
         """Return Y with trapped objects moved, if that clearly lowers the loss."""
         table, curve = self._table, self._sample.curve(Y)
         self._aim_at(curve)
-        table.adopt(Kruskal(ratio=curve["ratio"]))
+        table.set_loss(Kruskal(ratio=curve["ratio"]), has_same_weights=True)
         # The search knows no ties and aims at their floors, so the true loss must agree.
         moved = Relocator(self.problem.looked_up(self._pairs.distances), self._rng).improve(Y)[0]
-        before, after = (table.evaluate(by_axis(Z, np.float64).ravel())[0] for Z in (Y, moved))
-        return moved if before - after > _WORTH_MORE_TURNS * curve["ratio"] * table.norm else None
+        before, after = (table.evaluate(Z)[0] for Z in (Y, moved))
+        return (
+            moved
+            if before - after > _WORTH_MORE_TURNS * curve["ratio"] * table.normaliser
+            else None
+        )
 
-    def _descend(self, Y: Array, relocations: int) -> Solution:
+    def descend(self, Y: Array, n_relocations: int) -> Solution:
         if self._sample.is_zero:
             return Solution(np.zeros_like(Y), 0.0, 1, True)
         if self.problem.space.n <= plan.MAX_RANKED_OBJECTS:
             return self._ranked.solve(self._sample.scaled(Y), self._limits, self._on_progress)
         solution = self._take_turns(self._sample.scaled(Y), self._limits.max_iter)
         left = self._limits.max_iter - solution.n_iter
-        if not relocations or self.k > MOST_AXES or left <= 0:
+        if not n_relocations or self.n_components > MAX_RELOCATED_AXES or left <= 0:
             return solution
         if (moved := self._relocated(solution.Y)) is None:
             return solution
         more = self._take_turns(moved, left)
         return more._replace(n_iter=solution.n_iter + more.n_iter)
 
-    def finish(self, best: Solution, ratios: Array) -> Outcome:
+    def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
         Y = self._sample.scaled(best.Y)
-        return Outcome(best._replace(Y=Y), ratios, self._sample.curve(Y))
+        return Outcome(best._replace(Y=Y), loss_by_start, self._sample.curve(Y))
