@@ -86,9 +86,9 @@ CASES = {
         "squeeze",
         plain_start,
     ),
-    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, annealing, "_ANNEALING", 0),
-    "`StressMDS`: relocation": (stress_run(StressMDS), 1500, 3, exact, "MOST_AXES", 0),
-    "`SammonNLM`: relocation": (stress_run(SammonNLM), 1500, 3, exact, "MOST_AXES", 0),
+    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, annealing, "_EPOCHS_PER_LOSS", 0),
+    "`StressMDS`: relocation": (stress_run(StressMDS), 1500, 3, exact, "MAX_RELOCATED_AXES", 0),
+    "`SammonNLM`: relocation": (stress_run(SammonNLM), 1500, 3, exact, "MAX_RELOCATED_AXES", 0),
     "`SimilarityIndex`: a sample decides on the bound": (
         index_run,
         20_000,

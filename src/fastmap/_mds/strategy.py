@@ -4,37 +4,41 @@ import numpy as np
 
 from .._runtime.centre import robust_centre
 from .._runtime.progress import ProgressCallback
-from .._runtime.threads import chunk_slices, map_chunks
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .descent.annealing import anneal
 from .descent.base import Limits, Outcome, Solution, Solver
 from .descent.exact import ExactSolver
+from .descent.mini_batch import MiniBatchSolver, squeeze
 from .descent.newton import NewtonSolver
-from .descent.sampled import SampledSolver, squeeze
-from .nonmetric.solver import NonmetricSolver
+from .nonmetric.alternating import AlternatingSolver
+from .nonmetric.ranked import RankedSolver
 from .plan import Descent, Plan
 from .problem import Problem
 from .starts import pilot
 from .starts.layouts import across_gaps, separate_coincident, starting_layout
 
-_GOOD_ENOUGH = 1e-9  # A relative loss that no further start could visibly improve on.
+_GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
 _METRIC_START = Limits(100, 1e-4)  # A non-metric fit goes on from there.
 _OBJECTS_AT_ONCE = 4096  # In the starts that are held at one time.
 _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _SOLVERS: dict[Descent, type[Solver]] = {
     Descent.LBFGS: ExactSolver,
-    Descent.MINI_BATCH: SampledSolver,
+    Descent.MINI_BATCH: MiniBatchSolver,
     Descent.NEWTON: NewtonSolver,
-    Descent.RANKED: NonmetricSolver,
-    Descent.ALTERNATING: NonmetricSolver,
+    Descent.RANKED: RankedSolver,
+    Descent.ALTERNATING: AlternatingSolver,
 }
 
 
 def _starts(
     problem: Problem, Y: Array, plan: Plan, init: str | Array, rng: np.random.Generator
 ) -> list[Array]:
-    """Return the layouts to descend from, given that of ``init``; a name's has a spare axis."""
+    """Return the starting layouts, each of shape (n, k).
+
+    Y is (n, k + 1) after a named init, and (n, k) otherwise.
+    """
     if not isinstance(init, str):
         return [separate_coincident(problem, Y)]
     if plan.descent is Descent.NEWTON:  # The paper's method, with no choice of starts.
@@ -44,9 +48,9 @@ def _starts(
     if not plan.uses_pilot:
         starts = [separate_coincident(problem, Y[:, :-1]), squeeze(problem, Y, rng)]
     else:
-        start, ratio = pilot.best_start(problem, Y, rng)
+        start, loss = pilot.best_start(problem, Y, rng)
         start = separate_coincident(problem, start)
-        starts = [anneal(problem, start, ratio, rng) if plan.anneals else start]
+        starts = [anneal(problem, start, loss, rng) if plan.anneals else start]
     return starts if plan.settings.metric_mds else _nonmetric_starts(problem, starts, rng)
 
 
@@ -56,10 +60,11 @@ def _nonmetric_starts(
     """Return the metric map, whose steps cost less and which frees trapped objects, and more."""
     k = starts[0].shape[1]
     metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], n_relocations=1).Y
+    starts = [*starts[:-1], metric]
     unrolled = across_gaps(problem, k, rng)
-    return [*starts[:-1], metric] + (
-        [] if unrolled is None else [separate_coincident(problem, unrolled)]
-    )
+    if unrolled is not None:
+        starts.append(separate_coincident(problem, unrolled))
+    return starts
 
 
 def _first_layout(
@@ -82,7 +87,8 @@ def solve(
 ) -> Outcome:
     """Run the chosen solver from every start; ``complete`` has no missing distances."""
     settings = plan.settings
-    n, k = problem.space.n, settings.n_components
+    n = problem.space.n
+    k = settings.n_components
     kind = _SOLVERS[plan.descent]
     # Few objects are measured again in every epoch of every start, which a table saves.
     held = problem.tabled() if not (plan.uses_pilot or problem.weighted) else problem
@@ -96,21 +102,20 @@ def solve(
             _starts(quick, _first_layout(problem, complete, init, k, rng), plan, init, rng)
             for init in inits
         ]
-        return map_chunks(
-            lambda some: solver.solve(some, relocations), starts, solver.is_thread_safe
-        )
+        return [solver.solve(some, relocations) for some in starts]
 
     (best,) = run([init])
-    ratios, n_starts = [best.ratio], plan.n_starts
-    if isinstance(settings.n_init, str) and best.ratio < _GOOD_ENOUGH:
+    losses = [best.normalised_loss]
+    n_starts = plan.n_starts
+    if isinstance(settings.n_init, str) and best.normalised_loss < _GOOD_ENOUGH:
         n_starts = 1
     for some in chunk_slices(n_starts - 1, _OBJECTS_AT_ONCE // n):
         solutions = run(["random"] * (some.stop - some.start))
-        ratios += [solution.ratio for solution in solutions]
+        losses += [solution.normalised_loss for solution in solutions]
         best = solver.best([best, *solutions])
-    if not np.isfinite(best.ratio):
+    if not np.isfinite(best.normalised_loss):
         raise ValueError(
             "The stress overflows to infinity. Check that init, the weights and the "
             "distances are on comparable scales."
         )
-    return solver.finish(best, np.array(ratios))
+    return solver.finish(best, np.array(losses))

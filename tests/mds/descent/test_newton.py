@@ -9,9 +9,9 @@ from fastmap import SammonNLM
 from tests import naive
 
 
-@pytest.mark.parametrize("pairs_a_call", [120, 10**6])
-def test_newton_is_sammons_iteration(pairs_a_call, monkeypatch):
-    monkeypatch.setattr("fastmap._mds.descent.newton._PAIRS_A_CALL", pairs_a_call)
+@pytest.mark.parametrize("pairs_per_strip", [45, 10**6])
+def test_newton_is_sammons_iteration(pairs_per_strip, monkeypatch):
+    monkeypatch.setattr("fastmap._mds.descent.newton._PAIRS_PER_STRIP", pairs_per_strip)
     X = naive.cloud(15)
     start = 0.8 * X[:, :2]
     with pytest.warns(ConvergenceWarning):

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from fastmap import SammonNLM, StressMDS, _losses
 from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
-from fastmap._mds.descent import sampled, table
+from fastmap._mds.descent import mini_batch, table
 from fastmap._mds.descent.base import Limits
 from fastmap._mds.descent.kernels import PANEL, Points
 from fastmap._mds.descent.table import PairTable, Strip, _strip_loss
@@ -96,11 +96,12 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
     D, Y = naive.distance_matrix(naive.cloud(32)), rng.normal(size=(32, k))
     state, members = np.c_[Y, np.ones(32), np.full(32, 32.0)], np.arange(32)[None]
     work, objective = np.zeros((2 * k + 3, 32)), Objective.of(Stress(), k)
-    loss = sampled._step_blocks(
+    loss = mini_batch._step_batches(
         objective,
-        sampled.Deal(members, members, Pairs(D[None])),
+        mini_batch.MiniBatches(members, members, Pairs(D[None])),
         state,
-        sampled._Pace(1.0, 0.5),
+        1.0,
+        0.5,
         work,
     )
     B = squareform(squareform(D) / pdist(Y))
@@ -129,7 +130,7 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
 @pytest.mark.parametrize("loss", ["sammon", "kamada_kawai"])
 def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
     problem = make_problem(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
-    assert np.abs(sampled.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10
+    assert np.abs(mini_batch.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10
 
 
 @pytest.mark.parametrize("seed", range(4))

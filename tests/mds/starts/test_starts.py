@@ -8,7 +8,7 @@ from sklearn.datasets import make_blobs
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses.stress import Stress
-from fastmap._mds.descent.annealing import _Shaking
+from fastmap._mds.descent.annealing import _NoisyLayout
 from fastmap._mds.problem import make_problem
 from fastmap._mds.starts.layouts import separate_coincident
 from fastmap._spaces.factory import fit_space, make_spec
@@ -47,7 +47,7 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
         )
 
     annealed = mean_stress()
-    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.descent.annealing._EPOCHS_PER_LOSS", 0)
     assert annealed < mean_stress()
 
 
@@ -55,7 +55,7 @@ def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, m
 def test_annealing_meets_each_partner_once_a_pass_at_its_true_distance(n, rng):
     X = rng.normal(size=(n, 5))
     problem = make_problem(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
-    deals = _Shaking(problem, X[:, :2], rng, epochs=1000)._deal_ahead()
+    deals = _NoisyLayout(problem, X[:, :2], rng, n_epochs=1000)._prepare_epochs()
     D = squareform(pdist(X)) / problem.unit
     for members, partners, pairs in deals:
         assert_allclose(pairs.distances, D[partners[:, :, None], members[:, None]], atol=1e-5)
@@ -73,5 +73,5 @@ def test_every_seed_finds_the_best_arrangement_of_clusters():
 def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     X = rng.normal(size=(900, 600))
     found = StressMDS(random_state=0).fit(X).stress_
-    monkeypatch.setattr("fastmap._mds.descent.annealing._ANNEALING", 0)
+    monkeypatch.setattr("fastmap._mds.descent.annealing._EPOCHS_PER_LOSS", 0)
     assert found <= StressMDS(random_state=0).fit(X).stress_

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._losses.ranks import Curve
 from ..._runtime.progress import ProgressCallback, no_progress
-from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 
@@ -77,9 +76,6 @@ class Solver(ABC):
     Each member of `plan.Descent` has one subclass, which defines `descend`.
     """
 
-    is_thread_safe = False
-    """Whether several threads may descend at one time."""
-
     def __init__(
         self,
         problem: Problem,
@@ -121,10 +117,7 @@ class Solver(ABC):
 
     def solve(self, starts: list[Array], n_relocations: int = 0) -> Solution:
         """Return the lowest minimum that any of the starts leads to."""
-        solutions = map_chunks(
-            lambda Y: self.descend(Y, n_relocations), starts, self.is_thread_safe
-        )
-        return self.best(solutions)
+        return self.best([self.descend(Y, n_relocations) for Y in starts])
 
     def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
         """Return the outcome in which this solution is kept."""

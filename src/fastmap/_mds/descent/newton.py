@@ -1,85 +1,97 @@
 """Sammon's own iteration (1969): each coordinate takes a damped Newton step."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..._losses.pairs import TINY
-from ..._runtime.jit import jit
-from ..._runtime.threads import chunk_slices
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import row_start
 from .base import NEGLIGIBLE, Solution, Solver
 
-_GAIN = 0.35  # Sammon found that 0.3 to 0.4 converges.
-_HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
-_PAIRS_A_CALL = 2**24  # Ctrl-C is only heard between compiled calls.
+_MAGIC_FACTOR = 0.35  # Sammon's name for the damping. He found that 0.3 to 0.4 converges.
+_MAX_HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
+_PAIRS_PER_STRIP = 2**15  # The few arrays of a strip stay in the cache.
+_MAX_CHUNKS = 32  # Of strips, for threads. Each has derivatives of its own to sum.
 
 
-@jit
-def _add_rows(
-    D: Array, mass: Array, floor: float, Y: Array, start: int, stop: int, out: tuple[Array, Array]
-) -> float:
-    """Add some rows' derivatives to ``out``, and return their error.
+class _Derivatives(NamedTuple):
+    """The error Σ w (D - d)², where w = mass * mass / D, and half its derivatives."""
 
-    D holds the condensed distances from row ``start`` on.
-    """
-    n, k = Y.shape
-    first, second = out
-    error, at = 0.0, 0
-    for i in range(start, stop):
-        for j in range(i + 1, n):
-            target, square = D[at], 0.0
-            at += 1
-            for c in range(k):
-                square += np.square(Y[i, c] - Y[j, c])
-            d = max(np.sqrt(square), TINY)
-            w = mass[i] * mass[j] / (target if target > 0 else floor)
-            error += w * np.square(target - d)
-            for c in range(k):
-                gap = Y[i, c] - Y[j, c]
-                slope = w * (1 - target / d)
-                bend = slope + w * target / d * np.square(gap / d)
-                first[i, c] += slope * gap
-                first[j, c] -= slope * gap
-                second[i, c] += bend
-                second[j, c] += bend
-    return error
-
-
-def _derivatives(D: Array, mass: Array, floor: float, Y: Array) -> tuple[float, Array, Array]:
-    """Return Σ (D - d)² / D, with half its first and second derivative in each y."""
-    n, error = len(Y), 0.0
-    out = np.zeros(Y.shape), np.zeros(Y.shape)
-    for rows in chunk_slices(n, _PAIRS_A_CALL // Y.size):
-        pairs = D[row_start(rows.start, n) :]
-        error += _add_rows(pairs, mass, floor, Y, rows.start, rows.stop, out)
-    return error, *out
+    error: float
+    first: Array
+    """In each coordinate, of shape (n_objects, n_components)."""
+    second: Array
 
 
 class NewtonSolver(Solver):
-    """Steps by gain * first / |second|, halving the gain while a step raises the error."""
+    """Steps by factor * first / |second|, halving the factor while a step raises the error."""
 
     def _prepare(self) -> None:
+        n_objects = self.problem.space.n
+        self._pairs = self.problem.condensed(np.float64)
+        strips = chunk_slices(n_objects - 1, _PAIRS_PER_STRIP // n_objects)
+        self._chunks = [strips[i::_MAX_CHUNKS] for i in range(min(_MAX_CHUNKS, len(strips)))]
+
+    def _strip(self, rows: slice) -> tuple[Array, Array]:
+        """Return D and w between some rows and all objects from there on, each pair once."""
         problem = self.problem
-        self._pairs = problem.space.condensed(problem.unit), problem.mass, problem.loss.floor
+        n_objects = problem.space.n
+        is_pair = ~np.tri(rows.stop - rows.start, n_objects - rows.start, dtype=bool)
+        positions = slice(row_start(rows.start, n_objects), row_start(rows.stop, n_objects))
+        D = np.zeros(is_pair.shape)
+        D[is_pair] = self._pairs.distances[positions]
+        w = np.outer(problem.mass[rows], problem.mass[rows.start :]) * is_pair
+        if self._pairs.weights is not None:
+            w[is_pair] *= self._pairs.weights[positions]
+        return D, w / np.where(D > 0, D, problem.loss.floor)
+
+    def _sum_strips(self, Y: Array, strips: list[slice]) -> _Derivatives:
+        error = 0.0
+        first = np.zeros(Y.shape)
+        second = np.zeros(Y.shape)
+        for rows in strips:
+            columns = slice(rows.start, None)
+            D, w = self._strip(rows)
+            d = np.maximum(cdist(Y[rows], Y[columns]), TINY)
+            error += np.vdot(w, np.square(D - d))
+            stretch = w * D / d
+            slope = w - stretch
+            for axis in range(Y.shape[1]):
+                gaps = np.subtract.outer(Y[rows, axis], Y[columns, axis])
+                pull = slope * gaps
+                bend = slope + stretch * np.square(gaps / d)
+                first[rows, axis] += pull.sum(axis=1)
+                first[columns, axis] -= pull.sum(axis=0)
+                second[rows, axis] += bend.sum(axis=1)
+                second[columns, axis] += bend.sum(axis=0)
+        return _Derivatives(error, first, second)
+
+    def _derivatives(self, Y: Array) -> _Derivatives:
+        parts = map_chunks(lambda strips: self._sum_strips(Y, strips), self._chunks)
+        return _Derivatives._make(sum(field) for field in zip(*parts, strict=True))
 
     def descend(self, Y: Array, n_relocations: int) -> Solution:
-        pairs, (max_iter, tol) = self._pairs, self._limits
-        Y = np.ascontiguousarray(Y)
-        norm = _derivatives(*pairs, np.zeros_like(Y))[0]
-        error, first, second = _derivatives(*pairs, Y)
+        max_iter, tol = self._limits
+        normaliser = self._derivatives(np.zeros_like(Y)).error
+        here = self._derivatives(Y)
         for n_iter in range(1, max_iter + 1):
-            step = np.divide(first, np.abs(second), out=np.zeros_like(Y), where=second != 0)
-            for halvings in range(_HALVINGS):
-                trial = Y - _GAIN / 2**halvings * step
-                found = _derivatives(*pairs, trial)
-                if found[0] <= error:
+            step = np.zeros_like(Y)
+            np.divide(here.first, np.abs(here.second), out=step, where=here.second != 0)
+            for n_halvings in range(_MAX_HALVINGS):
+                trial = Y - _MAGIC_FACTOR / 2**n_halvings * step
+                there = self._derivatives(trial)
+                if there.error <= here.error:
                     break
             else:
-                return Solution(Y, error / norm, n_iter, True)
-            gained = error - found[0]
-            Y, (error, first, second) = trial, found
-            self._on_progress(1)
+                return Solution(Y, here.error / normaliser, n_iter, converged=True)
+            gain = here.error - there.error
+            Y = trial
+            here = there
+            self._on_progress(1, stress=here.error / normaliser)
             # A halved step gains less without being any nearer to the minimum.
-            if gained * 2**halvings <= tol * (error + NEGLIGIBLE * norm):
-                return Solution(Y, error / norm, n_iter, True)
-        return Solution(Y, error / norm, max_iter, False)
+            if gain * 2**n_halvings <= tol * (here.error + NEGLIGIBLE * normaliser):
+                return Solution(Y, here.error / normaliser, n_iter, converged=True)
+        return Solution(Y, here.error / normaliser, max_iter, converged=False)

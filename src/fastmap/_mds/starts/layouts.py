@@ -17,8 +17,8 @@ from ..problem import Problem
 _STEP_ACROSS_OBJECTS = 256  # All paths among so many objects take a few milliseconds.
 _SATURATED = 0.99  # Of the largest distance: so near it, a distance says only "far".
 _MANY_SATURATED = 0.05  # The share of such pairs from which they can bend a map.
-_FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
-_PARTED = 0.03  # Of two objects' distance: about the spacing of a pilot's places.
+_MAX_FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
+_SEPARATION = 0.03  # Of two objects' distance: about the spacing of a pilot's places.
 
 
 def random_layout(problem: Problem, k: int, rng: np.random.Generator) -> Array:
@@ -30,45 +30,49 @@ def random_layout(problem: Problem, k: int, rng: np.random.Generator) -> Array:
 def starting_layout(
     problem: Problem, space: Space, init: str, k: int, rng: np.random.Generator
 ) -> Array:
-    """Return k axes and a spare one, in the problem's unit.
+    """Return k axes and a spare one, of shape (n_objects, k + 1), in the problem's unit.
 
     ``space`` holds the problem's distances with none missing.
     """
-    k += 1
-    n, unit = space.n, problem.unit
+    n_axes = k + 1
+    unit = problem.unit
     if init == "random":
-        return random_layout(problem, k, rng)
+        return random_layout(problem, n_axes, rng)
     if init == "fastmap":
-        return fit_fastmap(space, PivotSearch(k), rng)[1].astype(np.float64) / unit
-    if space.vectors.are_euclidean and space.n_features <= _FEATURES:
-        Y = scale_vectors(space, problem.mass, unit, k).Y
-    elif (n_landmarks := count_start_landmarks(n, k)) is None:
-        Y = scale_distances(space, None, problem.mass, unit, k).Y
+        _, Y = fit_fastmap(space, PivotSearch(n_axes), rng)
+        return Y.astype(np.float64) / unit
+
+    n_landmarks = count_start_landmarks(space.n, n_axes)
+    if space.vectors.are_euclidean and space.n_features <= _MAX_FEATURES:
+        Y = scale_vectors(space, problem.mass, unit, n_axes).Y
+    elif n_landmarks is None:
+        Y = scale_distances(space, None, problem.mass, unit, n_axes).Y
     else:
         rows, chance = importance_sample(problem.importance(), n_landmarks, rng)
         mass = problem.mass[rows] / chance
-        scaling = scale_distances(space.take(rows), space.items(rows), mass, unit, k)
-        if len(scaling.values) < k - 1 and len(rows) < n:
+        scaling = scale_distances(space.take(rows), space.items(rows), mass, unit, n_axes)
+        if len(scaling.values) < k and len(rows) < space.n:
             # Descent never leaves a flat start, and FastMap finds every direction.
-            return starting_layout(problem, space, "fastmap", k - 1, rng)
-        Y = gower(space, scaling.projector, k, np.float64)
-    return np.hstack([Y / unit, np.zeros((n, k - Y.shape[1]))])
+            return starting_layout(problem, space, "fastmap", k, rng)
+        Y = gower(space, scaling.projector, n_axes, np.float64)
+    return np.hstack([Y / unit, np.zeros((space.n, n_axes - Y.shape[1]))])
 
 
 def separate_coincident(problem: Problem, Y: Array) -> Array:
     """Return Y with different objects that share a place moved a little apart.
 
-    Twins, such as the leaves of one hub, are equally far from all other objects. A start gives
-    them one place, from which they have no direction to push each other in.
+    The leaves of one hub, for one, are equally far from all other objects. A start gives them
+    one place, from which they have no direction to push each other in.
     """
     order = np.lexsort(Y.T)
     shared = np.flatnonzero((Y[order[1:]] == Y[order[:-1]]).all(axis=1))
     if len(shared) == 0:
         return Y
-    rows, Y = order[shared + 1], Y.copy()
+    rows = order[shared + 1]
+    Y = Y.copy()
     gaps = np.nan_to_num(problem.space.paired(rows, order[shared])) / problem.unit
     rng = np.random.default_rng(0)  # A fit from a user's start must not depend on the seed.
-    Y[rows] += _PARTED * gaps[:, None] * rng.normal(size=(len(rows), Y.shape[1]))
+    Y[rows] += _SEPARATION * gaps[:, None] * rng.normal(size=(len(rows), Y.shape[1]))
     return Y
 
 
@@ -78,7 +82,8 @@ def across_gaps(problem: Problem, k: int, rng: np.random.Generator) -> Array | N
     Sites that share no species are all equally far apart, which curls a long gradient
     up. Paths through the other pairs unroll it (Williamson's step-across, 1978).
     """
-    space, rows = problem.space, uniform_sample(problem.space.n, _STEP_ACROSS_OBJECTS, rng)
+    space = problem.space
+    rows = uniform_sample(space.n, _STEP_ACROSS_OBJECTS, rng)
     D, W, _ = problem.squares(rows[None])
     known = np.ones(D.shape[1:], bool) if W is None else W[0] > 0
     saturated = D[0] >= _SATURATED * D.max()

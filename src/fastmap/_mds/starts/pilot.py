@@ -7,8 +7,8 @@ from ..._runtime.sampling import importance_sample
 from ..._runtime.types import Array
 from ..._spaces.base import row_numbers
 from ..descent.base import Limits
-from ..descent.relocation import STEPS
-from ..descent.sampled import squeeze
+from ..descent.mini_batch import squeeze
+from ..descent.relocation import SETTLING_STEPS
 from ..descent.table import PairTable
 from ..plan import PILOT_SIZE
 from ..problem import Problem
@@ -22,7 +22,7 @@ _RANDOM_TRIALS = 1  # Beside the named start, plain and squeezed.
 
 
 def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """Return a start, and about the relative loss that it leads to.
+    """Return a start, and about the normalised loss that it leads to.
 
     That is Y without its last, spare axis, unless the pilot finds minima that clearly differ.
     """
@@ -31,23 +31,25 @@ def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Ar
     k = Y.shape[1] - 1
     table = PairTable(pilot, k, pilot.dtype)
     plain = table.minimise(Y[rows, :k], _LIMITS)
-    if plain.ratio < _FITS_ALREADY:
-        return Y[:, :k], plain.ratio
+    if plain.normalised_loss < _FITS_ALREADY:
+        return Y[:, :k], plain.normalised_loss
     pilot = pilot.tabled(pilot.dtype)
     lifted = [Y[rows], *(random_layout(pilot, k + 1, rng) for _ in range(_RANDOM_TRIALS))]
     trials = [table.minimise(squeeze(pilot, start, rng), _LIMITS) for start in lifted]
-    best = min(trials, key=lambda trial: trial.ratio)
-    if best.ratio > (1 - _CLEAR_GAIN) * plain.ratio:
+    best = min(trials, key=lambda trial: trial.normalised_loss)
+    if best.normalised_loss > (1 - _CLEAR_GAIN) * plain.normalised_loss:
         best = plain
     # Where the trials all agree, the start leads all the objects to the same minimum too.
-    if best is plain and plain.ratio > (1 - _RUGGED) * max(trial.ratio for trial in trials):
-        return Y[:, :k], plain.ratio
+    if best is plain and plain.normalised_loss > (1 - _RUGGED) * max(
+        trial.normalised_loss for trial in trials
+    ):
+        return Y[:, :k], plain.normalised_loss
 
     def place(part: slice) -> Array:
         pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), row_numbers(part, len(Y)))
         nearest = best.Y[pairs.distances.argmin(axis=0)]
-        return majorise(problem.loss, pairs, best.Y, nearest, STEPS)[0]
+        return majorise(problem.loss, pairs, best.Y, nearest, SETTLING_STEPS)[0]
 
     start = np.concatenate(problem.space.map(place, 2 * len(rows)))
     start[rows] = best.Y
-    return start, best.ratio
+    return start, best.normalised_loss
