@@ -21,7 +21,7 @@ from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
 from .._spaces.spec import MetricSpec
-from .algorithm import bound_coordinates, cut_groups, edges, order_dimensions, volumes
+from .algorithm import bound_coordinates, cut_groups, edge_lengths, order_dimensions, volumes
 from .means import group_means
 from .summary import Summary, check_width, merge, summarise
 
@@ -66,6 +66,12 @@ class RIVA(SpaceModel):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
 
+    See Also
+    --------
+    SimilarityIndex : Exact neighbour search, which can use this bound.
+    fastmap.plot.parallel_coordinates : Draw rows across the reordered columns.
+    sklearn.cluster.FeatureAgglomeration : Group columns by hierarchical clustering.
+
     References
     ----------
     Vlachos, Papadimitriou, Vagena and Yu, "RIVA: Indexing and Visualization of
@@ -81,7 +87,9 @@ class RIVA(SpaceModel):
     array([[1.5, 8.5]])
     """
 
-    metric, metric_params = "euclidean", None  # How rows are read and scored.
+    # These are not parameters. They tell the base class how rows are read and scored.
+    metric = "euclidean"
+    metric_params = None
 
     def __init__(
         self,
@@ -96,42 +104,48 @@ class RIVA(SpaceModel):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _summarise(self, X: Any, first: bool) -> Summary:
-        spec, refine = self._new_spec(), bool(self.refine)
-        if not is_dask(X):
-            space = cast(Features, self._fit_space(X, check=False) if first else self._new_space(X))
-            check_width(space.n_features, refine)
-            with progress(self.verbose, "RIVA", space.n, "row") as on_progress:
-                return summarise(space, refine, on_progress)
-        blocks = Blocks(X)
-        self._match_blocks(blocks.array, reset=first)
-        check_width(blocks.array.shape[1], refine)
-        return blocks.reduce(partial(_summarise_block, spec, refine), merge)
+    def _summarise(self, X: Any, reset: bool) -> Summary:
+        """Read X once. With ``reset`` its columns are recorded, and otherwise compared."""
+        spec = self._new_spec()
+        covariance = bool(self.refine)
+        if is_dask(X):
+            blocks = Blocks(X)
+            self._match_blocks(blocks.array, reset=reset)
+            check_width(blocks.array.shape[1], covariance)
+            return blocks.reduce(partial(_summarise_block, spec, covariance), merge)
+        space = cast(Features, self._fit_space(X, check=False) if reset else self._new_space(X))
+        check_width(space.n_features, covariance)
+        with progress(self.verbose, "RIVA", space.n, "row") as on_progress:
+            return summarise(space, covariance, on_progress)
 
-    def _learn(self, X: Any, first: bool) -> Self:
-        with self._fitting(self.n_jobs, afresh=first):
+    def _learn(self, X: Any, reset: bool) -> Self:
+        """Fit to X alone if ``reset``, and otherwise to X and the rows seen before."""
+        with self._fitting(self.n_jobs, afresh=reset):
             check_count("n_components", self.n_components)
             check_switch("refine", self.refine)
-            summary = self._summarise(X, first)
-            self._summary: Summary = summary if first else merge([self._summary, summary])
-            self._path = order_dimensions(self._summary)
-            self.n_samples_seen_ = self._summary["n"]
-            self._cut()
+            summary = self._summarise(X, reset)
+            if not reset:
+                summary = merge([self._summary, summary])
+            self._summary: Summary = summary
+            self._path = order_dimensions(summary)
+            self.n_samples_seen_ = summary["n"]
+            self._cut_path()
         return self
 
-    def _cut(self) -> None:
+    def _cut_path(self) -> None:
+        """Set the attributes that depend on ``n_components``."""
         if self.refine and self._summary["scatter"] is None:
             raise ValueError(
                 "refine=True needs the covariance of all rows, but some were read with "
                 "refine=False. Call fit again."
             )
-        self._n_features_out = k = int(self.n_components)
-        self.groups_ = cut_groups(self._summary, self._path, k, self.refine)
+        self._n_features_out = int(self.n_components)
+        self.groups_ = cut_groups(self._summary, self._path, self._n_features_out, self.refine)
         self.order_ = np.concatenate(self.groups_)
-        self.breakpoints_ = np.cumsum(self._sizes())[:-1]
-        self.path_cost_ = float(edges(self._summary, self.order_).sum())
+        self.breakpoints_ = np.cumsum(self._group_sizes())[:-1]
+        self.path_cost_ = float(edge_lengths(self._summary, self.order_).sum())
 
-    def _sizes(self) -> Array:
+    def _group_sizes(self) -> Array:
         return np.array([len(group) for group in self.groups_])
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -149,48 +163,103 @@ class RIVA(SpaceModel):
         self
             The fitted model.
         """
-        return self._learn(X, first=True)
+        return self._learn(X, reset=True)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
-        """Add more rows, and find the groups that ``fit`` would on all rows so far."""
-        return self._learn(X, first=not hasattr(self, "groups_"))
+        """Add more rows, and find the groups that ``fit`` would on all rows so far.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_rows, n_features)
+            The further rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._learn(X, reset=not hasattr(self, "groups_"))
 
     def regroup(self, n_components: int) -> Self:
-        """Change the number of groups in place, without reading the data again."""
+        """Change the number of groups in place, without reading the data again.
+
+        Parameters
+        ----------
+        n_components : int
+            The new number of groups.
+
+        Returns
+        -------
+        self
+            The model, as if it had been fitted with that number.
+        """
         check_is_fitted(self)
         check_count("n_components", n_components)
         with self._fitting(self.n_jobs, afresh=False):
             self.n_components = n_components
-            self._cut()
+            self._cut_path()
         return self
 
     def _place(self, space: Space) -> Array:
         return group_means(cast(Features, space), self.groups_, space.dtype)
 
     def transform(self, X: Any) -> Any:
-        """Return each row's mean in each group, lazily for a Dask array."""
+        """Return each row's mean in each group.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_rows, n_features_in_)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_components)
+            The means; a lazy Dask array if X is one.
+        """
         check_is_fitted(self)
         return self._apply("_place", X, self._n_features_out)
 
     def inverse_transform(self, X: Any) -> Array:
-        """Return rows in which every column holds its group's mean."""
-        Y = self._read_layout(X)
-        along = np.repeat(np.arange(len(self.groups_)), self._sizes())
-        return Y[:, along[np.argsort(self.order_)]]
+        """Return rows in which every column holds its group's mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_components)
+            Rows from ``transform``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_features_in_)
+            The rows, with the columns in their original order.
+        """
+        means = self._read_layout(X)
+        group_along_path = np.repeat(np.arange(len(self.groups_)), self._group_sizes())
+        group_of_column = group_along_path[np.argsort(self.order_)]
+        return means[:, group_of_column]
 
     def get_feature_groups(self) -> dict[str, list[str]]:
-        """Return the names of the input columns behind each output's name."""
-        outputs = self.get_feature_names_out()
-        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(len(self.order_))])
+        """Return the names of the input columns behind each output.
+
+        Returns
+        -------
+        dict of str to list of str
+            For each name of ``get_feature_names_out``, the columns of which it is the mean.
+        """
+        output_names = self.get_feature_names_out()
+        default_names = [f"x{column}" for column in range(len(self.order_))]
+        input_names = getattr(self, "feature_names_in_", default_names)
         return {
-            output: [names[i] for i in group]
-            for output, group in zip(outputs, self.groups_, strict=True)
+            output_name: [input_names[column] for column in group]
+            for output_name, group in zip(output_names, self.groups_, strict=True)
         }
 
     def lower_bound(self, A: Any, B: Any, p: float = 2) -> Array:
-        """Return (Σ size · |a - b|^p)^(1/p), at most the Lp distance of the original rows.
+        """Return a lower bound on the Lp distances of the original rows.
 
-        An allowance for the rounding of the means is taken off.
+        The bound is (Σ size · |a - b|^p)^(1/p), over the groups' sizes and two rows'
+        means, less an allowance for the rounding of those.
 
         Parameters
         ----------
@@ -207,33 +276,72 @@ class RIVA(SpaceModel):
             The bound for each row of A and each row of B.
         """
         check_real("p", p, least=1, finite=False)
-        A, B = self._read_layout(A), self._read_layout(B)
-        metric, eps = Minkowski(p), max(np.finfo(side.dtype).eps for side in (A, B))
-        a, b = (DenseSpace(bound_coordinates(side, self.groups_, p), metric) for side in (A, B))
-        zero = np.zeros((1, a.n_features))
+        A = self._read_layout(A)
+        B = self._read_layout(B)
+        eps = max(np.finfo(A.dtype).eps, np.finfo(B.dtype).eps)
+        metric = Minkowski(p)
+        space_a = DenseSpace(bound_coordinates(A, self.groups_, p), metric)
+        space_b = DenseSpace(bound_coordinates(B, self.groups_, p), metric)
+        origin = np.zeros((1, space_a.n_features))
         with using_threads(self.n_jobs):
-            bounds = a.to(b.X) - 2 * eps * (a.to(zero) + b.to(zero).T)
+            rounding = 2 * eps * (space_a.to(origin) + space_b.to(origin).T)
+            bounds = space_a.to(space_b.X) - rounding
         return np.maximum(bounds, 0, out=bounds)
 
-    def _envelopes(self, space: Features) -> Array:
+    def _envelope_volumes(self, space: Features) -> Array:
         return volumes(space, self.groups_, ordered=False).astype(space.dtype)
 
-    def _ordered(self, space: Features) -> Array:
+    def _ordered_volumes(self, space: Features) -> Array:
         return volumes(space, self.groups_, ordered=True).astype(space.dtype)
 
     def envelope_volume(self, X: Any) -> Any:
-        """Return each row's sum, over the groups, of its largest less its smallest value."""
-        return self._apply("_envelopes", X)
+        """Return each row's sum, over the groups, of its largest less its smallest value.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_rows, n_features_in_)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The volumes, which are zero where the means describe a row exactly.
+        """
+        return self._apply("_envelope_volumes", X)
 
     def ordered_volume(self, X: Any) -> Any:
-        """Return each row's sum of steps between neighbours in ``order_``, within groups."""
-        return self._apply("_ordered", X)
+        """Return each row's sum of steps between neighbours in ``order_``, within groups.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_rows, n_features_in_)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The volumes, which are never below those of ``envelope_volume``.
+        """
+        return self._apply("_ordered_volumes", X)
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Return minus the stress of the Euclidean lower bound, over all pairs of X."""
+        """Return minus the stress of the Euclidean lower bound, over all pairs of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_rows, n_features_in_)
+            The rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Zero if the bound equals the distance, and lower for a looser one.
+        """
         check_is_fitted(self)
         refuse_dask_score(X)
         with using_threads(self.n_jobs):
             space = self._new_space(X)
-            Y = bound_coordinates(self._place(space), self.groups_, 2)
+            Y = bound_coordinates(self._place(space), self.groups_, p=2)
             return -Measure(space, Y, Stress()).over_all_pairs().value()

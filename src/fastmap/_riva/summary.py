@@ -18,71 +18,92 @@ from .._spaces.rows.base import Features
 from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
 
-_WIDE = 512  # From here one chunk has work for all threads, and copies are large.
-_CHUNKS_AT_ONCE = 16  # Of narrower rows: their summaries wait in memory to be merged.
-_FEWEST_ROWS = 256  # In a chunk, so that merging costs little beside summing.
-_SPARSE_PAIRS = 2**27  # Of entries in a chunk of sparse rows: a fraction of a second.
-_BYTES_A_CELL = {False: 20, True: 56}  # The distances and their copies, and with the covariance.
+_MAX_NARROW_WIDTH = 512  # Beyond it one chunk has work for all threads, and a summary is large.
+_CHUNKS_AT_ONCE = 16  # The summaries of so many chunks of narrow rows wait to be merged.
+_MIN_CHUNK_ROWS = 256  # With so many, merging costs little beside summing.
+_SPARSE_PAIRS_PER_CHUNK = 2**27  # So many pairs of entries take a fraction of a second.
+_MIN_SPARSE_ENTRIES = 8  # A row with fewer entries costs about as much as one with so many.
+_BYTES_PER_CELL = 20  # The distance between two columns, and its copies.
+_COVARIANCE_BYTES_PER_CELL = 36  # Their covariance, and its copies.
 
 
 class Summary(TypedDict):
     """What RIVA needs to know of the rows so far."""
 
     n: int
+    """The number of rows."""
     distances: Array
     """The L1 distance between each pair of columns, condensed."""
     mean: Array | None
     """The columns' means, if the covariance was asked for."""
     scatter: Array | None
-    """Then also the centred sums of products."""
+    """Then also the centred sums of products, of shape (n_features, n_features)."""
 
 
 def check_width(width: int, covariance: bool) -> None:
-    """Refuse more columns than a square matrix of them can hold."""
+    """Refuse so many columns that a square matrix of them does not fit in memory."""
+    bytes_per_cell = _BYTES_PER_CELL
+    if covariance:
+        bytes_per_cell += _COVARIANCE_BYTES_PER_CELL
     check_fits(
-        width**2 * _BYTES_A_CELL[covariance],
+        width**2 * bytes_per_cell,
         f"RIVA's {width:,} x {width:,} matrix of distances between dimensions",
         "Select fewer features, or use FastMap, whose memory is linear.",
     )
 
 
 @jit(allocates=True)
-def _sparse_distances(starts: Array, columns: Array, values: Array, width: int, out: Array) -> None:
-    """Write Σ |a| + Σ |b| for each pair of columns, corrected where both are non-zero."""
-    sizes = np.zeros(width)
-    for row in range(len(starts) - 1):
-        for s in range(starts[row], starts[row + 1]):
-            a, x = columns[s], values[s]
-            sizes[a] += abs(x)
-            at = a * (2 * width - a - 3) // 2 - 1
-            for t in range(s + 1, starts[row + 1]):
-                out[at + columns[t]] += abs(x - values[t]) - abs(x) - abs(values[t])
-    at = 0
-    for a in range(width):
-        for b in range(a + 1, width):
-            out[at] = max(0.0, out[at] + sizes[a] + sizes[b])
-            at += 1
+def _sparse_distances(indptr: Array, indices: Array, data: Array, width: int, out: Array) -> None:
+    """Write the condensed L1 distances between the columns of CSR rows into the zeros ``out``.
+
+    A distance is Σ |a| + Σ |b|, corrected in the rows where both columns are non-zero.
+    """
+    norms = np.zeros(width)
+    for row in range(len(indptr) - 1):
+        for entry in range(indptr[row], indptr[row + 1]):
+            column = indices[entry]
+            a = data[entry]
+            norms[column] += abs(a)
+            # The pair of this column and a later one, j, stands at offset + j.
+            offset = column * (2 * width - column - 3) // 2 - 1
+            for later_entry in range(entry + 1, indptr[row + 1]):
+                b = data[later_entry]
+                out[offset + indices[later_entry]] += abs(a - b) - abs(a) - abs(b)
+    pair = 0
+    for i in range(width):
+        for j in range(i + 1, width):
+            out[pair] = max(0.0, out[pair] + norms[i] + norms[j])
+            pair += 1
+
+
+def _column_distances(X: Any) -> Array:
+    """Return the condensed L1 distances between the columns of float64 rows."""
+    if not sparse.issparse(X):
+        return DenseSpace(X.T, Minkowski(1)).condensed()
+    width = X.shape[1]
+    distances = np.zeros(count_pairs(width))
+    indptr = X.indptr.astype(np.int64)
+    indices = X.indices.astype(np.int64)
+    _sparse_distances(indptr, indices, read_only(X.data), width, distances)
+    return distances
+
+
+def _mean_and_scatter(X: Any) -> tuple[Array, Array]:
+    with np.errstate(over="ignore", invalid="ignore"):  # `summarise` reports an overflow.
+        mean = X.mean(axis=0)
+        if sparse.issparse(X):
+            return mean, (X.T @ X).toarray() - X.shape[0] * np.outer(mean, mean)
+        centred = X - mean
+        return mean, centred.T @ centred
 
 
 def _summarise_rows(X: Any, covariance: bool) -> Summary:
-    n, width = X.shape
-    mean = scatter = None
     X = X.astype(np.float64, copy=False)
-    if sparse.issparse(X):
-        distances = np.zeros(count_pairs(width))
-        places = X.indptr.astype(np.int64), X.indices.astype(np.int64)
-        _sparse_distances(*places, read_only(X.data), width, distances)
-    else:
-        distances = DenseSpace(X.T, Minkowski(1)).condensed()
+    distances = _column_distances(X)
+    mean = scatter = None
     if covariance:
-        with np.errstate(over="ignore", invalid="ignore"):  # `summarise` reports it.
-            mean = X.mean(axis=0)
-            if sparse.issparse(X):
-                scatter = (X.T @ X).toarray() - n * np.outer(mean, mean)
-            else:
-                centred = X - mean
-                scatter = centred.T @ centred
-    return {"n": n, "distances": distances, "mean": mean, "scatter": scatter}
+        mean, scatter = _mean_and_scatter(X)
+    return {"n": X.shape[0], "distances": distances, "mean": mean, "scatter": scatter}
 
 
 def _merge_two(a: Summary, b: Summary) -> Summary:
@@ -91,7 +112,8 @@ def _merge_two(a: Summary, b: Summary) -> Summary:
     if a["scatter"] is not None and b["scatter"] is not None:
         gap = cast(Array, b["mean"]) - cast(Array, a["mean"])
         mean = a["mean"] + gap * (b["n"] / n)
-        scatter = a["scatter"] + b["scatter"] + np.outer(gap, gap * (a["n"] * b["n"] / n))
+        scatter_between = np.outer(gap, gap * (a["n"] * b["n"] / n))
+        scatter = a["scatter"] + b["scatter"] + scatter_between
     distances = a["distances"] + b["distances"]
     return {"n": n, "distances": distances, "mean": mean, "scatter": scatter}
 
@@ -101,34 +123,44 @@ def merge(summaries: list[Summary]) -> Summary:
     return reduce(_merge_two, summaries)
 
 
+def _rows_per_chunk(space: Features) -> int:
+    if sparse.issparse(space.X):
+        entries_per_row = max(space.X.nnz // space.n, _MIN_SPARSE_ENTRIES)
+        return max(_MIN_CHUNK_ROWS, _SPARSE_PAIRS_PER_CHUNK // entries_per_row**2)
+    return max(_MIN_CHUNK_ROWS, BLOCK // 4 // space.n_features)
+
+
+def _refuse_bad_values(space: Features, summary: Summary) -> None:
+    """Raise for a NaN or an infinity in the rows, or for an overflow in their summary."""
+    is_finite = np.isfinite(summary["distances"]).all()
+    if summary["scatter"] is not None:
+        is_finite &= np.isfinite(summary["scatter"]).all()
+    # One column has no distances, and the sparse kernel's max(0, ·) can swallow a NaN.
+    may_hide_nan = space.n_features == 1 or sparse.issparse(space.X)
+    if may_hide_nan or not is_finite:
+        space.check()
+    if not is_finite:
+        raise overflow_error()
+
+
 def summarise(
     space: Features, covariance: bool, on_progress: ProgressCallback = no_progress
 ) -> Summary:
     """Read the rows once, in chunks, refusing bad values."""
-    width = space.n_features
-    if sparse.issparse(space.X):
-        height = max(_FEWEST_ROWS, _SPARSE_PAIRS // max(space.X.nnz // space.n, 8) ** 2)
-    else:
-        height = max(_FEWEST_ROWS, BLOCK // 4 // width)
 
-    def work(rows: slice) -> Summary:
+    def summarise_chunk(rows: slice) -> Summary:
         try:
             summary = _summarise_rows(space.X[rows], covariance)
         except ValueError:
-            space.check()  # The columns were measured as rows, so name the place again.
+            space.check()  # That error has rows and columns swapped, and this one does not.
             raise
         on_progress(summary["n"])
         return summary
 
-    chunks, so_far = chunk_slices(space.n, height), list[Summary]()
-    for group in chunk_slices(len(chunks), 1 if width > _WIDE else _CHUNKS_AT_ONCE):
-        so_far = [merge(so_far + map_chunks(work, chunks[group]))]
-    summary = so_far[0]
-    finite = np.isfinite(summary["distances"]).all()
-    if summary["scatter"] is not None:
-        finite &= np.isfinite(summary["scatter"]).all()
-    if not finite or width == 1 or sparse.issparse(space.X):
-        space.check()
-    if not finite:
-        raise overflow_error()
-    return summary
+    chunks = chunk_slices(space.n, _rows_per_chunk(space))
+    chunks_at_once = 1 if space.n_features > _MAX_NARROW_WIDTH else _CHUNKS_AT_ONCE
+    so_far: list[Summary] = []
+    for some in chunk_slices(len(chunks), chunks_at_once):
+        so_far = [merge(so_far + map_chunks(summarise_chunk, chunks[some]))]
+    _refuse_bad_values(space, so_far[0])
+    return so_far[0]
