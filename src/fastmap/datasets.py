@@ -25,6 +25,10 @@ def make_gaussian5d(n_samples: int = 120, *, random_state: Seed = None) -> tuple
     labels : ndarray of shape (n_samples,)
         Each point's cluster, from 0 to 5.
 
+    See Also
+    --------
+    make_spiral : The paper's other synthetic set.
+
     Examples
     --------
     >>> from fastmap.datasets import make_gaussian5d
@@ -33,13 +37,14 @@ def make_gaussian5d(n_samples: int = 120, *, random_state: Seed = None) -> tuple
     (120, 5)
     """
     check_count("n_samples", n_samples)
-    labels = np.arange(n_samples) * 6 // n_samples
-    centres = 10 * np.eye(6, 5, k=-1)
-    return centres[labels] + make_rng(random_state).normal(size=(n_samples, 5)), labels
+    centres = np.vstack([np.zeros(5), 10 * np.eye(5)])
+    labels = np.arange(n_samples) * len(centres) // n_samples
+    noise = make_rng(random_state).normal(size=(n_samples, 5))
+    return centres[labels] + noise, labels
 
 
 def make_spiral(n_samples: int = 30) -> tuple[Array, Array]:
-    """Make SPIRAL: the points (cos t, sin t, t) for t = 0, 1/√2, 2/√2, ...
+    """Make SPIRAL: the points (cos t, sin t, t), for t from 0 in steps of 1/√2.
 
     Parameters
     ----------
@@ -53,6 +58,10 @@ def make_spiral(n_samples: int = 30) -> tuple[Array, Array]:
     t : ndarray of shape (n_samples,)
         Each point's position along the spiral.
 
+    See Also
+    --------
+    make_gaussian5d : The paper's other synthetic set.
+
     Examples
     --------
     >>> from fastmap.datasets import make_spiral
@@ -62,4 +71,5 @@ def make_spiral(n_samples: int = 30) -> tuple[Array, Array]:
     """
     check_count("n_samples", n_samples)
     t = np.arange(n_samples) / np.sqrt(2)
-    return np.column_stack([np.cos(t), np.sin(t), t]), t
+    X = np.column_stack([np.cos(t), np.sin(t), t])
+    return X, t

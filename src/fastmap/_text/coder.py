@@ -19,7 +19,8 @@ from .._spaces.blocked import Blocks, is_dask
 from .._spaces.strings import read_strings
 
 
-def _words(X: Any, stop_words: Any, first_row: int = 0) -> list[set[str]]:
+def _word_sets(X: Any, stop_words: Any, first_row: int = 0) -> list[set[str]]:
+    """Return the distinct words of each text."""
     texts = read_strings(X, "SurrogateCoder", first_row)
     analyse = CountVectorizer(stop_words=stop_words).build_analyzer()
     return [set(analyse(text)) for text in texts]
@@ -38,7 +39,7 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     n_words : int, default=128
         The most words coded for one text: the paper's R.
     bits_per_word : int, default=4
-        The paper's P.
+        The number of bits that a word sets: the paper's P.
     n_bits : int, default=1024
         The length of a code: the paper's N.
     stop_words : "english", list of str or None, default=None
@@ -50,11 +51,17 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     Attributes
     ----------
     vocabulary_ : dict of str to int
-        Each coded word's row in the two arrays, rarest first.
+        Each coded word's row in ``document_frequency_`` and ``word_bits_``, rarest first.
     document_frequency_ : ndarray of shape (n_vocabulary,)
         The number of training texts in which each word occurs.
     word_bits_ : ndarray of shape (n_vocabulary, bits_per_word)
         The positions of each word's bits.
+
+    See Also
+    --------
+    fastmap.plot.explore : Show the words that a selection of texts shares.
+    sklearn.feature_extraction.text.TfidfVectorizer : Sparse rows of weighted words,
+        to compare with ``metric="cosine"``.
 
     References
     ----------
@@ -88,12 +95,26 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        tags.input_tags.string = True
+        tags.input_tags.two_d_array = False
         tags.transformer_tags.preserves_dtype = []
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Count the texts in which each word occurs, and draw the words' bits."""
+        """Count the texts in which each word occurs, and draw the words' bits.
+
+        Parameters
+        ----------
+        X : iterable of str
+            The training texts.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted coder.
+        """
         with self._fitting(None):
             check_count("n_words", self.n_words)
             check_count("bits_per_word", self.bits_per_word)
@@ -101,39 +122,70 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
             if is_dask(X):
                 raise TypeError("SurrogateCoder fits texts in memory. Pass a sample as a list.")
             rng = make_rng(self.random_state)
-            counts = Counter(word for words in _words(X, self.stop_words) for word in words)
-            shared = sorted((count, word) for word, count in counts.items() if count > 1)
-            if not shared:
+            counts = Counter(word for words in _word_sets(X, self.stop_words) for word in words)
+            shared_words = [word for word, count in counts.items() if count > 1]
+            if not shared_words:
                 warn(
                     "No word occurs in more than one text, so every code is empty. "
                     "Fit more or longer texts."
                 )
-            self.vocabulary_ = {word: row for row, (_, word) in enumerate(shared)}
-            self.document_frequency_ = np.array([count for count, _ in shared], np.int64)
-            bits = [rng.choice(self.n_bits, self.bits_per_word, replace=False) for _ in shared]
-            self.word_bits_ = np.array(bits, np.int64).reshape(-1, self.bits_per_word)
-            self._n_words, self._n_features_out = int(self.n_words), int(self.n_bits)
+            shared_words.sort(key=lambda word: (counts[word], word))
+            self.vocabulary_ = {word: row for row, word in enumerate(shared_words)}
+            self.document_frequency_ = np.array([counts[word] for word in shared_words], np.int64)
+            self.word_bits_ = np.empty((len(shared_words), self.bits_per_word), np.int64)
+            for bits in self.word_bits_:
+                bits[:] = rng.choice(self.n_bits, self.bits_per_word, replace=False)
+            self._n_words = int(self.n_words)
+            self._n_features_out = int(self.n_bits)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Fit, and return ``transform`` of the same texts."""
-        X = list(X) if isinstance(X, Iterator) else X
+        """Fit, and return ``transform`` of the same texts.
+
+        Parameters
+        ----------
+        X : iterable of str
+            The training texts.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_texts, n_bits)
+            Their codes, as zeros and ones.
+        """
+        if isinstance(X, Iterator):  # It is read twice.
+            X = list(X)
         return self.fit(X).transform(X)
 
     def _encode(self, X: Any, first_row: int = 0) -> Array:
-        texts, known = _words(X, None, first_row), self.vocabulary_
-        codes = np.zeros((len(texts), self._n_features_out), np.uint8)
-        for code, words in zip(codes, texts, strict=True):
-            rarest = sorted(known[word] for word in words if word in known)[: self._n_words]
-            code[self.word_bits_[rarest]] = 1
+        # Stop words are not in the vocabulary, so they need no removing.
+        word_sets = _word_sets(X, stop_words=None, first_row=first_row)
+        vocabulary = self.vocabulary_
+        codes = np.zeros((len(word_sets), self._n_features_out), np.uint8)
+        for code, words in zip(codes, word_sets, strict=True):
+            rarest_first = sorted(vocabulary[word] for word in words if word in vocabulary)
+            code[self.word_bits_[rarest_first[: self._n_words]]] = 1
         return codes
 
     def transform(self, X: Any) -> Any:
-        """Return the texts' codes, as zeros and ones of shape (n_texts, n_bits)."""
+        """Return the codes of some texts.
+
+        Parameters
+        ----------
+        X : iterable of str, or Dask array of str
+            The texts.
+
+        Returns
+        -------
+        ndarray of shape (n_texts, n_bits)
+            The codes, as zeros and ones; a lazy Dask array if X is one.
+        """
         check_is_fitted(self)
         if is_dask(X):
             empty = np.empty((0, self._n_features_out), np.uint8)
-            return Blocks(X).map(copy.copy(self)._encode, empty)
+            frozen = copy.copy(self)  # A later fit must not change the lazy result.
+            return Blocks(X).map(frozen._encode, empty)
         return self._encode(X)
 
     def common_words(self, X: Any) -> list[str]:
@@ -162,6 +214,8 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
                 f"Expected texts, or codes of {self._n_features_out} zeros and ones as "
                 f"transform returns, got an array of shape {codes.shape}."
             )
-        rows = np.flatnonzero(codes.min(axis=0)[self.word_bits_].all(axis=1))
+        is_set_in_all = codes.min(axis=0)
+        rows = np.flatnonzero(is_set_in_all[self.word_bits_].all(axis=1))
+        most_frequent_first = np.argsort(-self.document_frequency_[rows], kind="stable")
         words = list(self.vocabulary_)
-        return [words[row] for row in sorted(rows, key=lambda row: -self.document_frequency_[row])]
+        return [words[row] for row in rows[most_frequent_first]]
