@@ -164,8 +164,8 @@ def test_envelopes_rule_out_most_random_walks(rng):
 
 @pytest.fixture
 def _small_panels(monkeypatch):
-    monkeypatch.setattr("fastmap._search.scan._SMALLEST_PANEL", 8)
-    monkeypatch.setattr("fastmap._search.scan._PANEL", 32)
+    monkeypatch.setattr("fastmap._search.scan._MIN_PANEL_SIZE", 8)
+    monkeypatch.setattr("fastmap._search.scan._MAX_PANEL_SIZE", 32)
 
 
 @pytest.mark.usefixtures("_small_panels")

@@ -19,118 +19,164 @@ from .collector import Collector
 from .results import Matches, Request, merge_matches
 from .scan import Scan, query_chunks
 
-_FIRST_BATCH = 8  # Candidates of a query in the first round. Each round takes half as many more.
-_PROBES = 16  # Objects that show how much a bound leaves.
+_FIRST_BATCH = 8  # A query's candidates in the first round. Each round takes half as many more.
+_N_PROBES = 16  # So many objects show what share of the pairs a bound leaves.
 _PIVOT_ROUNDING = 2e-6  # Of the distances to pivots, which a user's function may give in float32.
 _MEAN_ROUNDING = 1e-13  # Of the largest value, for each column that is summed.
 
 Bounds: TypeAlias = Callable[[Space], DistancesTo]
-"""Prepares to give, for some queries, a lower bound on the distance to every object."""
+"""Prepares to give, for some of these queries, a lower bound for every object.
+
+What is bounded is the `Vectors.length` of the distance.
+"""
 
 
 def _coordinate_bounds(
-    objects: Array, p: float, describe: Callable[[Space], tuple[Array, Array]]
+    coordinates: Array, p: float, locate: Callable[[Space], tuple[Array, Array]]
 ) -> Bounds:
-    """Bound by the Lp distance of coordinates, less how far rounding may have moved them."""
+    """Bound by the Lp distance between the objects' coordinates and the queries'.
+
+    ``locate`` gives those of the queries, and how far rounding may have moved each.
+    """
     metric = Minkowski(p)
-    ours = DenseSpace(objects, metric)
+    objects = DenseSpace(coordinates, metric)
 
     def prepare(queries: Space) -> DistancesTo:
-        Z, slack = describe(queries)
-        distances = ours.search.distances_from(DenseSpace(Z, metric))
+        query_coordinates, slack = locate(queries)
+        distances_of = objects.search.distances_from(DenseSpace(query_coordinates, metric))
 
-        def bounds(rows: Rows) -> Array:
-            out = distances(rows)
-            out -= slack[rows, None]
-            out *= 1 - _PIVOT_ROUNDING
-            return out
+        def bounds_of(rows: Rows) -> Array:
+            bounds = distances_of(rows)
+            bounds -= slack[rows, None]
+            bounds *= 1 - _PIVOT_ROUNDING
+            return bounds
 
-        return bounds
+        return bounds_of
 
     return prepare
 
 
-def pivot_bounds(space: Space, pivots: Items, table: Array) -> Bounds:
-    """Bound by the triangle inequality, from each object's distances to some pivots."""
-    own = np.ascontiguousarray(space.vectors.length(table))
+def pivot_bounds(space: Space, pivots: Items, pivot_distances: Array) -> Bounds:
+    """Bound by the triangle inequality: D(q, x) >= max |D(q, pivot) - D(x, pivot)|."""
+    own_coordinates = np.ascontiguousarray(space.vectors.length(pivot_distances))
 
-    def describe(queries: Space) -> tuple[Array, Array]:
-        Z = (
-            own
-            if queries is space
-            else np.ascontiguousarray(space.vectors.length(queries.to(pivots)))
-        )
-        return Z, _PIVOT_ROUNDING * Z.max(axis=1)
+    def locate(queries: Space) -> tuple[Array, Array]:
+        if queries is space:
+            coordinates = own_coordinates
+        else:
+            coordinates = np.ascontiguousarray(space.vectors.length(queries.to(pivots)))
+        return coordinates, _PIVOT_ROUNDING * coordinates.max(axis=1)
 
-    return _coordinate_bounds(own, np.inf, describe)
+    return _coordinate_bounds(own_coordinates, np.inf, locate)
 
 
 def group_bounds(space: Space, groups: list[Array]) -> Bounds:
     """Bound an Lp distance by RIVA's group means."""
     p = cast(float, space.vectors.p)
 
-    def describe(queries: Space) -> tuple[Array, Array]:
+    def locate(queries: Space) -> tuple[Array, Array]:
         rows = cast(Features, queries)
-        Z = bound_coordinates(group_means(rows, groups, np.float64), groups, p)
+        coordinates = bound_coordinates(group_means(rows, groups, np.float64), groups, p)
         largest = max(float(rows.X.max()), -float(rows.X.min()))
-        return Z, np.full(rows.n, _MEAN_ROUNDING * rows.n_features * largest)
+        return coordinates, np.full(rows.n, _MEAN_ROUNDING * rows.n_features * largest)
 
-    return _coordinate_bounds(describe(space)[0], p, describe)
+    own_coordinates, _ = locate(space)
+    return _coordinate_bounds(own_coordinates, p, locate)
+
+
+class _Refiner:
+    """Measures, for some queries, the objects that their bounds do not rule out."""
+
+    def __init__(self, space: Space, queries: Space, collector: Collector) -> None:
+        self._length = space.vectors.length
+        self._measure = space.search.pairs_from(queries)
+        self._collector = collector
+
+    def _measure_pairs(self, queries: Array, objects: Array) -> None:
+        if len(queries):
+            distances = self._measure(queries, objects, self._collector.reach[queries])
+            self._collector.add_pairs(queries, objects, distances)
+
+    def limits(self, rows: Array) -> Array:
+        """Return the largest bound that an object within each query's reach can have."""
+        return self._length(self._collector.reach[rows])
+
+    def measure_lowest(self, rows: Array, bounds: Array) -> None:
+        """Give each query a first reach from its k lowest bounds, which then become NaN."""
+        lowest = Collector(self._collector.k, np.full(len(rows), np.inf))
+        lowest.add_block(np.arange(len(rows)), np.arange(bounds.shape[1]), bounds)
+        pairs = lowest.matches()
+        self._measure_pairs(rows[pairs.queries], pairs.objects)
+        bounds[pairs.queries, pairs.objects] = np.nan
+
+    def measure_candidates(self, rows: Array, bounds: Array, is_candidate: Array) -> None:
+        """Measure the candidates, in growing batches of the lowest bounds if the reach shrinks."""
+        queries, objects = np.divmod(np.flatnonzero(is_candidate), bounds.shape[1])
+        if not self._collector.k:
+            self._measure_pairs(rows[queries], objects)
+            return
+        no_cost = np.zeros(len(rows), np.int64)
+        candidates = Matches(queries, objects, bounds[queries, objects], no_cost).in_order()
+        ranks = candidates.ranks()
+        n_done = 0
+        while len(ranks):
+            n_done += max(_FIRST_BATCH, n_done // 2)
+            in_batch = ranks < n_done
+            self._measure_pairs(rows[candidates.queries[in_batch]], candidates.objects[in_batch])
+            still_possible = candidates.distances <= self.limits(rows)[candidates.queries]
+            remaining = still_possible & ~in_batch
+            candidates = candidates.where(remaining)
+            ranks = ranks[remaining]
 
 
 class BoundedSearch:
-    """Objects with lower bounds on the `Space.length` of their distances."""
+    """Objects with lower bounds on their distances from any query."""
 
     def __init__(self, space: Space, bounds: Bounds) -> None:
-        self.space, self._bounds, self._scan = space, bounds, Scan(space)
+        self.space = space
+        self._bounds = bounds
+        self._scan = Scan(space)
+
+    def _scan_beats_bound(self, bounds_of: DistancesTo, request: Request) -> bool:
+        """Say so for a search of all pairs, where a scan meets each pair only once."""
+        if self.space.cost.scatter == 1:
+            return False
+        probes = np.arange(0, self.space.n, 1 + self.space.n // _N_PROBES)
+        is_candidate = bounds_of(probes) <= self.space.vectors.length(request.reach[probes, None])
+        return bool(is_candidate.mean() * self.space.cost.scatter > 1 / 2)
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
-        space, k, everyone = self.space, request.k, np.arange(self.space.n)
-        bounds_of, measure = self._bounds(queries), space.search.pairs_from(queries)
-        if request.later and space.cost.scatter > 1:  # A scan of all meets each pair only once.
-            probes = everyone[:: 1 + space.n // _PROBES]
-            left = space.vectors.length(request.reach[probes])[:, None] >= bounds_of(probes)
-            if left.mean() * space.cost.scatter > 1 / 2:
-                return self._scan.search(queries, request)
-        collector, scanned = self._scan.collector(request), self._scan.collector(request)
-        scan = cache(partial(self._scan.prepare, queries, scanned))
-        by_scan = np.zeros(queries.n, bool)
+        space = self.space
+        bounds_of = self._bounds(queries)
+        if request.only_later and self._scan_beats_bound(bounds_of, request):
+            return self._scan.search(queries, request)
 
-        def take(rows: Array, objects: Array) -> None:
-            if len(rows):
-                collector.add_pairs(rows, objects, measure(rows, objects, collector.reach[rows]))
+        refined = self._scan.new_collector(request)
+        refiner = _Refiner(space, queries, refined)
+        scanned = self._scan.new_collector(request)
+        prepare_scan = cache(partial(self._scan.prepare, queries, scanned))
+        is_scanned = np.zeros(queries.n, bool)
 
-        def work(part: slice) -> None:
-            rows, B = row_numbers(part, queries.n), bounds_of(part)
-            if request.later:
-                B[rows[:, None] >= everyone] = np.nan
-            if k:  # The lowest bounds give a first reach.
-                lowest = Collector(k, np.full(len(rows), np.inf))
-                lowest.add_block(rows - part.start, everyone, B)
-                first = lowest.matches()
-                take(rows[first.queries], first.objects)
-                B[first.queries, first.objects] = np.nan
-            left = space.vectors.length(collector.reach[rows])[:, None] >= B
+        def search_chunk(chunk: slice) -> None:
+            rows = row_numbers(chunk, queries.n)
+            bounds = bounds_of(chunk)  # A NaN in it marks a pair that is not to be measured.
+            if request.only_later:
+                bounds[rows[:, None] >= np.arange(space.n)] = np.nan
+            if request.k:
+                refiner.measure_lowest(rows, bounds)
+            is_candidate = bounds <= refiner.limits(rows)[:, None]
             # Where the bound leaves too many, whole blocks are faster.
-            by_scan[part] = np.count_nonzero(left, axis=1) * space.cost.scatter > space.n
-            if by_scan[part].any():
-                scan()(rows[by_scan[part]])
-                left[by_scan[part]] = False
-            q, j = np.divmod(np.flatnonzero(left), space.n)
-            found = Matches(q, j, B[q, j], rows)
-            found = found.in_order() if k else found
-            rank, done = np.arange(len(q)) - found.starts()[found.queries], 0
-            while len(rank):  # Growing batches, each of which may shrink the reach.
-                done = done + max(_FIRST_BATCH, done // 2) if k else space.n
-                now = rank < done
-                take(rows[found.queries[now]], found.objects[now])
-                rest = ~now & (
-                    found.distances <= space.vectors.length(collector.reach[rows])[found.queries]
-                )
-                found, rank = found.where(rest), rank[rest]
+            too_many = np.count_nonzero(is_candidate, axis=1) * space.cost.scatter > space.n
+            if too_many.any():
+                scan = prepare_scan()
+                scan(rows[too_many])
+                is_scanned[chunk] = too_many
+                is_candidate[too_many] = False
+            refiner.measure_candidates(rows, bounds, is_candidate)
 
-        map_chunks(work, query_chunks(queries, 2 * BLOCK // space.n), queries.threaded)
-        found = collector.matches()
-        found = merge_matches([found.where(~by_scan[found.queries]), scanned.matches()])
-        return self._scan.settle(queries, found, request)
+        map_chunks(search_chunk, query_chunks(queries, 2 * BLOCK // space.n), queries.threaded)
+        found = refined.matches()
+        found = found.where(~is_scanned[found.queries])
+        found = merge_matches([found, scanned.matches()])
+        return self._scan.finish(queries, found, request)

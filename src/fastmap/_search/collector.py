@@ -17,9 +17,12 @@ NOBODY = np.iinfo(np.int64).max
 
 
 class Heaps(NamedTuple):
-    """A max-heap in each row. Of equal distances, the higher object number is worse."""
+    """One max-heap for each query, as arrays of shape (n_queries, k) with the worst first.
 
-    values: Array
+    Of equal distances, the one with the higher object number is worse.
+    """
+
+    distances: Array
     objects: Array
 
 
@@ -34,47 +37,52 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @helper
-def _worse(value: float, i: int, other: float, j: int) -> bool:
-    return value > other or (value == other and i > j)
+def _is_worse(distance: float, i: int, other_distance: float, j: int) -> bool:
+    return distance > other_distance or (distance == other_distance and i > j)
 
 
 @helper
-def push(heaps: Heaps, q: int, value: float, i: int) -> None:
-    """Put object i in query q's heap, if it is better than the worst there."""
-    values, objects = heaps
-    if not _worse(values[q, 0], objects[q, 0], value, i):
+def push(heaps: Heaps, q: int, distance: float, i: int) -> None:
+    """Put object i in query q's heap in place of the worst there, if it is better."""
+    distances, objects = heaps
+    if not _is_worse(distances[q, 0], objects[q, 0], distance, i):
         return
-    k, at = values.shape[1], 0
-    while 2 * at + 1 < k:
-        child = 2 * at + 1
-        other = min(child + 1, k - 1)
-        if _worse(values[q, other], objects[q, other], values[q, child], objects[q, child]):
-            child = other
-        if not _worse(values[q, child], objects[q, child], value, i):
+    k = distances.shape[1]
+    node = 0
+    while 2 * node + 1 < k:  # Sift down: the worse child moves up, until none is worse than i.
+        child = 2 * node + 1
+        right = min(child + 1, k - 1)
+        if _is_worse(
+            distances[q, right], objects[q, right], distances[q, child], objects[q, child]
+        ):
+            child = right
+        if not _is_worse(distances[q, child], objects[q, child], distance, i):
             break
-        values[q, at], objects[q, at] = values[q, child], objects[q, child]
-        at = child
-    values[q, at], objects[q, at] = value, i
+        distances[q, node] = distances[q, child]
+        objects[q, node] = objects[q, child]
+        node = child
+    distances[q, node] = distance
+    objects[q, node] = i
 
 
 @jit
 def _push_block(heaps: Heaps, queries: Array, objects: Array, D: Array) -> None:
-    for t in range(len(queries)):
-        q = queries[t]
-        for j in range(0, len(objects), LANES):
-            left = len(objects) - j
-            hopeful = not_above(load_part(D, (t, j), 0, left), heaps.values[q, 0])
-            hopeful &= (1 << min(left, LANES)) - 1
-            while hopeful:
-                column = j + lowest_bit(hopeful)
-                hopeful &= hopeful - 1
-                push(heaps, q, D[t, column], objects[column])
+    for row in range(len(queries)):
+        q = queries[row]
+        for start in range(0, len(objects), LANES):
+            n_left = len(objects) - start
+            within_reach = not_above(load_part(D, (row, start), 0, n_left), heaps.distances[q, 0])
+            within_reach &= (1 << min(n_left, LANES)) - 1  # The lanes past the end hold zeros.
+            while within_reach:
+                column = start + lowest_bit(within_reach)
+                within_reach &= within_reach - 1
+                push(heaps, q, D[row, column], objects[column])
 
 
 @jit
 def _push_pairs(heaps: Heaps, queries: Array, objects: Array, distances: Array) -> None:
-    for t in range(len(queries)):
-        push(heaps, queries[t], distances[t], objects[t])
+    for pair in range(len(queries)):
+        push(heaps, queries[pair], distances[pair], objects[pair])
 
 
 class Collector:
@@ -84,39 +92,45 @@ class Collector:
     """
 
     def __init__(self, k: int, reach: Array) -> None:
-        self.k, self.cost = k, np.zeros(len(reach), np.int64)
-        values = np.repeat(reach[:, None].astype(np.float64), max(k, 1), axis=1)
-        self._heaps = Heaps(values, np.full(values.shape, NOBODY))
-        self._pairs = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        self.k = k
+        self.cost = np.zeros(len(reach), np.int64)
+        # A radius search keeps one column too, which holds its reach.
+        distances = np.repeat(reach[:, None].astype(np.float64), max(k, 1), axis=1)
+        self._heaps = Heaps(distances, np.full(distances.shape, NOBODY))
+        no_pairs = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+        self._pairs = [no_pairs]
 
     @property
     def reach(self) -> Array:
         """Return the distance beyond which each query wants no more."""
-        return self._heaps.values[:, 0]
+        return self._heaps.distances[:, 0]
 
     def add_block(self, queries: Array, objects: Array, D: Array) -> None:
-        """Take the distances from some queries, one a row, to some objects."""
+        """Take distances of shape (len(queries), len(objects))."""
         self.cost[queries] += len(objects)
         if self.k:
             _push_block(self._heaps, queries, objects, np.ascontiguousarray(D))
-        else:
-            rows, columns = np.divmod(np.flatnonzero(self.reach[queries, None] >= D), len(objects))
-            self._pairs.append((queries[rows], objects[columns], D[rows, columns]))
+            return
+        within_reach = np.flatnonzero(self.reach[queries, None] >= D)
+        rows, columns = np.divmod(within_reach, len(objects))
+        self._pairs.append((queries[rows], objects[columns], D[rows, columns]))
 
     def add_pairs(self, queries: Array, objects: Array, distances: Array) -> None:
-        """Take the distances of separate pairs."""
+        """Take the distance of each pair ``queries[t], objects[t]``."""
         np.add.at(self.cost, queries, 1)
         if self.k:
             _push_pairs(self._heaps, as_int64(queries), as_int64(objects), distances)
-        else:
-            near = distances <= self.reach[queries]
-            self._pairs.append((queries[near], objects[near], distances[near]))
+            return
+        near = distances <= self.reach[queries]
+        self._pairs.append((queries[near], objects[near], distances[near]))
 
     def matches(self) -> Matches:
         """Return what was kept, in no order."""
-        if not self.k:
+        if self.k:
+            filled = self._heaps.objects != NOBODY
+            queries = np.nonzero(filled)[0]
+            objects = self._heaps.objects[filled]
+            distances = self._heaps.distances[filled]
+        else:
             queries, objects, distances = map(np.concatenate, zip(*self._pairs, strict=True))
-            return Matches(queries, objects, distances, self.cost)
-        filled = self._heaps.objects != NOBODY
-        queries = np.nonzero(filled)[0]
-        return Matches(queries, self._heaps.objects[filled], self._heaps.values[filled], self.cost)
+        return Matches(queries, objects, distances, self.cost)

@@ -18,26 +18,30 @@ from .._spaces.factory import open_space
 from .._spaces.rows.base import Features
 from .._spaces.spec import MetricSpec
 from .bounded import BoundedSearch, Bounds, group_bounds, pivot_bounds
-from .plans import PIVOTS, Plan
-from .results import Matches, Request, join, merge_matches
+from .plans import MAX_PIVOTS, Plan
+from .results import Matches, Request, concatenate_matches, merge_matches
 from .rows import RowSearch
 from .scan import Scan
 
 
-def join_objects(a: Any, b: Any) -> Any:
+def join_objects(first: Any, second: Any) -> Any:
     """Return two batches of objects in one container, like the first if they allow it."""
-    if sparse.issparse(a):
-        return sparse.vstack([a, sparse.csr_array(b)], format="csr")
-    b = b.toarray() if sparse.issparse(b) else b
-    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and a.shape[1:] == b.shape[1:]:
-        return np.concatenate([a, b])
-    return [*a, *b]
+    if sparse.issparse(first):
+        return sparse.vstack([first, sparse.csr_array(second)], format="csr")
+    if sparse.issparse(second):
+        second = second.toarray()
+    both_arrays = isinstance(first, np.ndarray) and isinstance(second, np.ndarray)
+    if both_arrays and first.shape[1:] == second.shape[1:]:
+        return np.concatenate([first, second])
+    return [*first, *second]
 
 
 class _Segment(NamedTuple):
+    """Consecutive objects of the index."""
+
     objects: Any
-    table: Array | None
-    """Their distances to the plan's pivots."""
+    pivot_distances: Array | None
+    """Of shape (n_objects, n_pivots), if the plan has pivots."""
     search: RowSearch | BoundedSearch | Scan
 
     @property
@@ -49,103 +53,120 @@ class Engine:
     """Indexed objects. Adding more gives a new engine, and leaves this one as it is."""
 
     def __init__(self, objects: Any, space: Space, spec: MetricSpec, plan: Plan) -> None:
-        self._spec, self._plan = spec, plan
+        self._spec = spec
+        self._plan = plan
         self._pivots = space.items(plan["pivots"]) if "pivots" in plan else None
-        self._segments = [self._segment(objects, space, plan.get("table"))]
+        self._segments = [self._make_segment(objects, space, plan.get("table"))]
 
-    def _segment(self, objects: Any, space: Space, table: Array | None) -> _Segment:
-        plan = self._plan
-        if plan["kind"] == "rows":
-            return _Segment(objects, None, RowSearch(space, plan["sketch"]))
-        if plan["kind"] == "groups":
-            return _Segment(
-                objects, None, BoundedSearch(space, group_bounds(space, plan["groups"]))
-            )
-        if table is not None:
-            bounds = pivot_bounds(space, self._pivots, table)
-            return _Segment(objects, table, BoundedSearch(space, bounds))
-        if space.search.lower_bounds(space) is not None:
-            return _Segment(
-                objects, None, BoundedSearch(space, cast(Bounds, space.search.lower_bounds))
-            )
-        return _Segment(objects, None, Scan(space))
+    def _make_segment(self, objects: Any, space: Space, pivot_distances: Array | None) -> _Segment:
+        search: RowSearch | BoundedSearch | Scan
+        if self._plan["kind"] == "rows":
+            search = RowSearch(space, self._plan["sketch"])
+        elif self._plan["kind"] == "groups":
+            search = BoundedSearch(space, group_bounds(space, self._plan["groups"]))
+        elif pivot_distances is not None:
+            search = BoundedSearch(space, pivot_bounds(space, self._pivots, pivot_distances))
+        elif space.search.lower_bounds(space) is not None:
+            search = BoundedSearch(space, cast(Bounds, space.search.lower_bounds))
+        else:
+            search = Scan(space)
+        return _Segment(objects, pivot_distances, search)
 
     @property
-    def n(self) -> int:
+    def n_objects(self) -> int:
         """Return the number of objects."""
         return sum(segment.space.n for segment in self._segments)
 
-    def whole(self) -> tuple[Any, Plan]:
-        """Return all the objects in one container, and their plan."""
-        objects = reduce(join_objects, (segment.objects for segment in self._segments))
-        tables = [segment.table for segment in self._segments if segment.table is not None]
-        return objects, {**self._plan, "table": np.concatenate(tables)} if tables else self._plan
+    def all_objects(self) -> Any:
+        """Return all the objects in one container."""
+        return reduce(join_objects, (segment.objects for segment in self._segments))
+
+    def plan_for_all(self) -> Plan:
+        """Return the plan from which, with `all_objects`, this engine can be made again."""
+        if self._pivots is None:
+            return self._plan
+        tables = [cast(Array, segment.pivot_distances) for segment in self._segments]
+        return {**self._plan, "table": np.concatenate(tables)}
 
     def needs_new_plan(self, n_more: int) -> bool:
-        """Say whether so many more objects would outgrow the plan, made from too few."""
-        first = self._segments[0].space.n
-        return 2 * (self.n - first + n_more) >= first and len(self._plan.get("pivots", ())) < PIVOTS
+        """Say whether so many more objects would outgrow the plan, which was made from fewer."""
+        if len(self._plan.get("pivots", ())) >= MAX_PIVOTS:
+            return False  # A new plan would have no more pivots, and would cost many distances.
+        n_first = self._segments[0].space.n
+        n_added = self.n_objects - n_first + n_more
+        return 2 * n_added >= n_first
 
     def with_more(self, objects: Any) -> "Engine":
         """Return the engine with a batch of checked objects after the others."""
-        first = self._segments[0].objects
-        if sparse.issparse(first) != sparse.issparse(objects):
-            objects = join_objects(first[:0], objects)
+        first = self._segments[0]
+        if sparse.issparse(first.objects) != sparse.issparse(objects):
+            objects = join_objects(first.objects[:0], objects)  # Stored as the first are.
         space = open_space(objects, self._spec)
-        space.to(self._segments[0].space.items(slice(0, 1)))  # Refuses what cannot be compared.
-        table = None if self._pivots is None else space.to(self._pivots)
-        segments, n = list(self._segments), space.n
-        while segments and 2 * n >= segments[-1].space.n:
-            last = segments.pop()
-            objects, n = join_objects(last.objects, objects), n + last.space.n
-            table = None if table is None or last.table is None else np.vstack([last.table, table])
-        space = space if n == space.n else open_space(objects, self._spec)
+        space.to(first.space.items(slice(0, 1)))  # This raises if they cannot be compared.
+        pivot_distances = None if self._pivots is None else space.to(self._pivots)
+
+        segments = list(self._segments)
+        n_objects = space.n
+        while segments and 2 * n_objects >= segments[-1].space.n:
+            previous = segments.pop()
+            objects = join_objects(previous.objects, objects)
+            n_objects += previous.space.n
+            if pivot_distances is not None and previous.pivot_distances is not None:
+                pivot_distances = np.vstack([previous.pivot_distances, pivot_distances])
+        if n_objects != space.n:
+            space = open_space(objects, self._spec)
+
         grown = copy.copy(self)
-        grown._segments = [*segments, self._segment(objects, space, table)]
+        grown._segments = [*segments, self._make_segment(objects, space, pivot_distances)]
         return grown
 
-    def _alike(self, queries: Space) -> Space:
-        """Return queries stored as the objects are, which the fast searches need."""
-        first = self._segments[0].objects
+    def _stored_like_objects(self, queries: Space) -> Space:
+        """Return the queries dense or sparse as the objects are, which the fast searches need."""
         if not queries.cost.is_compiled or queries.table is not None:
             return queries
         X = cast(Features, queries).X
-        if sparse.issparse(X) == sparse.issparse(first) or queries.search.sizes() is not None:
+        if sparse.issparse(X) == sparse.issparse(self._segments[0].objects):
             return queries
-        if sparse.issparse(X):
-            request = f"Searching dense rows for {queries.n:,} sparse queries"
-            check_fits(8 * queries.n * queries.n_features, request, "Pass fewer at a time.")
-        return open_space(X.toarray() if sparse.issparse(X) else sparse.csr_array(X), self._spec)
+        if queries.search.sizes() is not None:  # Bits are packed alike from either.
+            return queries
+        if not sparse.issparse(X):
+            return open_space(sparse.csr_array(X), self._spec)
+        request = f"Searching dense rows for {queries.n:,} sparse queries"
+        check_fits(8 * queries.n * queries.n_features, request, "Pass fewer at a time.")
+        return open_space(X.toarray(), self._spec)
 
-    def _search(self, queries: Space, request: Request, own: int | None = None) -> Matches:
-        """Search the segments; ``own`` is the number of the one that the queries are."""
-        parts: list[Matches] = []
-        first = 0
+    def _search_segments(self, queries: Space, request: Request, own: int | None) -> Matches:
+        """Search every segment. ``own`` is the number of the one that the queries are, if any."""
+        found: list[Matches] = []
+        end = 0
         for number, segment in enumerate(self._segments):
-            if not request.later or own is None or number >= own:
-                later = request.later and number == own
-                found = segment.search.search(queries, request._replace(later=later))
-                to_pivots = 0 if segment.table is None or number == own else segment.table.shape[1]
-                parts.append(
-                    found._replace(objects=found.objects + first, cost=found.cost + to_pivots)
-                )
-                if request.k and len(self._segments) > 1:  # Later segments need beat these only.
-                    parts = [merge_matches(parts).nearest(request.k)]
-                    request = request._replace(reach=parts[0].reach(request.k, request.reach))
-            first += segment.space.n
-        return parts[0] if len(parts) == 1 else merge_matches(parts)
+            first_object = end
+            end += segment.space.n
+            if request.only_later and own is not None and number < own:
+                continue
+            only_later = request.only_later and number == own
+            matches = segment.search.search(queries, request._replace(only_later=only_later))
+            matches = matches._replace(objects=matches.objects + first_object)
+            if segment.pivot_distances is not None and number != own:
+                matches = matches._replace(cost=matches.cost + segment.pivot_distances.shape[1])
+            found.append(matches)
+            if request.k and len(self._segments) > 1:  # Later segments have only these to beat.
+                best = merge_matches(found).nearest(request.k)
+                found = [best]
+                request = request._replace(reach=best.kth_distance(request.k, request.reach))
+        return found[0] if len(found) == 1 else merge_matches(found)
 
-    def search(self, queries: Space, k: int, radius: float, counted: bool) -> Matches:
+    def search(self, queries: Space, k: int, radius: float, count_cost: bool) -> Matches:
         """Return each query's k nearest objects or, if k is 0, those within ``radius``."""
-        return self._search(self._alike(queries), Request(k, np.full(queries.n, radius), counted))
+        request = Request(k, np.full(queries.n, radius), count_cost)
+        return self._search_segments(self._stored_like_objects(queries), request, own=None)
 
-    def search_own(self, k: int, radius: float, counted: bool, later: bool = False) -> Matches:
-        """Search for each indexed object; with ``later``, only among those after it."""
-        return join(
-            [
-                self._search(
-                    part.space, Request(k, np.full(part.space.n, radius), counted, later), own
-                )
-                for own, part in enumerate(self._segments)
-            ]
-        )
+    def search_own(
+        self, k: int, radius: float, count_cost: bool, only_later: bool = False
+    ) -> Matches:
+        """Do as `search` for each indexed object; with ``only_later``, among those after it."""
+        parts = []
+        for number, segment in enumerate(self._segments):
+            request = Request(k, np.full(segment.space.n, radius), count_cost, only_later)
+            parts.append(self._search_segments(segment.space, request, own=number))
+        return concatenate_matches(parts)

@@ -20,12 +20,13 @@ from .._spaces.base import Space
 from .._spaces.blocked import is_dask
 from .._spaces.factory import fit_space, is_pairwise, open_space
 from .engine import Engine, join_objects
-from .plans import plan_automatically, plan_with
+from .plans import plan_automatically, plan_by_embedding
 from .queries import MODES, NeighbourQueries
 
 
 def _can_grow(index: "SimilarityIndex") -> bool:
-    if is_pairwise(getattr(index, "_spec", {"metric": index.metric})["metric"]):
+    metric = index._spec["metric"] if hasattr(index, "_spec") else index.metric
+    if is_pairwise(metric):
         raise AttributeError(
             "A table of distances or a graph cannot grow by rows alone. Fit the larger one."
         )
@@ -71,7 +72,7 @@ class SimilarityIndex(NeighbourQueries):
     n_jobs : int or None, default=-1
         The number of threads; -1 is all cores. It does not change the result.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the automatic bound, and so the cost of a search.
+        Seeds the automatic bound. It affects the cost of a search, and not its result.
 
     Attributes
     ----------
@@ -81,6 +82,12 @@ class SimilarityIndex(NeighbourQueries):
         The number of columns of X, if it is a table.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
+
+    See Also
+    --------
+    RIVA : Group means that bound every Lp distance.
+    FastMap : A projection that bounds Euclidean distance.
+    sklearn.neighbors.NearestNeighbors : The same queries, on rows of numbers.
 
     Examples
     --------
@@ -124,25 +131,43 @@ class SimilarityIndex(NeighbourQueries):
         if "_engine" not in self.__dict__:
             return super().__getstate__()
         attributes = dict(self.__dict__)
-        attributes["_objects"], attributes["_plan"] = attributes.pop("_engine").whole()
+        engine = attributes.pop("_engine")
+        attributes["_objects"] = engine.all_objects()
+        attributes["_plan"] = engine.plan_for_all()
         return pack(attributes)
 
     def __setstate__(self, state: State) -> None:
         super().__setstate__(state)
-        if "_objects" in self.__dict__:
-            objects, plan = self.__dict__.pop("_objects"), self.__dict__.pop("_plan")
-            with using_threads(self.n_jobs):
-                space = open_space(objects, self._spec)
-                plan = plan or plan_automatically(space, self.true_metric, np.random.default_rng(0))
-                self._engine = Engine(objects, space, self._spec, plan)
+        if "_objects" not in self.__dict__:
+            return
+        objects = self.__dict__.pop("_objects")
+        plan = self.__dict__.pop("_plan")
+        with using_threads(self.n_jobs):
+            space = open_space(objects, self._spec)
+            if plan is None:  # An old format's plan was dropped.
+                plan = plan_automatically(space, self.true_metric, np.random.default_rng(0))
+            self._engine = Engine(objects, space, self._spec, plan)
+
+    def _check_params(self) -> None:
+        check_count("n_neighbors", self.n_neighbors)
+        check_real("radius", self.radius, finite=False)
+        check_choice("mode", self.mode, MODES)
+        check_switch("true_metric", self.true_metric)
+        is_auto = isinstance(self.embedding, str) and self.embedding == "auto"
+        if not is_auto and not isinstance(self.embedding, FastMap | RIVA):
+            raise ValueError(
+                "embedding must be 'auto', a FastMap or a RIVA: no other gives a "
+                f"lower bound. Got {self.embedding!r}."
+            )
 
     def _build(self, objects: Any, rng: np.random.Generator) -> None:
+        """Choose a plan for the objects, and make the engine."""
         space = open_space(objects, self._spec)
         if isinstance(self.embedding, str):
             plan = plan_automatically(space, self.true_metric, rng)
         else:
-            own = clone(self.embedding).set_params(n_jobs=self.n_jobs)
-            plan = plan_with(own, space, self._spec, self.true_metric)
+            embedding = clone(self.embedding).set_params(n_jobs=self.n_jobs)
+            plan = plan_by_embedding(embedding, space, self._spec, self.true_metric)
         self._engine = Engine(objects, space, self._spec, plan)
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -161,37 +186,36 @@ class SimilarityIndex(NeighbourQueries):
             The fitted index.
         """
         with self._fitting(self.n_jobs):
-            check_count("n_neighbors", self.n_neighbors)
-            check_real("radius", self.radius, finite=False)
-            check_choice("mode", self.mode, MODES)
-            check_switch("true_metric", self.true_metric)
-            own = isinstance(self.embedding, FastMap | RIVA)
-            if not own and not (isinstance(self.embedding, str) and self.embedding == "auto"):
-                raise ValueError(
-                    "embedding must be 'auto', a FastMap or a RIVA: no other gives a "
-                    f"lower bound. Got {self.embedding!r}."
-                )
+            self._check_params()
             _refuse_dask(X)
             rng = make_rng(self.random_state)
             self._build(self._fit_space(X).as_input(), rng)
-            self.n_samples_fit_ = self._n_features_out = self._engine.n
+            self.n_samples_fit_ = self._n_features_out = self._engine.n_objects
         return self
+
+    def _learnt_params(self) -> set[str]:
+        """Return the names of the metric's parameters that were estimated from the objects."""
+        given = {name for name, value in (self.metric_params or {}).items() if value is not None}
+        return (self._spec["params"].keys() & {"V", "VI", "c_max"}) - given
+
+    def _refit(self, objects: Any) -> None:
+        """Index the objects afresh, estimating again what the metric learns from them."""
+        learnt = self._learnt_params()
+        params = {key: value for key, value in self._spec["params"].items() if key not in learnt}
+        columns = self._spec["columns"]
+        self._spec = {**self._spec, "params": params}
+        fit_space(objects, self._spec)
+        self._spec["columns"] = columns  # The stored objects have lost their labels.
+        self._build(objects, make_rng(self.random_state))
 
     def _grow(self, X: Any) -> None:
         batch = self._new_space(X)
         batch.check()
-        # Parameters that were estimated from the objects change with them.
-        given = {name for name, value in (self.metric_params or {}).items() if value is not None}
-        estimated = self._spec["params"].keys() & {"V", "VI", "c_max"} - given
-        if not (estimated or self._spec.get("all_equal") or self._engine.needs_new_plan(batch.n)):
+        metric_may_change = self._learnt_params() or self._spec.get("all_equal")
+        if metric_may_change or self._engine.needs_new_plan(batch.n):
+            self._refit(join_objects(self._engine.all_objects(), batch.as_input()))
+        else:
             self._engine = self._engine.with_more(batch.as_input())
-            return
-        objects = join_objects(self._engine.whole()[0], batch.as_input())
-        params = {key: value for key, value in self._spec["params"].items() if key not in estimated}
-        columns, self._spec = self._spec["columns"], {**self._spec, "params": params}
-        fit_space(objects, self._spec)
-        self._spec["columns"] = columns
-        self._build(objects, make_rng(self.random_state))
 
     @available_if(_can_grow)
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -217,23 +241,47 @@ class SimilarityIndex(NeighbourQueries):
         with self._fitting(self.n_jobs, afresh=False):
             _refuse_dask(X)
             self._grow(X)
-            self.n_samples_fit_ = self._n_features_out = self._engine.n
+            self.n_samples_fit_ = self._n_features_out = self._engine.n_objects
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Fit, and return ``transform`` of the same objects."""
-        X = list(X) if isinstance(X, Iterator) else X
+        """Index a copy of X, and return ``transform`` of the same objects.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        sparse matrix of shape (n_objects, n_objects)
+            The neighbour graph, in CSR format.
+        """
+        if isinstance(X, Iterator):  # It is read twice.
+            X = list(X)
         return self.fit(X).transform(X)
 
     def _place(self, space: Space) -> Any:
-        k = self.n_neighbors + (self.mode == "distance")
-        return self._graph(self._nearest(space, k), self.mode)
+        k = self.n_neighbors + 1 if self.mode == "distance" else self.n_neighbors
+        return self._as_graph(self._nearest(space, k), self.mode)
 
     def transform(self, X: Any) -> Any:
         """Return the neighbour graph that estimators with ``metric="precomputed"`` take.
 
         In ``"distance"`` mode each row holds ``n_neighbors + 1`` entries, since an
-        indexed object is its own neighbour. A Dask array gives a lazy one.
+        indexed object is its own neighbour.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The queries. If ``metric="precomputed"``, their distances to the indexed objects.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            The graph, in CSR format; a lazy Dask array if X is one.
         """
         check_is_fitted(self)
         if is_dask(X):

@@ -16,23 +16,22 @@ from .._spaces.blocked import is_dask
 from .engine import Engine
 from .results import Matches
 
-
-def _by_query(values: Array, starts: Array) -> Array:
-    out = np.empty(len(starts) - 1, object)
-    for q in range(len(out)):
-        out[q] = values[starts[q] : starts[q + 1]]
-    return out
-
-
-def _returned(*parts: tuple[bool, Any]) -> Any:
-    wanted = tuple(value for asked, value in parts if asked)
-    return wanted if len(wanted) > 1 else wanted[0]
-
-
-_BYTES_A_MATCH = 64  # Its query, object and distance, with the copies that sorting makes.
-
-
 MODES = ("connectivity", "distance")
+_BYTES_PER_MATCH = 64  # Its query, object and distance, with the copies that sorting makes.
+
+
+def _split_by_query(values: Array, starts: Array) -> Array:
+    """Return an object array that holds each query's part of ``values``."""
+    parts = np.empty(len(starts) - 1, object)
+    for q in range(len(parts)):
+        parts[q] = values[starts[q] : starts[q + 1]]
+    return parts
+
+
+def _requested_results(distances: Array | None, indices: Array, cost: Array | None) -> Any:
+    """Return the indices alone, or in a tuple with those of the others that are not None."""
+    results = tuple(result for result in (distances, indices, cost) if result is not None)
+    return results if len(results) > 1 else indices
 
 
 class NeighbourQueries(SpaceModel):
@@ -43,46 +42,55 @@ class NeighbourQueries(SpaceModel):
     n_samples_fit_: int
     _engine: Engine
 
-    def _queries(self, X: Any) -> Space | None:
+    def _read_queries(self, X: Any) -> Space | None:
+        """Return the space of X. None stands for the indexed objects themselves."""
         check_is_fitted(self)
         if is_dask(X):
             raise TypeError("Only transform takes a Dask array. Pass its blocks one by one.")
         return None if X is None else self._new_space(X)
 
-    def _search(self, queries: Space | None, k: int, radius: float, counted: bool) -> Matches:
-        """Search for new objects or, given None, for each indexed one among the others."""
-        if queries is None:
-            found = self._engine.search_own(k and k + 1, radius, counted)
-            found = found.where(found.queries != found.objects)
-            return found.nearest(k) if k else found
-        queries.check()
-        return self._engine.search(queries, k, radius, counted)
+    def _read_radius(self, radius: float | None) -> float:
+        if radius is None:
+            radius = self.radius
+        check_real("radius", radius, finite=False)
+        return float(radius)
 
-    def _nearest(self, queries: Space | None, k: int | None, counted: bool = False) -> Matches:
-        k = self.n_neighbors if k is None else k
+    def _within_radius(
+        self, queries: Space | None, radius: float | None, count_cost: bool = False
+    ) -> Matches:
+        """Search for new objects or, given None, for each indexed one among the others."""
+        radius = self._read_radius(radius)
+        if queries is None:
+            found = self._engine.search_own(0, radius, count_cost)
+            return found.where(found.queries != found.objects)
+        queries.check()
+        return self._engine.search(queries, 0, radius, count_cost)
+
+    def _nearest(self, queries: Space | None, k: int | None, count_cost: bool = False) -> Matches:
+        """Search for new objects or, given None, for each indexed one among the others."""
+        if k is None:
+            k = self.n_neighbors
         check_count("n_neighbors", k)
-        if k > self.n_samples_fit_ - (queries is None):
+        k = int(k)
+        n_queries = self.n_samples_fit_ if queries is None else queries.n
+        n_candidates = self.n_samples_fit_ - 1 if queries is None else self.n_samples_fit_
+        if k > n_candidates:
             raise ValueError(
                 f"Expected n_neighbors {'<' if queries is None else '<='} n_samples_fit, but "
                 f"n_neighbors = {k} and n_samples_fit = {self.n_samples_fit_}. Ask for fewer."
             )
-        n = self.n_samples_fit_ if queries is None else queries.n
-        check_fits(
-            _BYTES_A_MATCH * n * int(k),
-            f"Finding {k:,} neighbours of {n:,} objects",
-            "Ask for fewer.",
-        )
-        return self._search(queries, int(k), np.inf, counted)
+        request = f"Finding {k:,} neighbours of {n_queries:,} objects"
+        check_fits(_BYTES_PER_MATCH * n_queries * k, request, "Ask for fewer.")
+        if queries is None:
+            found = self._engine.search_own(k + 1, np.inf, count_cost)
+            return found.where(found.queries != found.objects).nearest(k)
+        queries.check()
+        return self._engine.search(queries, k, np.inf, count_cost)
 
-    def _radius(self, radius: float | None) -> float:
-        radius = self.radius if radius is None else radius
-        check_real("radius", radius, finite=False)
-        return float(radius)
-
-    def _graph(self, found: Matches, mode: str) -> Any:
+    def _as_graph(self, found: Matches, mode: str) -> Any:
         check_choice("mode", mode, MODES)
         values = found.distances if mode == "distance" else np.ones(len(found.objects))
-        shape = len(found.cost), self.n_samples_fit_
+        shape = found.n_queries, self.n_samples_fit_
         return sparse.csr_matrix((values, found.objects, found.starts()), shape)
 
     def kneighbors(
@@ -109,18 +117,18 @@ class NeighbourQueries(SpaceModel):
         Returns
         -------
         distances : ndarray of shape (n_queries, n_neighbors)
-            If ``return_distance``.
+            The distances, if ``return_distance``.
         indices : ndarray of shape (n_queries, n_neighbors)
             The neighbours' rows.
         cost : ndarray of shape (n_queries,)
-            If ``return_cost``.
+            The numbers of true distances, if ``return_cost``.
         """
         with using_threads(self.n_jobs):
-            found = self._nearest(self._queries(X), n_neighbors, return_cost)
-        return _returned(
-            (return_distance, found.distances.reshape(len(found.cost), -1)),
-            (True, found.objects.reshape(len(found.cost), -1)),
-            (return_cost, found.cost),
+            found = self._nearest(self._read_queries(X), n_neighbors, return_cost)
+        return _requested_results(
+            found.distances.reshape(found.n_queries, -1) if return_distance else None,
+            found.objects.reshape(found.n_queries, -1),
+            found.cost if return_cost else None,
         )
 
     def radius_neighbors(
@@ -134,16 +142,35 @@ class NeighbourQueries(SpaceModel):
     ) -> Any:
         """Find the objects within a radius of each query, those exactly on it included.
 
-        The arguments and results are as for ``kneighbors``, but distances and indices
-        are object arrays with one array for each query. They always come nearest
-        first, whatever ``sort_results`` is.
+        Parameters
+        ----------
+        X : array-like, sparse matrix, sequence of objects or None, default=None
+            The queries. None asks for each indexed object's neighbours among the others.
+        radius : float, default=None
+            The largest distance; None is the constructor's.
+        return_distance : bool, default=True
+            Whether to return the distances.
+        sort_results : bool, default=False
+            Ignored: a query's neighbours always come nearest first.
+        return_cost : bool, default=False
+            Whether to return how many true distances each query took.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries,) of arrays
+            Each query's distances, if ``return_distance``.
+        indices : ndarray of shape (n_queries,) of arrays
+            The rows of each query's neighbours.
+        cost : ndarray of shape (n_queries,)
+            The numbers of true distances, if ``return_cost``.
         """
         with using_threads(self.n_jobs):
-            found = self._search(self._queries(X), 0, self._radius(radius), return_cost)
-        return _returned(
-            (return_distance, _by_query(found.distances, found.starts())),
-            (True, _by_query(found.objects, found.starts())),
-            (return_cost, found.cost),
+            found = self._within_radius(self._read_queries(X), radius, return_cost)
+        starts = found.starts()
+        return _requested_results(
+            _split_by_query(found.distances, starts) if return_distance else None,
+            _split_by_query(found.objects, starts),
+            found.cost if return_cost else None,
         )
 
     def query_pairs(
@@ -167,27 +194,45 @@ class NeighbourQueries(SpaceModel):
         Returns
         -------
         distances : ndarray of shape (n_pairs,)
-            If ``return_distance``.
+            The distances, if ``return_distance``.
         pairs : ndarray of shape (n_pairs, 2)
             Rows (i, j) with i < j, in order.
         cost : ndarray of shape (n_samples_fit_,)
-            If ``return_cost``.
+            The numbers of true distances, if ``return_cost``.
         """
         check_is_fitted(self)
+        radius = self._read_radius(radius)
         with using_threads(self.n_jobs):
-            found = self._engine.search_own(0, self._radius(radius), return_cost, later=True)
+            found = self._engine.search_own(0, radius, return_cost, only_later=True)
         found = found.where(np.lexsort((found.objects, found.queries)))
-        pairs = np.column_stack([found.queries, found.objects])
-        return _returned(
-            (return_distance, found.distances), (True, pairs), (return_cost, found.cost)
+        return _requested_results(
+            found.distances if return_distance else None,
+            np.column_stack([found.queries, found.objects]),
+            found.cost if return_cost else None,
         )
 
     def kneighbors_graph(
         self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity"
     ) -> Any:
-        """Return ``kneighbors`` as a CSR matrix of ones, or of distances."""
+        """Return what ``kneighbors`` finds, as a sparse matrix.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, sequence of objects or None, default=None
+            The queries. None asks for each indexed object's neighbours among the others.
+        n_neighbors : int, default=None
+            How many; None is the constructor's number.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Whether the entries are ones or distances.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            In CSR format, with an entry for each neighbour of each query.
+        """
         with using_threads(self.n_jobs):
-            return self._graph(self._nearest(self._queries(X), n_neighbors), mode)
+            found = self._nearest(self._read_queries(X), n_neighbors)
+        return self._as_graph(found, mode)
 
     def radius_neighbors_graph(
         self,
@@ -196,7 +241,24 @@ class NeighbourQueries(SpaceModel):
         mode: str = "connectivity",
         sort_results: bool = False,
     ) -> Any:
-        """Return ``radius_neighbors`` as a CSR matrix of ones, or of distances."""
+        """Return what ``radius_neighbors`` finds, as a sparse matrix.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, sequence of objects or None, default=None
+            The queries. None asks for each indexed object's neighbours among the others.
+        radius : float, default=None
+            The largest distance; None is the constructor's.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Whether the entries are ones or distances.
+        sort_results : bool, default=False
+            Ignored: a query's neighbours always come nearest first.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            In CSR format, with an entry for each neighbour of each query.
+        """
         with using_threads(self.n_jobs):
-            found = self._search(self._queries(X), 0, self._radius(radius), False)
-        return self._graph(found, mode)
+            found = self._within_radius(self._read_queries(X), radius)
+        return self._as_graph(found, mode)

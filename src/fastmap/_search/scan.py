@@ -11,190 +11,230 @@ import numpy as np
 
 from .._runtime.jit import jit
 from .._runtime.lanes import LANES
+from .._runtime.rounding import ceil_div
 from .._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, as_int64
 from .._spaces.rows.bits import count_bits
-from .._spaces.rows.dense_kernels import Lines, Side
+from .._spaces.rows.dense_kernels import Lines
 from .collector import Collector
-from .results import Matches, Request, join
+from .results import Matches, Request, concatenate_matches
 
-_PANEL = 2**14  # Objects that are prepared together, and whose distances stay in cache.
-_SIZED_PANELS, _SMALLEST_PANEL = 24, 1024  # Finer panels prune no more than they cost in calls.
-_MOST_QUERIES = 256  # In a chunk: enough to fill the lanes of every kernel.
-_ENDLESS = 2.0**62  # An infinite reach, as an integer can hold it.
+_MAX_PANEL_SIZE = 2**14  # So many objects are prepared together, and their distances stay in cache.
+_MIN_PANEL_SIZE = 1024  # Smaller panels rule out no more than their calls cost.
+_N_SIZED_PANELS = 24  # More panels rule out few more objects by their sizes.
+_MIN_BLOCK_QUERIES = LANES // 4  # The block kernels take so many queries in a pass.
+_MAX_CHUNK_QUERIES = 256  # So many fill the lanes of every kernel.
+_PAIRS_PER_CHUNK = 1024  # So many lone pairs hide the cost of a call.
+_N_PROBES = 256  # So many objects show what share of the panels their sizes rule out.
+_MAX_INTEGER_REACH = 2.0**62  # It stands for an infinite reach.
+
+
+class _Signatures(NamedTuple):
+    """For each string, a word with bits for its letters, and its length."""
+
+    words: Array
+    lengths: Array
+
+
+def _signatures_of(space: Space) -> _Signatures | None:
+    words = space.search.signatures()
+    if words is None:
+        return None
+    return _Signatures(words, as_int64(cast(Array, space.search.sizes())))
 
 
 @jit
-def _sift(queries: Side, reach: Array, objects: Side, found: Array) -> int:
+def _sift(queries: _Signatures, reach: Array, objects: _Signatures, out: Array) -> int:
     """Write the pairs that signatures leave within reach; return how many, or -1 if too many.
 
     One edit takes at most one letter away and adds at most one, and the longer string
-    has more to lose.
+    has more to lose. ``out`` takes queries and objects, and has shape (2, capacity).
     """
-    count = 0
+    n_pairs = 0
     for q in range(len(reach)):
-        ours, limit = queries.points[q], np.int64(min(reach[q], _ENDLESS))
-        for j in range(len(objects.points)):
-            theirs, longer = objects.points[j], queries.sizes[q] - objects.sizes[j]
-            lost = np.int64(count_bits(ours & ~theirs)) + max(-longer, 0)
-            gained = np.int64(count_bits(theirs & ~ours)) + max(longer, 0)
+        query_word = queries.words[q]
+        limit = np.int64(min(reach[q], _MAX_INTEGER_REACH))
+        for j in range(len(objects.words)):
+            object_word = objects.words[j]
+            extra_length = queries.lengths[q] - objects.lengths[j]
+            lost = np.int64(count_bits(query_word & ~object_word)) + max(-extra_length, 0)
+            gained = np.int64(count_bits(object_word & ~query_word)) + max(extra_length, 0)
             if max(lost, gained) <= limit:
-                if count == found.shape[1]:
+                if n_pairs == out.shape[1]:
                     return -1
-                found[0, count], found[1, count] = q, j
-                count += 1
-    return count
+                out[0, n_pairs] = q
+                out[1, n_pairs] = j
+                n_pairs += 1
+    return n_pairs
 
 
 class _Panel(NamedTuple):
+    """Some objects that are measured together."""
+
     space: Space
     objects: Array
-    signed: Side | None
-    """The objects' signatures and sizes."""
-
-
-def _signed(space: Space) -> Side | None:
-    signatures = space.search.signatures()
-    return (
-        None
-        if signatures is None
-        else Side(signatures, as_int64(cast(Array, space.search.sizes())))
-    )
+    """Their numbers among all the objects."""
+    signatures: _Signatures | None
 
 
 def query_chunks(queries: Space, most: int) -> list[slice]:
     """Cut queries into like chunks, with enough in each for a pass of the block kernels."""
-    return even_chunk_slices(queries.n, most, min(most, LANES // 4))
+    return even_chunk_slices(queries.n, most, min(most, _MIN_BLOCK_QUERIES))
+
+
+def _cut_into_panels(space: Space, sizes: Array | None) -> list[Array]:
+    """Return the objects of each panel. The panels are about equally large."""
+    order = np.arange(space.n)
+    most = min(_MAX_PANEL_SIZE, space.cost.block // _MIN_BLOCK_QUERIES)
+    if sizes is not None:
+        order = np.argsort(sizes, kind="stable")
+        most = min(most, max(_MIN_PANEL_SIZE, space.n // _N_SIZED_PANELS))
+    n_panels = ceil_div(space.n, most)
+    return [order[part] for part in chunk_slices(space.n, ceil_div(space.n, n_panels))]
 
 
 class Scan:
     """Objects in panels."""
 
     def __init__(self, space: Space) -> None:
-        self.space, sizes = space, space.search.sizes()
-        order, height = np.arange(space.n), min(_PANEL, space.cost.block // 4)
+        self.space = space
+        sizes = space.search.sizes()
+        members = _cut_into_panels(space, sizes)
+        self._size_ranges = None  # Each panel's least and greatest size, of shape (n_panels, 2).
         if sizes is not None:
-            order = np.argsort(sizes, kind="stable")
-            height = min(height, max(_SMALLEST_PANEL, space.n // _SIZED_PANELS))
-        parts = [
-            order[part] for part in chunk_slices(space.n, -(-space.n // -(-space.n // height)))
-        ]
-        self._ends = None if sizes is None else np.array([sizes[rows[[0, -1]]] for rows in parts])
-        self._homes = np.empty(space.n, np.intp)
-        for number, rows in enumerate(parts):
-            self._homes[rows] = number
-        whole = sizes is None and len(parts) == 1
-        spaces = [space] if whole else [space.take(rows) for rows in parts]
-        self._panels = [
-            _Panel(part, rows, _signed(part)) for part, rows in zip(spaces, parts, strict=True)
-        ]
+            self._size_ranges = np.array([sizes[objects[[0, -1]]] for objects in members])
+        is_whole_space = sizes is None and len(members) == 1
+        self._panel_of = np.empty(space.n, np.intp)
+        self._panels = []
+        for number, objects in enumerate(members):
+            part = space if is_whole_space else space.take(objects)
+            self._panels.append(_Panel(part, objects, _signatures_of(part)))
+            self._panel_of[objects] = number
 
-    def _bounds(self, sizes: Array | None, n: int) -> Array:
-        """Return the least distance from queries of these sizes to each panel."""
-        if sizes is None or self._ends is None:
-            return np.zeros((n, len(self._panels)))
-        nearest = np.clip(sizes[:, None], *self._ends.T)
-        ours = np.repeat(sizes, len(self._panels))
-        return self.space.search.size_bound(ours, nearest.ravel()).reshape(nearest.shape)
+    def _panel_bounds(self, sizes: Array | None, rows: Array) -> Array:
+        """Return the least distance from some queries to each panel, given all queries' sizes."""
+        n_panels = len(self._panels)
+        if sizes is None or self._size_ranges is None:
+            return np.zeros((len(rows), n_panels))
+        least, greatest = self._size_ranges.T
+        nearest_sizes = np.clip(sizes[rows, None], least, greatest)
+        query_sizes = np.repeat(sizes[rows], n_panels)
+        bounds = self.space.search.size_bound(query_sizes, nearest_sizes.ravel())
+        return bounds.reshape(len(rows), n_panels)
 
-    def collector(self, request: Request) -> Collector:
+    def new_collector(self, request: Request) -> Collector:
         """Return a collector whose reach allows for the rounding of blocks."""
         return Collector(request.k, request.reach * (1 + self.space.search.block_error))
 
     def prepare(
-        self, queries: Space, collector: Collector, once: bool = False
+        self, queries: Space, collector: Collector, only_later: bool = False
     ) -> Callable[[Array], None]:
-        """Return a function that searches for some of the queries.
+        """Return a function that searches for some rows of ``queries``, and fills the collector.
 
-        With ``once`` they are the objects, and skip the panels before their own.
+        With ``only_later`` the queries are the objects, and skip the panels before their own.
         """
-        sizes = None if self._ends is None else queries.search.sizes()
-        signed = None if collector.k else _signed(queries)
-        measures = [panel.space.search.distances_from(queries) for panel in self._panels]
+        sizes = None if self._size_ranges is None else queries.search.sizes()
+        signatures = None if collector.k else _signatures_of(queries)
+        distances_to_panel = [panel.space.search.distances_from(queries) for panel in self._panels]
 
-        def sifted(rows: Array, panel: _Panel) -> bool:
-            """Measure only the pairs that signatures leave, if they are few enough to pay."""
-            if signed is None or panel.signed is None:
+        def try_sifting(rows: Array, panel: _Panel) -> bool:
+            """Measure only the pairs that signatures leave, if few enough to pay; say whether."""
+            if signatures is None or panel.signatures is None:
                 return False
-            found = np.empty((2, len(rows) * panel.space.n // self.space.cost.scatter), np.int64)
-            ours, reach = Side(signed.points[rows], signed.sizes[rows]), collector.reach[rows]
-            if (count := _sift(ours, reach, panel.signed, found)) > 0:
-                q, j = found[:, :count]
+            capacity = len(rows) * panel.space.n // self.space.cost.scatter
+            pairs = np.empty((2, capacity), np.int64)
+            reach = collector.reach[rows]
+            of_rows = _Signatures(signatures.words[rows], signatures.lengths[rows])
+            n_pairs = _sift(of_rows, reach, panel.signatures, pairs)
+            if n_pairs > 0:
+                q, j = pairs[:, :n_pairs]
                 distances = panel.space.search.pairs_from(queries)(rows[q], j, reach[q])
                 collector.add_pairs(rows[q], panel.objects[j], distances)
-            return count >= 0
+            return n_pairs >= 0
 
-        def run(rows: Array) -> None:
-            bounds = self._bounds(None if sizes is None else sizes[rows], len(rows))
-            if once:
-                bounds[self._homes[rows, None] > np.arange(len(self._panels))] = np.nan
+        def scan(rows: Array) -> None:
+            bounds = self._panel_bounds(sizes, rows)
+            if only_later:
+                bounds[self._panel_of[rows, None] > np.arange(len(self._panels))] = np.nan
             # The panels most like these queries come first, and shrink their reach.
-            for p in np.argsort(bounds.mean(axis=0), kind="stable"):
-                panel, waiting = self._panels[p], rows[bounds[:, p] <= collector.reach[rows]]
-                if len(waiting) and not sifted(waiting, panel):
-                    for part in chunk_slices(
-                        len(waiting), max(4, 2 * queries.cost.block // panel.space.n)
-                    ):
-                        collector.add_block(
-                            waiting[part], panel.objects, measures[p](waiting[part])
-                        )
+            for number in np.argsort(bounds.mean(axis=0), kind="stable"):
+                panel = self._panels[number]
+                visitors = rows[bounds[:, number] <= collector.reach[rows]]
+                if len(visitors) == 0 or try_sifting(visitors, panel):
+                    continue
+                block_height = max(_MIN_BLOCK_QUERIES, 2 * queries.cost.block // panel.space.n)
+                for part in chunk_slices(len(visitors), block_height):
+                    D = distances_to_panel[number](visitors[part])
+                    collector.add_block(visitors[part], panel.objects, D)
 
-        return run
+        return scan
 
-    def settle(self, queries: Space, found: Matches, request: Request) -> Matches:
+    def finish(self, queries: Space, found: Matches, request: Request) -> Matches:
         """Measure again where a block's rounding could matter, and put the matches in order."""
-        if request.later:
+        if request.only_later:
             found = found.where(found.queries < found.objects)
-        if error := self.space.search.block_error:
-            reach = request.reach[found.queries]
-            again = np.flatnonzero((found.distances > reach * (1 - error)) | bool(request.k))
-            measure = self.space.search.pairs_from(queries)
+        error = self.space.search.block_error
+        if not error:
+            return found.in_order()
+        reach = request.reach[found.queries]
+        if request.k:
+            doubtful = np.arange(len(reach))
+        else:
+            doubtful = np.flatnonzero(found.distances > reach * (1 - error))
+        measure = self.space.search.pairs_from(queries)
 
-            def work(part: slice) -> None:
-                at = again[part]
-                found.distances[at] = measure(found.queries[at], found.objects[at], reach[at])
+        def measure_again(part: slice) -> None:
+            some = doubtful[part]
+            found.distances[some] = measure(found.queries[some], found.objects[some], reach[some])
 
-            map_chunks(work, chunk_slices(len(again), 4 * _MOST_QUERIES), queries.threaded)
-            found = found.where(found.distances <= reach)
-        return found.in_order()
+        map_chunks(measure_again, chunk_slices(len(doubtful), _PAIRS_PER_CHUNK), queries.threaded)
+        return found.where(found.distances <= reach).in_order()
 
-    def _each_pair_once(self, reach: Array) -> Matches:
+    def _scan_triangle(self, reach: Array) -> Matches:
+        """Return the pairs of objects within reach, measuring each pair once."""
         n = self.space.n
         strips, fill = self.space.triangle()
 
-        def work(rows: slice) -> Matches:
-            first = np.arange(rows.start, rows.stop) + 1
-            lines = Lines.between(first, np.full(len(first), n))
-            D = np.empty(lines.at[-1])
-            fill(rows, D)
-            near = np.flatnonzero(reach[rows].max() >= D)
-            return Matches(*lines.pairs_at(near), D[near], n - first)
+        def scan_strip(rows: slice) -> Matches:
+            first_partner = np.arange(rows.start, rows.stop) + 1
+            lines = Lines.between(first_partner, np.full(len(first_partner), n))
+            distances = np.empty(lines.at[-1])
+            fill(rows, distances)
+            near = np.flatnonzero(distances <= reach[rows].max())
+            queries, objects = lines.pairs_at(near)
+            return Matches(queries, objects, distances[near], n - first_partner)
 
+        parts = map_chunks(scan_strip, strips, self.space.threaded)
         nobody = np.empty(0, np.int64)
-        last = Matches(nobody, nobody, np.empty(0), np.zeros(1, np.int64))
-        return join([*map_chunks(work, strips, self.space.threaded), last])
+        last_object = Matches(nobody, nobody, np.empty(0), np.zeros(1, np.int64))  # In no strip.
+        return concatenate_matches([*parts, last_object])
 
-    def _parts_pairs(self, sizes: Array | None, radius: float) -> bool:
+    def _panels_beat_triangle(self, sizes: Array | None, radius: float) -> bool:
         """Say whether going by panels rules out more pairs than it measures twice."""
-        if sizes is None or self._panels[0].signed is not None:
-            return sizes is not None
-        some = sizes[:: 1 + len(sizes) // _MOST_QUERIES]
-        return bool((self._bounds(some, len(some)) <= radius).mean() < 1 / 2)
+        if sizes is None:
+            return False
+        if self._panels[0].signatures is not None:
+            return True
+        probes = np.arange(0, len(sizes), 1 + len(sizes) // _N_PROBES)
+        share_visited = (self._panel_bounds(sizes, probes) <= radius).mean()
+        return bool(share_visited < 1 / 2)
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
-        collector, sizes = self.collector(request), queries.search.sizes()
-        if request.later and not self._parts_pairs(sizes, float(request.reach.max())):
-            return self.settle(queries, self._each_pair_once(collector.reach), request)
-        run = self.prepare(queries, collector, once=request.later)
+        collector = self.new_collector(request)
+        sizes = queries.search.sizes()
+        if request.only_later and not self._panels_beat_triangle(sizes, float(request.reach.max())):
+            return self.finish(queries, self._scan_triangle(collector.reach), request)
+
+        scan = self.prepare(queries, collector, request.only_later)
+        # Queries of like size visit the same panels.
         order = np.arange(queries.n) if sizes is None else np.argsort(sizes, kind="stable")
-        chunks = query_chunks(queries, _MOST_QUERIES)
-        map_chunks(lambda part: run(order[part]), chunks, queries.threaded)
+        chunks = query_chunks(queries, _MAX_CHUNK_QUERIES)
+        map_chunks(lambda chunk: scan(order[chunk]), chunks, queries.threaded)
         found = collector.matches()
-        if request.later:  # A pair across panels was met from one side only.
-            swap = (self._homes[found.queries] != self._homes[found.objects]) & (
-                found.queries > found.objects
-            )
+        if request.only_later:  # A pair across panels was met from one side only.
+            across_panels = self._panel_of[found.queries] != self._panel_of[found.objects]
+            swap = across_panels & (found.queries > found.objects)
             found.queries[swap], found.objects[swap] = found.objects[swap], found.queries[swap]
-        return self.settle(queries, found, request)
+        return self.finish(queries, found, request)
