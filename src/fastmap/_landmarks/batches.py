@@ -4,64 +4,79 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.rounding import TIE
+from .._runtime.rounding import TIE, ceil_div
 from .._runtime.types import Array
 from .._spaces.base import Items, Space, count_items, positions_by_value
 
-_KEPT_BYTES = 2**28  # Of costly distances to the basis, kept for the second pass.
-_DROPPED_BITS = 29  # Of float64's mantissa, which leaves that of float32.
+_MAX_KEPT_BYTES = 2**28  # So much memory may hold costly distances for the second pass.
+_DROPPED_BITS = 29  # Without so many, float64's mantissa is as long as float32's.
+
+
+def _hash_factors(count: int) -> Array:
+    """Return odd 64-bit numbers, mixed as in the SplitMix64 generator."""
+    factors = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    factors ^= factors >> np.uint64(30)
+    factors *= np.uint64(0xBF58476D1CE4E5B9)
+    factors ^= factors >> np.uint64(27)
+    return factors | np.uint64(1)
 
 
 def row_hashes(D: Array) -> Array:
-    """Return a 64-bit hash of each row of distances, rounded to about seven digits.
+    """Return a 64-bit hash of each row of float64 distances, rounded to about seven digits.
 
     Saved models hold these, so changing the formula needs a new format.
     """
-    # Odd factors, from the SplitMix64 generator.
-    factors = np.arange(1, D.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    factors = (factors ^ factors >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    factors = factors ^ factors >> np.uint64(27) | np.uint64(1)
-    bits = np.abs(D).view(np.uint64)
+    bits = np.abs(D).view(np.uint64)  # The absolute value makes -0.0 and 0.0 alike.
     bits += np.uint64(2 ** (_DROPPED_BITS - 1))
     bits >>= np.uint64(_DROPPED_BITS)
-    return np.einsum("ij,j->i", bits, factors)
+    return np.einsum("ij,j->i", bits, _hash_factors(D.shape[1]))
 
 
 class Assignment(NamedTuple):
     """Every object's relation to the basis."""
 
     labels: Array
-    prints: Array
+    """The nearest basis object, of shape (n_objects,)."""
+    hashes: Array
+    """The `row_hashes` of the distances to the basis."""
     distances: Array | None
-    """Kept only where computing them again would cost more."""
+    """Those distances, of shape (n_objects, n_basis), if computing them again is costly."""
 
 
 def assign(space: Space, basis: Items) -> Assignment:
     """Find each object's nearest basis object, and the hash of its distances."""
-    m, distances_of = count_items(basis), space.distances_to(basis)
-    keep = not space.cost.is_cheap and 8 * space.n * m <= _KEPT_BYTES
-    labels, prints = np.empty(space.n, np.int32), np.empty(space.n, np.uint64)
-    kept = np.empty((space.n, m)) if keep else None
+    n_basis = count_items(basis)
+    distances_of = space.distances_to(basis)
+    labels = np.empty(space.n, np.int32)
+    hashes = np.empty(space.n, np.uint64)
+    distances = None
+    if not space.cost.is_cheap and 8 * space.n * n_basis <= _MAX_KEPT_BYTES:
+        distances = np.empty((space.n, n_basis))
 
-    def work(rows: slice) -> None:
+    def assign_chunk(rows: slice) -> None:
         D = distances_of(rows)
-        # The first of the nearest, so that rounding does not break a tie.
-        labels[rows] = (D.min(axis=1, keepdims=True) * (1 + TIE) >= D).argmax(axis=1)
-        prints[rows] = row_hashes(D)
-        if kept is not None:
-            kept[rows] = D
+        # The first of the nearest wins, so that rounding does not break a tie.
+        is_nearest = D.min(axis=1, keepdims=True) * (1 + TIE) >= D
+        labels[rows] = is_nearest.argmax(axis=1)
+        hashes[rows] = row_hashes(D)
+        if distances is not None:
+            distances[rows] = D
 
-    space.map(work, 2 * m)
-    return Assignment(labels, prints, kept)
+    space.map(assign_chunk, width=2 * n_basis)  # Hashing copies the block.
+    return Assignment(labels, hashes, distances)
 
 
 def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generator) -> list[Array]:
-    """Deal objects into batches of at most ``size``, across clusters or within them."""
+    """Share objects out into batches of at most ``size``, across clusters or within them."""
     shuffled = rng.permutation(len(labels))
-    clusters = [shuffled[run] for run in positions_by_value(labels[shuffled])]
+    clusters = [shuffled[positions] for positions in positions_by_value(labels[shuffled])]
     if batching == "intra_cluster":
-        return [part for rows in clusters for part in np.array_split(rows, -(-len(rows) // size))]
+        batches = []
+        for members in clusters:
+            batches += np.array_split(members, ceil_div(len(members), size))
+        return batches
     # Dealt like cards, every batch draws on each cluster in proportion to its size.
     # Taking one from each would leave the last batches to the largest clusters alone.
-    by_cluster, count = np.concatenate(clusters), -(-len(labels) // size)
-    return [by_cluster[first::count] for first in range(count)]
+    by_cluster = np.concatenate(clusters)
+    n_batches = ceil_div(len(labels), size)
+    return [by_cluster[first::n_batches] for first in range(n_batches)]

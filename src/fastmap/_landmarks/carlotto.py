@@ -4,7 +4,7 @@ Some landmarks get Sammon's map. Any other object goes to the mean of their plac
 weighted by exp(-D² / 2σ²). The same formula leads back from the map to the vectors.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +17,17 @@ from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.rows.dense import DenseSpace
 
-_WIDEST = 1e300  # A σ beyond it, or its inverse, acts the same but would overflow.
-_COPIES = 4  # Of a block of distances, while its weights are made.
-_LAST_EXPONENT = 200.0  # Smaller weights change nothing, and would be slow denormals.
+_MAX_SIGMA = 1e300  # A σ beyond it, or below its inverse, acts the same but would overflow.
+_MAX_EXPONENT = 200.0  # Weights below exp(-200) change nothing, and would be slow denormals.
+_BLOCK_COPIES = 4  # So many arrays as large as a block of distances exist while it is weighed.
+
+
+class KnownDistances(NamedTuple):
+    """Costly distances to the landmarks, which are not to be paid for again."""
+
+    rows: Array
+    distances: Array
+    """Of shape (len(rows), n_landmarks)."""
 
 
 def excess_squares(D: Array, sigma: float) -> Array:
@@ -35,72 +43,73 @@ def excess_squares(D: Array, sigma: float) -> Array:
     return np.fmax(excess, 0, out=excess)  # The nearest one's 0 * inf is NaN, read as 0.
 
 
-def bell(excess: Array) -> Array:
-    """Turn an array into exp(-excess / 2), in place."""
-    np.minimum(excess, 2 * _LAST_EXPONENT, out=excess)
-    excess *= -0.5
-    return np.exp(excess, out=excess)
+def gaussian_in_place(squares: Array) -> Array:
+    """Overwrite an array with exp(-squares / 2), and return it."""
+    np.minimum(squares, 2 * _MAX_EXPONENT, out=squares)
+    squares *= -0.5
+    return np.exp(squares, out=squares)
 
 
 def gaussian_weights(D: Array, sigma: float) -> Array:
     """Return exp(-D² / 2σ²), with each row scaled to sum to 1."""
-    weights = bell(excess_squares(D, sigma))
+    weights = gaussian_in_place(excess_squares(D, sigma))
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
 
 
-def _average(weights: Array, values: Array) -> Array:
+def weighted_means(weights: Array, values: Any) -> Array:
+    """Return ``weights @ values``, for dense or sparse values with one row a landmark."""
+    if sparse.issparse(values):
+        return weights @ values
     # Not BLAS, whose rounding depends on a row's place in the block.
     return np.einsum("ij,kj->ik", weights, np.ascontiguousarray(values.T, np.float64))
 
 
 def interpolate(D: Array, places: Array, sigma: float) -> Array:
-    """Return the Gaussian-weighted mean of the landmarks' places."""
-    return _average(gaussian_weights(D, sigma), places)
+    """Return the Gaussian-weighted means of the landmarks' places.
+
+    D has shape (n_objects, n_landmarks), and ``places`` (n_landmarks, n_components).
+    """
+    return weighted_means(gaussian_weights(D, sigma), places)
 
 
 def extend(
     space: Space,
-    anchors: Anchors,
+    landmarks: Anchors,
     sigma: float,
     refine: bool,
-    measured: tuple[Array, Array | None] | None = None,
+    known: KnownDistances | None = None,
     on_progress: ProgressCallback = no_progress,
 ) -> Array:
-    """Return every object's place among the landmarks, whose own duplicates keep theirs.
+    """Return every object's place among the landmarks. A landmark's duplicate takes its place."""
+    places = landmarks["places"]
+    n_landmarks, n_components = places.shape
+    placer = Placer(landmarks, np.float64)
+    distances_of = space.distances_to(landmarks["items"], placer.unit)
+    sigma = min(max(sigma / placer.unit, 1 / _MAX_SIGMA), _MAX_SIGMA)
+    embedding = np.empty((space.n, n_components), space.dtype)
 
-    ``measured`` may give some rows with their distances to the landmarks.
-    """
-    places, placer = anchors["places"], Placer(anchors, np.float64)
-    distances_of = space.distances_to(anchors["items"], placer.unit)
-    sigma = min(max(sigma / placer.unit, 1 / _WIDEST), _WIDEST)
-    out, left = np.empty((space.n, places.shape[1]), space.dtype), np.arange(space.n)
-
-    def put(rows: Array, D: Array) -> None:
+    def place_rows(rows: Array, D: Array) -> None:
         Y = interpolate(D, places, sigma)
         if refine:
             Y = placer.place(D, start=Y)
         else:
-            nearest, duplicate = placer.nearest(D)
-            Y[duplicate] = places[nearest[duplicate]]
-        out[rows] = finite_coordinates(Y, space.dtype)
+            nearest, is_duplicate = placer.nearest(D)
+            Y[is_duplicate] = places[nearest[is_duplicate]]
+        embedding[rows] = finite_coordinates(Y, space.dtype)
         on_progress(len(rows))
 
-    height = space.chunks(_COPIES * len(places))[0].stop
-    if measured is not None and (known := measured[1]) is not None:
-        for part in chunk_slices(len(known), height):
-            put(measured[0][part], known[part] / placer.unit)
-        left = np.setdiff1d(left, measured[0])
-    parts = [left[part] for part in chunk_slices(len(left), height)]
-    map_chunks(lambda rows: put(rows, distances_of(rows)), parts, space.threaded)
-    return out
+    chunk_size = space.chunks(_BLOCK_COPIES * n_landmarks)[0].stop
+    unmeasured = np.arange(space.n)
+    if known is not None:
+        for part in chunk_slices(len(known.rows), chunk_size):
+            place_rows(known.rows[part], known.distances[part] / placer.unit)
+        unmeasured = np.setdiff1d(unmeasured, known.rows)
+    chunks = [unmeasured[part] for part in chunk_slices(len(unmeasured), chunk_size)]
+    map_chunks(lambda rows: place_rows(rows, distances_of(rows)), chunks, space.threaded)
+    return embedding
 
 
-def back_weights(Y: Array, places: Array, sigma: float) -> Array:
-    """Return the landmarks' weights at some places on the map."""
+def weights_on_map(Y: Array, places: Array, sigma: float) -> Array:
+    """Return the landmarks' weights at the points Y, of shape (n_points, n_landmarks)."""
     return gaussian_weights(DenseSpace(Y).between(slice(None), places), sigma)
-
-
-def mix(weights: Array, vectors: Any) -> Array:
-    """Return weighted means of the landmarks' vectors."""
-    return weights @ vectors if sparse.issparse(vectors) else _average(weights, vectors)

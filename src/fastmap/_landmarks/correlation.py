@@ -6,31 +6,50 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.types import Array
-from .carlotto import mix
+from .carlotto import weighted_means
 
-_CONSTANT = 1e-14  # A row that varies by less, relative to its size, varies by rounding alone.
+_MIN_VARIATION = 1e-14  # A row that varies by less, relative to its size, varies by rounding alone.
 
 
-def _centred(X: Array) -> Array:
-    """Return rows with mean 0 and length 1; a constant row is all zero."""
-    X = X / np.maximum(np.abs(X).max(axis=1, keepdims=True), np.finfo(np.float64).tiny)
-    varies = np.ptp(X, axis=1, keepdims=True) > _CONSTANT
+def _standardise(X: Array) -> Array:
+    """Return rows with mean 0 and length 1. A constant row becomes all zero."""
+    largest = np.abs(X).max(axis=1, keepdims=True)
+    X = X / np.maximum(largest, np.finfo(np.float64).tiny)  # Its squares cannot overflow.
+    varies = np.ptp(X, axis=1, keepdims=True) > _MIN_VARIATION
     X = X - X.mean(axis=1, keepdims=True)
-    length = np.linalg.norm(X, axis=1, keepdims=True)
-    return np.divide(X, length, out=np.zeros_like(X), where=varies)
+    lengths = np.linalg.norm(X, axis=1, keepdims=True)
+    return np.divide(X, lengths, out=np.zeros_like(X), where=varies)
+
+
+def _scaled_csr(X: Any) -> Any:
+    """Return float64 CSR rows whose largest value is 1, so that squares cannot overflow."""
+    X = sparse.csr_array(X, dtype=np.float64)
+    largest = np.abs(X.data).max(initial=0)
+    return X / largest if largest > 0 else X
+
+
+def _sparse_correlations(X: Any, weights: Array, V: Any) -> Array:
+    """Correlate the rows of X and U = weights @ V by inner products, so that none is made dense."""
+    n_features = X.shape[1]
+    sum_x = X.sum(axis=1)
+    sum_u = weights @ V.sum(axis=1)
+    sum_xx = (X * X).sum(axis=1)
+    sum_uu = ((weights @ (V @ V.T)) * weights).sum(axis=1)
+    sum_xu = ((X @ V.T).toarray() * weights).sum(axis=1)
+    scatter_x = sum_xx - sum_x**2 / n_features
+    scatter_u = sum_uu - sum_u**2 / n_features
+    scatter_xu = sum_xu - sum_x * sum_u / n_features
+    varies = (scatter_x > _MIN_VARIATION * sum_xx) & (scatter_u > _MIN_VARIATION * sum_uu)
+    rho = np.zeros(len(weights))
+    rho[varies] = scatter_xu[varies] / np.sqrt(scatter_x[varies] * scatter_u[varies])
+    return rho
 
 
 def correlations(X: Any, weights: Array, vectors: Any) -> Array:
-    """Return Pearson's correlation of each row of X with its mix of the vectors."""
-    if not (sparse.issparse(X) or sparse.issparse(vectors)):
-        rho = (_centred(X.astype(np.float64)) * _centred(mix(weights, vectors))).sum(axis=1)
-        return np.clip(rho, -1, 1)
-    # The same from inner products, so that no row is made dense.
-    X, V = (sparse.csr_array(rows, dtype=np.float64) for rows in (X, vectors))
-    X, V = (rows / (np.abs(rows.data).max(initial=0) or 1.0) for rows in (X, V))
-    sum_x, sum_u, width = X.sum(axis=1), weights @ V.sum(axis=1), X.shape[1]
-    xx, uu = (X * X).sum(axis=1), ((weights @ (V @ V.T)) * weights).sum(axis=1)
-    xu = ((X @ V.T).toarray() * weights).sum(axis=1) - sum_x * sum_u / width
-    spread_x, spread_u = xx - sum_x**2 / width, uu - sum_u**2 / width
-    varies = (spread_x > _CONSTANT * xx) & (spread_u > _CONSTANT * uu)
-    return np.clip(xu * varies / np.sqrt(np.where(varies, spread_x * spread_u, 1)), -1, 1)
+    """Return Pearson's correlation of each row of X with that row of ``weights @ vectors``."""
+    if sparse.issparse(X) or sparse.issparse(vectors):
+        rho = _sparse_correlations(_scaled_csr(X), weights, _scaled_csr(vectors))
+    else:
+        round_trips = weighted_means(weights, vectors)
+        rho = (_standardise(X.astype(np.float64)) * _standardise(round_trips)).sum(axis=1)
+    return np.clip(rho, -1, 1)

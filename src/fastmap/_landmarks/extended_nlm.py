@@ -17,21 +17,25 @@ from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.cost import BLOCK
-from .carlotto import back_weights, extend, mix
+from .carlotto import KnownDistances, extend, weighted_means, weights_on_map
 from .correlation import correlations
 from .model import SubsetModel
 from .selection import Landmarks, spread_landmarks
 from .width import leave_one_out_sigma
 
-# Candidates for each landmark: the most that this many distances allow, within these.
-_POOL_PAIRS, _POOL = 2**24, (2, 8)
+_MAX_POOL_DISTANCES = 2**24  # Choosing the landmarks from a pool may take so many distances.
+_MIN_CANDIDATES = 2  # For each landmark. With fewer, k-means++ would have no choice.
+_MAX_CANDIDATES = 8  # So many already show k-means++ where the objects are sparse.
 
 
 def _has_vectors(model: "ExtendedNLM") -> bool:
-    metric = getattr(model, "_spec", {"metric": model.metric})["metric"]
-    items = getattr(model, "_anchors", {"items": np.empty((0, 0))})["items"]
-    numeric = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
-    if not numeric or metric in ("precomputed", "levenshtein", "dtw", "surrogate"):
+    """Make a method available only if the objects are, or may turn out to be, vectors."""
+    metric = model._spec["metric"] if hasattr(model, "_spec") else model.metric
+    has_vectors = metric not in ("precomputed", "levenshtein", "dtw", "surrogate")
+    if has_vectors and hasattr(model, "_anchors"):
+        items = model._anchors["items"]
+        has_vectors = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
+    if not has_vectors:
         raise AttributeError("Back-interpolation needs objects that are vectors of numbers.")
     return True
 
@@ -47,8 +51,16 @@ class ExtendedNLM(SubsetModel):
     n_components : int, default=2
         The number of axes.
     metric : str, callable or object, default="euclidean"
-        A name, ``"precomputed"``, a function of two objects, or an object with a
-        ``pairwise(A, B)`` method.
+        The distance between two objects.
+
+        - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
+          "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
+          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
+          "sokalsneath", "yule" or "surrogate".
+        - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
+        - "precomputed" if X holds the distances, as a square table or a condensed vector.
+        - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
     n_landmarks : int, default=500
@@ -63,7 +75,8 @@ class ExtendedNLM(SubsetModel):
         Whether to go on from the interpolated place to the least Sammon error
         against the landmarks. It needs no more distances.
     max_iter : int, default=1000
-        The most iterations for the map of the landmarks.
+        The most steps over all pairs of the landmarks, in the descent from one start.
+        Preparing the start is not counted, and nor is placing the other objects.
     tol : float, default=1e-5
         Stop that map once an iteration lowers its loss by less than about this fraction.
     n_jobs : int or None, default=-1
@@ -84,11 +97,16 @@ class ExtendedNLM(SubsetModel):
     sigma_ : float
         The width in use.
     n_iter_ : int
-        The iterations that the landmarks' map took.
+        The steps that the landmarks' map took, as ``max_iter`` counts them.
     n_features_in_ : int
         The number of columns of X, if it is a table.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
+
+    See Also
+    --------
+    SammonNLM : Sammon's map of all the objects.
+    KMeansRelativeMDS : MDS of a basis, to which the objects are added by least stress.
 
     References
     ----------
@@ -134,68 +152,78 @@ class ExtendedNLM(SubsetModel):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _candidates(self, n: int, rng: np.random.Generator) -> Array:
-        """Return the rows from which the landmarks come."""
-        if isinstance(self.landmarks, str):
-            check_choice("landmarks", self.landmarks, ("random", "k-means++"))
-            self._check_subset("n_landmarks", min(n, self.n_landmarks))
-            pool = (
-                1
-                if self.landmarks == "random"
-                else np.clip(_POOL_PAIRS // self.n_landmarks**2, *_POOL)
-            )
-            return uniform_sample(n, int(self.n_landmarks * pool), rng)
-        return self._read_rows("landmarks", self.landmarks, n)
-
-    def _fit(self, X: Any, **_: Any) -> None:
+    def _check_params(self) -> None:
         check_count("n_landmarks", self.n_landmarks)
         check_switch("refine", self.refine)
+        if isinstance(self.landmarks, str):
+            check_choice("landmarks", self.landmarks, ("random", "k-means++"))
         if isinstance(self.sigma, str):
             check_choice("sigma", self.sigma, ("auto",))
         else:
             check_positive("sigma", self.sigma)
-        self._check_limits()
-        rng = make_rng(self.random_state)
-        if is_dask(X):
-            blocks = Blocks(X)
-            rows = self._candidates(blocks.n, rng)
-            pool = self._sample_blocks(X, blocks, rows)
-        else:
-            space = self._fit_space(X)
-            rows = self._candidates(space.n, rng)
-            pool = space.take(rows)
-        chosen = Landmarks(np.arange(pool.n), pool)
-        if isinstance(self.landmarks, str) and pool.n > self.n_landmarks:
-            chosen = spread_landmarks(pool, self.n_landmarks, rng)
+        self._check_stopping_params()
 
-        table, layout = self._map_subset(chosen.space, pool.items(chosen.rows), chosen.mass, rng)
-        self.landmark_indices_ = rows[chosen.rows]
+    def _draw_pool(self, n_objects: int, rng: np.random.Generator) -> Array:
+        """Return the rows from which the landmarks are chosen."""
+        if not isinstance(self.landmarks, str):
+            return self._read_rows("landmarks", self.landmarks, n_objects)
+        n_landmarks = int(self.n_landmarks)
+        self._check_subset_size("n_landmarks", min(n_objects, n_landmarks))
+        if self.landmarks == "random":
+            return uniform_sample(n_objects, n_landmarks, rng)
+        affordable = _MAX_POOL_DISTANCES // n_landmarks**2
+        candidates_per_landmark = min(max(affordable, _MIN_CANDIDATES), _MAX_CANDIDATES)
+        return uniform_sample(n_objects, n_landmarks * candidates_per_landmark, rng)
+
+    def _fit_landmarks(
+        self, pool: Space, pool_rows: Array, rng: np.random.Generator
+    ) -> KnownDistances | None:
+        """Choose and map the landmarks, and fix σ. Return the pool's distances, if costly."""
+        if isinstance(self.landmarks, str) and pool.n > self.n_landmarks:
+            landmarks = spread_landmarks(pool, self.n_landmarks, rng)
+        else:
+            landmarks = Landmarks(np.arange(pool.n), pool)
+        items = pool.items(landmarks.rows)
+        table, layout = self._map_subset(landmarks.space, items, landmarks.mass, rng)
+        self.landmark_indices_ = pool_rows[landmarks.rows]
         self.landmark_embedding_ = layout.Y.astype(pool.dtype)
+
+        D = squareform(table.table)
         if isinstance(self.sigma, str):
-            D, duplicate_radius = squareform(table.table), self._anchors["duplicate_radius"]
-            self.sigma_ = leave_one_out_sigma(D, layout.Y, duplicate_radius)
+            self.sigma_ = leave_one_out_sigma(D, layout.Y, self._anchors["duplicate_radius"])
         else:
             self.sigma_ = float(self.sigma)
         self._refine = bool(self.refine)
+
+        if pool.cost.is_cheap:
+            return None
+        if landmarks.pool_distances is None:  # The landmarks are the whole pool.
+            return KnownDistances(pool_rows, D)
+        return KnownDistances(pool_rows, landmarks.pool_distances)
+
+    def _fit(self, X: Any, **_: Any) -> None:
+        self._check_params()
+        rng = make_rng(self.random_state)
         if is_dask(X):
+            blocks = Blocks(X)
+            pool_rows = self._draw_pool(blocks.n, rng)
+            self._fit_landmarks(self._sample_blocks(X, blocks, pool_rows), pool_rows, rng)
             self.embedding_ = self._embed_blocks(X)
             return
-        known = (
-            squareform(table.table)
-            if chosen.mass is None and not pool.cost.is_cheap
-            else chosen.known
-        )
+        space = self._fit_space(X)
+        pool_rows = self._draw_pool(space.n, rng)
+        known = self._fit_landmarks(space.take(pool_rows), pool_rows, rng)
         with progress(self.verbose, "ExtendedNLM", space.n, "object") as on_progress:
             self.embedding_ = extend(
-                space, self._anchors, self.sigma_, self._refine, (rows, known), on_progress
+                space, self._anchors, self.sigma_, self._refine, known, on_progress
             )
 
     def _place(self, space: Space) -> Array:
         space.check()
         return extend(space, self._anchors, self.sigma_, self._refine)
 
-    def _back_weights(self, Y: Array) -> Array:
-        return back_weights(Y, self._anchors["places"], self.sigma_)
+    def _weights_on_map(self, Y: Array) -> Array:
+        return weights_on_map(Y, self._anchors["places"], self.sigma_)
 
     @available_if(_has_vectors)
     def inverse_transform(self, X: Any) -> Array:
@@ -211,23 +239,26 @@ class ExtendedNLM(SubsetModel):
         ndarray of shape (n_objects, n_features_in_)
             Weighted means of the landmarks' vectors.
         """
-        Y, vectors = self._read_layout(X), self._anchors["items"]
+        Y = self._read_layout(X)
+        vectors = self._anchors["items"]
+        n_landmarks, n_features = vectors.shape
         request = f"Returning {len(Y):,} dense rows"
-        check_fits(8 * len(Y) * vectors.shape[1], request, "Pass fewer at a time.")
-        out = np.empty((len(Y), vectors.shape[1]), Y.dtype)
+        check_fits(8 * len(Y) * n_features, request, "Pass fewer at a time.")
+        restored = np.empty((len(Y), n_features), Y.dtype)
         with using_threads(self.n_jobs):
-            for rows in chunk_slices(len(Y), BLOCK // vectors.shape[0]):
-                out[rows] = mix(self._back_weights(Y[rows]), vectors)
-        return out
+            for rows in chunk_slices(len(Y), BLOCK // n_landmarks):
+                restored[rows] = weighted_means(self._weights_on_map(Y[rows]), vectors)
+        return restored
 
     def _correlate(self, space: Space) -> Array:
-        Y, vectors = self._place(space), self._anchors["items"]
-        out = np.empty(space.n, space.dtype)
-        widest = vectors.shape[0] if sparse.issparse(vectors) else max(vectors.shape)
-        for rows in chunk_slices(space.n, 4 * BLOCK // widest):
-            weights = self._back_weights(Y[rows])
-            out[rows] = correlations(space.items(rows), weights, vectors)
-        return out
+        Y = self._place(space)
+        vectors = self._anchors["items"]
+        n_landmarks, n_features = vectors.shape
+        values_per_row = n_landmarks if sparse.issparse(vectors) else max(n_landmarks, n_features)
+        scores = np.empty(space.n, space.dtype)
+        for rows in chunk_slices(space.n, 4 * BLOCK // values_per_row):
+            scores[rows] = correlations(space.items(rows), self._weights_on_map(Y[rows]), vectors)
+        return scores
 
     @available_if(_has_vectors)
     def score_samples(self, X: Any) -> Any:

@@ -20,9 +20,10 @@ from .model import SubsetModel
 from .naud import add_in_batches, add_singly
 from .selection import centres, medoids
 
-# Objects for each basis object in the sample that is clustered, or fetched from Dask.
-_FOR_CENTRES, _FOR_MEDOIDS, _FROM_DASK = 25, 8, 50
-_FEWEST_COUNTED = 200  # A smaller basis gets as large a sample, which must hold the outliers.
+_ROWS_PER_CENTRE = 25  # k-means runs on a sample with so many rows for each centre.
+_OBJECTS_PER_MEDOID = 8  # Medoids come from a smaller one, since their distances may be costly.
+_DASK_ROWS_PER_CENTRE = 50  # So many rows of a Dask array are fetched, and mapped in batches.
+_MIN_SAMPLED_BASIS = 200  # A smaller basis gets the sample of this one, to hold the outliers.
 
 
 class KMeansRelativeMDS(SubsetModel):
@@ -40,8 +41,16 @@ class KMeansRelativeMDS(SubsetModel):
     n_components : int, default=2
         The number of axes.
     metric : str, callable or object, default="euclidean"
-        A name, ``"precomputed"``, a function of two objects, or an object with a
-        ``pairwise(A, B)`` method.
+        The distance between two objects.
+
+        - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
+          "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
+          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
+          "sokalsneath", "yule" or "surrogate".
+        - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
+        - "precomputed" if X holds the distances, as a square table or a condensed vector.
+        - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
     n_basis : int, default=200
@@ -57,7 +66,8 @@ class KMeansRelativeMDS(SubsetModel):
     loss : {"stress", "sstress"}, default="stress"
         The paper's experiments use ``"sstress"``, which compares squared distances.
     max_iter : int, default=1000
-        The most iterations for the map of the basis.
+        The most steps over all pairs of the basis, in the descent from one start.
+        Preparing the start is not counted, and nor is placing the other objects.
     tol : float, default=1e-5
         Stop that map once an iteration lowers its loss by less than about this fraction.
     n_jobs : int or None, default=-1
@@ -84,11 +94,16 @@ class KMeansRelativeMDS(SubsetModel):
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
-        The iterations that the map of the basis took.
+        The steps that the map of the basis took, as ``max_iter`` counts them.
     n_features_in_ : int
         The number of columns of X, if it is a table.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X has them.
+
+    See Also
+    --------
+    StressMDS : Least stress over all the pairs.
+    ExtendedNLM : Sammon's map of some landmarks, with the other objects interpolated.
 
     References
     ----------
@@ -138,63 +153,77 @@ class KMeansRelativeMDS(SubsetModel):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Any, **_: Any) -> None:
+    def _check_params(self) -> None:
         check_count("n_basis", self.n_basis)
+        check_count("n_init", self.n_init)
         check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
         check_choice("loss", self.loss, ("stress", "sstress"))
-        check_count("n_init", self.n_init)
-        self._check_limits()
-        self._loss, rng = self.loss, make_rng(self.random_state)
-        if not is_dask(X):
+        self._check_stopping_params()
+
+    def _fit(self, X: Any, **_: Any) -> None:
+        self._check_params()
+        self._loss = self.loss
+        rng = make_rng(self.random_state)
+        if is_dask(X):
+            self._fit_dask(X, rng)
+        else:
             space = self._fit_space(X)
-            self._keep_best_run(space, self._given_basis(space.n), rng)
-            return
+            self._keep_best_run(space, self._read_basis(space.n), rng)
+
+    def _fit_dask(self, X: Any, rng: np.random.Generator) -> None:
+        """Fit a sample of the rows in memory, and place all of them lazily."""
         blocks = Blocks(X)
-        given = self._given_basis(blocks.n)
-        rows = uniform_sample(blocks.n, _FROM_DASK * max(self.n_basis, _FEWEST_COUNTED), rng)
-        if given is not None:
-            rows = np.union1d(rows, given)
-            given = np.searchsorted(rows, given)
-        self._keep_best_run(self._sample_blocks(X, blocks, rows), given, rng)
+        given_basis = self._read_basis(blocks.n)
+        sample_size = _DASK_ROWS_PER_CENTRE * max(self.n_basis, _MIN_SAMPLED_BASIS)
+        rows = uniform_sample(blocks.n, sample_size, rng)
+        if given_basis is not None:
+            rows = np.union1d(rows, given_basis)
+            given_basis = np.searchsorted(rows, given_basis)
+        self._keep_best_run(self._sample_blocks(X, blocks, rows), given_basis, rng)
         if self.medoid_indices_ is not None:
             self.medoid_indices_ = rows[self.medoid_indices_]
         self.embedding_ = self._embed_blocks(X)
         self.labels_ = self._lazily("_label", X, np.empty(0, np.int32))
-        if len(rows) < blocks.n:  # The batches of the sample would flatter the rest.
+        if len(rows) < blocks.n:  # The sample was added in batches, and would flatter the rest.
             others = self._new_space(blocks.gather(uniform_sample(blocks.n, len(rows), rng)))
-            self.stress_ = fitted_stress(
-                others, self._place(others), LOSSES[self._loss](), None, rng
-            )[0]
+            self.stress_, _ = self._measure_stress(others, self._place(others), rng)
             self.stress_is_estimate_ = True
 
-    def _given_basis(self, n: int) -> Array | None:
+    def _read_basis(self, n_objects: int) -> Array | None:
+        """Return the rows of a user's own basis, or None for a strategy."""
         if not isinstance(self.basis, str):
-            return self._read_rows("basis", self.basis, n)
+            return self._read_rows("basis", self.basis, n_objects)
         check_choice("basis", self.basis, ("k-means", "random"))
-        self._check_subset("n_basis", min(n, self.n_basis))
+        self._check_subset_size("n_basis", min(n_objects, self.n_basis))
         return None
 
-    def _choose_basis(self, space: Space, given: Array | None, rng: np.random.Generator) -> Space:
-        self.cluster_centers_ = self.medoid_indices_ = None
-        if given is not None or self.basis == "random":
-            self.medoid_indices_ = (
-                uniform_sample(space.n, self.n_basis, rng) if given is None else given
-            )
+    def _choose_basis(
+        self, space: Space, given_basis: Array | None, rng: np.random.Generator
+    ) -> Space:
+        """Set ``cluster_centers_`` and ``medoid_indices_``, and return the space of the basis."""
+        self.cluster_centers_ = None
+        self.medoid_indices_ = None
+        if given_basis is not None:
+            self.medoid_indices_ = given_basis
+        elif self.basis == "random":
+            self.medoid_indices_ = uniform_sample(space.n, self.n_basis, rng)
         elif space.vectors.are_euclidean:
-            rows = uniform_sample(space.n, _FOR_CENTRES * max(self.n_basis, _FEWEST_COUNTED), rng)
+            sample_size = _ROWS_PER_CENTRE * max(self.n_basis, _MIN_SAMPLED_BASIS)
+            rows = uniform_sample(space.n, sample_size, rng)
             self.cluster_centers_ = centres(space.take(rows), self.n_basis, rng)
             return DenseSpace(self.cluster_centers_)
         else:
-            rows = uniform_sample(space.n, _FOR_MEDOIDS * self.n_basis, rng)
+            rows = uniform_sample(space.n, _OBJECTS_PER_MEDOID * self.n_basis, rng)
             self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
         return space.take(self.medoid_indices_)
 
-    def _run(self, space: Space, given: Array | None, rng: np.random.Generator) -> None:
-        basis = self._choose_basis(space, given, rng)
+    def _run_once(self, space: Space, given_basis: Array | None, rng: np.random.Generator) -> None:
+        """Choose and map a basis, and add the objects to it."""
+        basis = self._choose_basis(space, given_basis, rng)
         items = basis.items(slice(None))
         assignment = assign(space, items)
-        sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
-        layout = self._map_subset(basis, items, sizes, rng)[1]
+        cluster_sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
+        _, layout = self._map_subset(basis, items, cluster_sizes, rng)
         with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as on_progress:
             self.embedding_, self._record = add_in_batches(
                 space, self._anchors, assignment, self.batching, rng, on_progress
@@ -202,18 +231,27 @@ class KMeansRelativeMDS(SubsetModel):
         self.basis_embedding_ = layout.Y.astype(space.dtype)
         self.labels_ = assignment.labels
 
-    def _keep_best_run(self, space: Space, given: Array | None, rng: np.random.Generator) -> None:
-        best: dict[str, Any] = {}
+    def _measure_stress(
+        self, space: Space, Y: Array, rng: np.random.Generator
+    ) -> tuple[float, bool]:
+        """Return the stress of Y, and whether it is an estimate."""
+        return fitted_stress(space, Y, LOSSES[self._loss](), None, rng)
+
+    def _keep_best_run(
+        self, space: Space, given_basis: Array | None, rng: np.random.Generator
+    ) -> None:
+        """Run ``n_init`` times, and keep the attributes of the run with the lowest stress."""
+        best_attributes: dict[str, Any] = {}
         for run in range(self.n_init):
-            self._run(space, given, rng)
+            self._run_once(space, given_basis, rng)
             if run == 0:
-                judge = copy.deepcopy(rng)  # Every run is measured on the same pairs.
-            self.stress_, self.stress_is_estimate_ = fitted_stress(
-                space, self.embedding_, LOSSES[self._loss](), None, copy.deepcopy(judge)
+                pairs_rng = copy.deepcopy(rng)  # Every run is measured on the same pairs.
+            self.stress_, self.stress_is_estimate_ = self._measure_stress(
+                space, self.embedding_, copy.deepcopy(pairs_rng)
             )
-            if run == 0 or self.stress_ < best["stress_"] * (1 - TIE):
-                best = dict(self.__dict__)
-        self.__dict__.update(best)
+            if run == 0 or self.stress_ < best_attributes["stress_"] * (1 - TIE):
+                best_attributes = dict(self.__dict__)
+        self.__dict__.update(best_attributes)
 
     def _label(self, space: Space) -> Array:
         space.check()

@@ -20,7 +20,7 @@ from .._spaces.containers import unmasked
 from .._spaces.factory import fit_blocks
 from .._spaces.tables import TableSpace, as_table
 
-_BYTES_A_CELL = 28  # Of the subset's square: its tables, and the distances from its pool.
+_BYTES_PER_CELL = 28  # For each cell of the subset's square: its tables, and its pool's distances.
 
 
 class SubsetModel(Embedder):
@@ -31,15 +31,17 @@ class SubsetModel(Embedder):
     random_state: Seed
     verbose: bool
 
-    def _check_limits(self) -> None:
+    def _check_stopping_params(self) -> None:
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
 
-    def _check_subset(self, name: str, size: int) -> None:
+    def _check_subset_size(self, name: str, size: int) -> None:
+        """Refuse a subset whose pairs do not fit in memory. ``name`` is its parameter."""
         request = f"Mapping all pairs of {name}={size:,} objects"
-        check_fits(_BYTES_A_CELL * size**2, request, f"Lower {name}; memory is linear in the rest.")
+        remedy = f"Lower {name}; memory is linear in the rest."
+        check_fits(_BYTES_PER_CELL * size**2, request, remedy)
 
-    def _read_rows(self, name: str, given: Any, n: int) -> Array:
+    def _read_rows(self, name: str, given: Any, n_objects: int) -> Array:
         """Return a user's own choice of the subset, checked."""
         rows = np.array(unmasked(given))
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(rows) == 0:
@@ -47,15 +49,18 @@ class SubsetModel(Embedder):
                 f"{name} must be a strategy's name or a non-empty list of row numbers. "
                 "For a mask, pass np.flatnonzero(mask)."
             )
-        for row in rows[(rows < 0) | (rows >= n)][:1]:
-            raise ValueError(f"{name} names row {row}, but X has rows 0 to {n - 1}.")
-        values, counts = np.unique(rows, return_counts=True)
-        for row in values[counts > 1][:1]:
-            raise ValueError(f"{name} names row {row} more than once. Drop the repeat.")
-        self._check_subset(name, len(rows))
+        outside = rows[(rows < 0) | (rows >= n_objects)]
+        if len(outside):
+            raise ValueError(f"{name} names row {outside[0]}, but X has rows 0 to {n_objects - 1}.")
+        distinct, counts = np.unique(rows, return_counts=True)
+        repeated = distinct[counts > 1]
+        if len(repeated):
+            raise ValueError(f"{name} names row {repeated[0]} more than once. Drop the repeat.")
+        self._check_subset_size(name, len(rows))
         return rows.astype(np.intp)
 
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
+        """Check the Dask array X, and return the space of some of its rows."""
         sample = fit_blocks(blocks, self._new_spec(), rows)
         self._match_features(X, sample, reset=True)
         return sample
@@ -63,7 +68,10 @@ class SubsetModel(Embedder):
     def _map_subset(
         self, subset: Space, items: Items, mass: Array | None, rng: np.random.Generator
     ) -> tuple[TableSpace, Layout]:
-        """Lay out the subset, and keep all of it as the anchors."""
+        """Lay out the subset, and keep all of it as the anchors; return its distances and map.
+
+        ``items`` are its objects, and ``mass`` says how many objects each stands for.
+        """
         table = as_table(subset)
         settings = Settings(
             self._n_features_out,
@@ -72,12 +80,11 @@ class SubsetModel(Embedder):
             tol=float(self.tol),
         )
         layout = fit_layout(table, plan_subset(table, settings), rng, mass=mass)
-        mass = np.ones(table.n) if mass is None else mass
         self._anchors: Anchors = {
             **layout.anchors,
             "items": items,
             "places": layout.Y,
-            "mass": mass,
+            "mass": np.ones(table.n) if mass is None else mass,
             "remoteness": remoteness(table, np.arange(table.n), layout.anchors["unit"]),
         }
         self.n_iter_ = layout.n_iter

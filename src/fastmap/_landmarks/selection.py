@@ -8,50 +8,73 @@ from sklearn.cluster import KMeans
 
 from .._runtime.blas import native_pools
 from .._runtime.centre import robust_centre
-from .._runtime.rounding import TIE, argmin_with_ties
+from .._runtime.rounding import TIE, argmin_with_ties, unit_free
 from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.tables import as_table
 
-_LLOYD_ROUNDS = 20  # The basis need only cover the data; later rounds barely move it.
-_MEDOID_CANDIDATES = 32  # Of a cluster: enough to find a central one.
+_LLOYD_ITERATIONS = 20  # The basis need only cover the data; later iterations barely move it.
+_MEDOID_CANDIDATES = 32  # So many members of a cluster are enough to find a central one.
 
 
-def spread_out(
-    space: Space, count: int, rng: np.random.Generator, kept: Array | None = None
+def kmeans_plus_plus(
+    space: Space, count: int, rng: np.random.Generator, distances_out: Array | None = None
 ) -> tuple[Array, Array]:
-    """Draw distinct objects as k-means++ does; return them and each object's nearest.
+    """Draw at most ``count`` distinct seeds; return their rows, and each object's nearest seed.
 
-    The chance of each next one is its squared distance from those already drawn.
-    The columns of ``kept`` receive the distances to each.
+    An object's chance to be the next seed is its squared distance from those already drawn.
+    ``distances_out``, of shape (n_objects, count), receives the distances to the seeds.
     """
-    chosen = [int(rng.integers(space.n))]
-    nearest, gaps = np.zeros(space.n, np.intp), np.full(space.n, np.inf)
+    seeds = [int(rng.integers(space.n))]
+    labels = np.zeros(space.n, np.intp)
+    nearest_distances = np.full(space.n, np.inf)
     while True:
-        distances = space.to(space.items(np.array(chosen[-1:])))[:, 0]
-        distances[chosen[-1]] = 0
-        if kept is not None:
-            kept[:, len(chosen) - 1] = distances
-        closer = distances < gaps * (1 - TIE)
-        nearest[closer], gaps[closer] = len(chosen) - 1, distances[closer]
-        if len(chosen) == count or gaps.max() <= space.resolution:
-            return np.array(chosen), nearest
-        chances = np.cumsum((gaps / gaps.max()) ** 2)
-        chosen.append(int(np.searchsorted(chances, rng.random() * chances[-1], "right")))
+        label = len(seeds) - 1
+        seed = seeds[label]
+        distances = space.to(space.items(np.array([seed])))[:, 0]
+        distances[seed] = 0
+        if distances_out is not None:
+            distances_out[:, label] = distances
+        is_closer = distances < nearest_distances * (1 - TIE)
+        labels[is_closer] = label
+        nearest_distances[is_closer] = distances[is_closer]
+
+        farthest = nearest_distances.max()
+        if len(seeds) == count or farthest <= space.resolution:
+            return np.array(seeds), labels
+        cumulative_chance = np.cumsum((nearest_distances / farthest) ** 2)
+        draw = rng.random() * cumulative_chance[-1]
+        seeds.append(int(np.searchsorted(cumulative_chance, draw, side="right")))
+
+
+def _most_central(space: Space, members: Array) -> int:
+    """Return the member with the least sum of squared distances to the others."""
+    D = space.squares(members[None], 1.0, np.float64)[0]
+    if D.max() > 0:
+        D = D / D.max()  # Its squares cannot overflow.
+    return int(members[argmin_with_ties((D**2).sum(axis=1))])
 
 
 def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
-    """Return the most central object of each cluster around spread-out seeds."""
-    chosen, nearest = spread_out(space, count, rng)
-    # Where each candidate would cost a search, the seeds have to do.
-    for cluster in () if space.cost.by_source else np.flatnonzero(np.bincount(nearest) > 2):
-        members = np.flatnonzero(nearest == cluster)
-        members = members[uniform_sample(len(members), _MEDOID_CANDIDATES, rng)]
-        D = space.squares(members[None], 1.0, np.float64)[0]
-        sums = ((D / (D.max() or 1.0)) ** 2).sum(axis=1)
-        chosen[cluster] = members[argmin_with_ties(sums)]
+    """Return the rows of the most central object of each cluster around k-means++ seeds."""
+    chosen, labels = kmeans_plus_plus(space, count, rng)
+    if space.cost.by_source:  # Each candidate would cost a search, so the seeds have to do.
+        return np.sort(chosen)
+    for cluster in np.flatnonzero(np.bincount(labels) > 2):  # Of two, either is as central.
+        members = np.flatnonzero(labels == cluster)
+        candidates = members[uniform_sample(len(members), _MEDOID_CANDIDATES, rng)]
+        chosen[cluster] = _most_central(space, candidates)
     return np.sort(chosen)
+
+
+def _distinct_rows(X: Array) -> tuple[Array, Array]:
+    """Return where each distinct row first occurs, in order, and which of those each row is."""
+    X = X + X.dtype.type(0)  # It turns -0.0 into 0.0, so that equal rows have equal bytes.
+    as_bytes = X.view(f"V{X[0].nbytes}").ravel()
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse]
 
 
 def centres(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -59,42 +82,40 @@ def centres(space: Space, count: int, rng: np.random.Generator) -> Array:
     X = space.vectors.points(slice(None))
     origin = robust_centre(X)
     offsets = X - origin
-    # Scaled and rounded, the rows are the same in any units, and so are the clusters.
-    rounded = (offsets / (np.abs(offsets).max() or 1.0)).astype(np.float32) + np.float32(0)
-    keys = rounded.view(f"V{rounded[0].nbytes}").ravel()
-    _, first, labels = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    if len(first) <= count:
-        return X[first[order]]
-    model = KMeans(count, n_init=1, max_iter=_LLOYD_ROUNDS, random_state=rng.integers(2**31))
+    rounded = unit_free(offsets)  # It is the same in any units, and so are the clusters.
+    distinct, inverse = _distinct_rows(rounded)
+    if len(distinct) <= count:
+        return X[distinct]
+    kmeans = KMeans(count, n_init=1, max_iter=_LLOYD_ITERATIONS, random_state=rng.integers(2**31))
     # With more threads, its sums come in an order that varies from run to run.
     with native_pools().select(user_api="openmp").limit(limits=1):
-        distinct = rounded[first[order]].astype(np.float64)
-        model.fit(distinct, sample_weight=np.bincount(labels)[order])
-    labels = model.labels_[np.argsort(order)][labels]
+        kmeans.fit(rounded[distinct].astype(np.float64), sample_weight=np.bincount(inverse))
+    labels = kmeans.labels_[inverse]
     means = [offsets[labels == label].mean(axis=0) for label in np.unique(labels)]
     return (origin + means).astype(X.dtype)
 
 
 class Landmarks(NamedTuple):
-    """Some objects of a pool."""
+    """Some objects of a pool of candidates."""
 
     rows: Array
+    """Their rows in the pool."""
     space: Space
     """Their distances from one another."""
     mass: Array | None = None
-    """How many objects of the pool each is nearest to."""
-    known: Array | None = None
-    """Costly distances from the whole pool to them, not to be paid for again."""
+    """How many objects of the pool each is nearest to. None if they are the whole pool."""
+    pool_distances: Array | None = None
+    """From the pool to them, of shape (n_pool, n_landmarks), if those are costly."""
 
 
 def spread_landmarks(pool: Space, count: int, rng: np.random.Generator) -> Landmarks:
     """Return at most ``count`` landmarks, drawn as k-means++ draws its seeds."""
-    known = None if pool.cost.is_cheap else np.empty((pool.n, min(count, pool.n)))
-    rows, nearest = spread_out(pool, count, rng, known)
-    # Where all distinct objects are landmarks, this makes theirs the map of the pool.
-    mass = np.bincount(nearest).astype(np.float64)
-    if known is None:
+    pool_distances = None if pool.cost.is_cheap else np.empty((pool.n, min(count, pool.n)))
+    rows, labels = kmeans_plus_plus(pool, count, rng, pool_distances)
+    # Where all distinct objects are landmarks, these masses make their map that of the pool.
+    mass = np.bincount(labels).astype(np.float64)
+    if pool_distances is None:
         return Landmarks(rows, pool.take(rows), mass)
-    known = known[:, : len(rows)]
-    return Landmarks(rows, as_table(pool, squareform(known[rows], checks=False)), mass, known)
+    pool_distances = pool_distances[:, : len(rows)]
+    table = as_table(pool, squareform(pool_distances[rows], checks=False))
+    return Landmarks(rows, table, mass, pool_distances)

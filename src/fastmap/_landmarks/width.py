@@ -3,42 +3,50 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from .._runtime.rounding import argmin_with_ties
+from .._runtime.rounding import argmin_with_ties, ceil_div
 from .._runtime.types import Array
-from .carlotto import bell, excess_squares
+from .carlotto import excess_squares, gaussian_in_place
 
-_LEFT_OUT = 512  # The most landmarks on which a width is judged, which keeps the cost linear.
-# The widths tried, over the usual gap between landmarks. Beyond twice that the map shrinks
-# to its middle, which leave-one-out would favour when there are only a few.
-_GRID = np.linspace(np.log(1 / 16), np.log(2), 8)
+_MAX_LEFT_OUT = 512  # A width is judged on at most so many landmarks, which keeps the cost linear.
+_LOG_WIDTHS = np.linspace(np.log(1 / 16), np.log(2), 8)
+"""The widths that are tried first, over the usual gap between landmarks. Beyond twice that the
+map shrinks to its middle, which leave-one-out would favour when there are only a few."""
 _LOG_TOLERANCE = 0.02  # The error is flat within 2% of its best width.
-_FLAT = 1e-7  # Errors this alike say nothing about the width.
-_LARGEST_EXPONENT = 600  # Of float64's 709.
+_FLAT_ERRORS = 1e-7  # Errors that differ by a smaller share say nothing about the width.
+_MAX_EXPONENT = 600  # The exponential overflows float64 at 709.
 
 
 def leave_one_out_sigma(D: Array, places: Array, duplicate_radius: float) -> float:
-    """Return the σ at which the other landmarks best predict each one's place."""
-    unit, step = float(D.max()), -(-len(D) // _LEFT_OUT)
+    """Return the σ at which the other landmarks best predict each one's place.
+
+    D has shape (n_landmarks, n_landmarks), and ``places`` (n_landmarks, n_components).
+    """
+    unit = float(D.max())
+    left_out = np.arange(0, len(D), ceil_div(len(D), _MAX_LEFT_OUT))
     # A landmark's duplicates would predict it perfectly, so they are left out with it.
-    D = np.where(D[::step] > duplicate_radius, D[::step] / (unit or 1.0), np.inf)
-    usable = np.isfinite(D).any(axis=1)
-    if not usable.any():
-        return unit or 1.0
-    D, places = D[usable], places / unit
-    truth, excess = places[::step][usable], excess_squares(D, 1.0)
-    places_and_one = np.column_stack([places, np.ones(len(places))])
+    is_other = D[left_out] > duplicate_radius
+    has_others = is_other.any(axis=1)
+    if not has_others.any():  # All the landmarks are one, and any width will do.
+        return unit if unit > 0 else 1.0
+    left_out = left_out[has_others]
+    to_others = np.where(is_other[has_others], D[left_out] / unit, np.inf)
+    excess = excess_squares(to_others, sigma=1.0)
+    places = places / unit
+    # With a column of ones, one product gives the weighted sums and the sums of the weights.
+    places_and_ones = np.column_stack([places, np.ones(len(places))])
 
-    def error(log_sigma: float) -> float:
-        sums = bell(excess * np.exp(min(-2 * log_sigma, _LARGEST_EXPONENT))) @ places_and_one
-        return float(((sums[:, :-1] / sums[:, -1:] - truth) ** 2).sum())
+    def squared_error(log_sigma: float) -> float:
+        inverse_variance = np.exp(min(-2 * log_sigma, _MAX_EXPONENT))
+        sums = gaussian_in_place(excess * inverse_variance) @ places_and_ones
+        predicted = sums[:, :-1] / sums[:, -1:]
+        return float(((predicted - places[left_out]) ** 2).sum())
 
-    gap = float(np.median(D.min(axis=1)))
-    grid = np.log(gap) + _GRID
-    errors = np.array([error(point) for point in grid])
+    usual_gap = float(np.median(to_others.min(axis=1)))
+    grid = np.log(usual_gap) + _LOG_WIDTHS
+    errors = np.array([squared_error(log_sigma) for log_sigma in grid])
+    if np.ptp(errors) <= _FLAT_ERRORS * errors.max():
+        return usual_gap * unit / 2
     best = argmin_with_ties(errors)
-    around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    if np.ptp(errors) <= _FLAT * errors.max():
-        return gap * unit / 2
-    return float(
-        np.exp(minimize_scalar(error, bounds=around, options={"xatol": _LOG_TOLERANCE}).x) * unit
-    )
+    bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    result = minimize_scalar(squared_error, bounds=bracket, options={"xatol": _LOG_TOLERANCE})
+    return float(np.exp(result.x) * unit)

@@ -1,13 +1,11 @@
 """Keeping the best of the distances that a search measures."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from .._runtime.jit import helper, jit
-from .._runtime.lanes import LANES, load_part, not_above
+from .._runtime.lanes import LANES, load_part, lowest_bit, not_above
 from .._runtime.types import Array
 from .._spaces.base import as_int64
 from .results import Matches
@@ -24,16 +22,6 @@ class Heaps(NamedTuple):
 
     distances: Array
     objects: Array
-
-
-@intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """Return the place of the lowest set bit, in compiled code."""
-
-    def build(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.cttz(args[0], context.get_constant(numba.types.boolean, False))
-
-    return bits(bits), build
 
 
 @helper

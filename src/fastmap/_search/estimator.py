@@ -53,8 +53,16 @@ class SimilarityIndex(NeighbourQueries):
     Parameters
     ----------
     metric : str, callable or object, default="euclidean"
-        A name, ``"precomputed"``, a function of two objects, or an object with a
-        ``pairwise(A, B)`` method.
+        The distance between two objects.
+
+        - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
+          "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
+          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
+          "sokalsneath", "yule" or "surrogate".
+        - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
+        - "precomputed" if X holds the distances, as a square table or a condensed vector.
+        - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
     embedding : "auto", FastMap or RIVA, default="auto"

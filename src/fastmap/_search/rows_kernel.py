@@ -17,6 +17,7 @@ from .._runtime.lanes import (
     lane_sum,
     load,
     load_part,
+    lowest_bit,
     maximum,
     minimum,
     not_above,
@@ -27,7 +28,7 @@ from .._runtime.lanes import (
 )
 from .._runtime.types import Array
 from .._spaces.rows.formulas import Formula, add_feature
-from .collector import Heaps, lowest_bit, push
+from .collector import Heaps, push
 
 LEAF_SIZE = 4 * LANES
 """The objects in a leaf: one bit each in a word."""

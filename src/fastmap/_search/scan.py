@@ -10,12 +10,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._runtime.jit import jit
-from .._runtime.lanes import LANES
+from .._runtime.lanes import LANES, count_bits
 from .._runtime.rounding import ceil_div
 from .._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, as_int64
-from .._spaces.rows.bits import count_bits
 from .._spaces.rows.dense_kernels import Lines
 from .collector import Collector
 from .results import Matches, Request, concatenate_matches
