@@ -4,20 +4,35 @@ import numpy as np
 
 from ..._runtime.types import Array
 
-_WIDER = 1.15  # Than a square, since shelves waste some room.
+_SHELF_WIDTH = 1.15
+"""In sides of a square that has the area of all the boxes. Shelves waste some room."""
 
 
 def pack(sizes: Array, gap: float) -> Array:
-    """Return a lowest corner for each box, on shelves with the tallest first."""
-    boxes, corners = sizes / gap + 1, np.zeros(sizes.shape)
+    """Return the lowest corner of each box, on shelves with the tallest boxes first.
+
+    ``sizes`` and the result have shape (n_boxes, n_axes). The boxes end up ``gap`` apart.
+    """
+    corners = np.zeros(sizes.shape)
+    widths = sizes[:, 0] / gap + 1
     if sizes.shape[1] == 1:
-        corners[:, 0] = np.cumsum(boxes) - boxes[:, 0]
+        corners[:, 0] = np.cumsum(widths) - widths
         return corners * gap
-    width = max(boxes[:, 0].max(), _WIDER * np.sqrt(boxes[:, 0] @ boxes[:, 1]))
-    x = y = shelf = 0.0
-    for i in np.argsort(-boxes[:, 1].astype(np.float32), kind="stable").tolist():
-        if x + boxes[i, 0] > width:
-            x, y, shelf = 0.0, y + shelf, 0.0
-        corners[i, :2] = x, -y - boxes[i, 1]
-        x, shelf = x + boxes[i, 0], max(shelf, boxes[i, 1])
+
+    heights = sizes[:, 1] / gap + 1
+    shelf_width = max(widths.max(), _SHELF_WIDTH * np.sqrt(widths @ heights))
+    # In float32, heights that differ only by rounding keep their order.
+    tallest_first = np.argsort(-heights.astype(np.float32), kind="stable")
+    left = 0.0
+    shelf_top = 0.0
+    shelf_height = 0.0
+    for box in tallest_first.tolist():
+        if left + widths[box] > shelf_width:
+            left = 0.0
+            shelf_top -= shelf_height
+            shelf_height = 0.0
+        corners[box, 0] = left
+        corners[box, 1] = shelf_top - heights[box]
+        left += widths[box]
+        shelf_height = max(shelf_height, heights[box])
     return corners * gap
