@@ -1,106 +1,22 @@
 """The stress map of a graph: each component by itself, and all side by side."""
 
-from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
-from scipy import sparse
 
-from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.overflow import finite_coordinates
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
-from ..._spaces.base import Graph, Space, count_pairs
-from ..._spaces.graphs.paths import Adjacency
-from ..._spaces.graphs.space import GraphSpace, split
-from ..._spaces.tables import TableSpace, as_table
-from ..fit import Layout, fit_layout
+from ..._spaces.base import Graph, Space
+from ..._spaces.tables import TableSpace
+from ..fit import Layout
 from ..placement.anchors import Anchors
-from ..plan import MAX_MEASURED_RANKS, Route, plan_fit
+from ..plan import Sizes, make_plan
 from ..reporting import measure_stress
 from ..settings import Settings
-from .large import fit_large
+from .components import Component, fit_components, fit_connected, usual_length
 from .packing import pack
 from .placement import GraphMap
-
-_REPEATS = 32  # Components up to this size often repeat, and are laid out once.
-
-
-class _Part(NamedTuple):
-    """A component's map, and its sums over all its pairs."""
-
-    layout: Layout
-    loss: float = 0.0
-    norm: float = 0.0
-
-
-def _table(space: Space, lengths: Array) -> TableSpace:
-    """Return all distances; in float32 if that holds them exactly, as it does counts of edges."""
-    whole = (lengths == np.rint(lengths)).all() and lengths.sum() < 2**24
-    table = as_table(space, space.condensed(1.0, np.float32 if whole else np.float64))
-    table.dtype, table.noise = np.float64, float(np.finfo(np.float64).eps)
-    return table
-
-
-def _fit_connected(
-    graph: sparse.csr_array,
-    settings: Settings,
-    weights: TableSpace | None,
-    rng: np.random.Generator,
-    on_progress: ProgressCallback,
-) -> tuple[Layout, Space]:
-    """Return a map, and the space in which it is cheapest to measure."""
-    space = GraphSpace(graph, connected=True)
-    plan = plan_fit(space, settings, weights)
-    if plan.route is Route.PIVOTS:
-        return fit_large(graph, plan, rng, on_progress)._replace(is_estimate=True), space
-    table = _table(space, graph.data)
-    return fit_layout(table, plan, rng, weights, on_progress=on_progress), table
-
-
-class _Components:
-    """Lays out the components of one graph."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        weights: TableSpace | None,
-        gap: float,
-        rng: np.random.Generator,
-        on_progress: ProgressCallback,
-    ) -> None:
-        self._settings, self._weights, self._gap = settings, weights, gap
-        self._rng, self._on_progress = rng, on_progress
-        self._seen: dict[bytes, _Part] = {}
-
-    def _fit(self, nodes: Array, edges: Adjacency, share: float) -> _Part:
-        n, settings = len(nodes), replace(self._settings, share=share)
-        if not isinstance(settings.init, str):
-            init = settings.init[nodes]
-            settings = replace(settings, init=init if np.ptp(init, axis=0).any() else "classical")
-        weights = None if self._weights is None else self._weights.take(nodes)
-        graph = sparse.csr_array(edges[::-1], (n, n))
-        layout, space = _fit_connected(graph, settings, weights, self._rng, self._on_progress)
-        if not settings.metric_mds:  # Ranks run across the components, so their sums do not add.
-            return _Part(layout)
-        measure = Measure(space, layout.Y, settings.loss, weights)
-        measure.unit = self._gap  # The same for all, so that their sums can be added.
-        budget = min(count_pairs(n), affordable_pairs(space) if layout.is_estimate else n * n)
-        measure.over_sample(budget, self._rng)
-        factor = count_pairs(n) / max(budget, 1)
-        return _Part(layout, factor * measure.errors.sum(), factor * measure.norm)
-
-    def part(self, nodes: Array, edges: Adjacency, share: float) -> _Part:
-        if (
-            len(nodes) > _REPEATS
-            or self._weights is not None
-            or not isinstance(self._settings.init, str)
-        ):
-            return self._fit(nodes, edges, share)
-        key = b"".join(array.tobytes() for array in edges)
-        if key not in self._seen:
-            self._seen[key] = self._fit(nodes, edges, share)
-        return self._seen[key]
 
 
 def fit_graph(
@@ -110,45 +26,79 @@ def fit_graph(
     weights: TableSpace | None,
     on_progress: ProgressCallback,
 ) -> tuple[Layout, GraphMap]:
-    """Return the map of a space that has `components`, and what places further nodes on it."""
+    """Return the map of a graph's nodes, and what places further nodes on it."""
+    fit = _fit_disconnected if space.has_missing else _fit_whole
+    layout, graph_map = fit(space, settings, rng, weights, on_progress)
+    # The model hands the embedding to its user, so the map keeps a copy of its own.
+    Y = finite_coordinates(layout.Y.copy(), space.dtype)
+    return layout._replace(Y=Y), graph_map
+
+
+def _fit_whole(
+    space: Space,
+    settings: Settings,
+    rng: np.random.Generator,
+    weights: TableSpace | None,
+    on_progress: ProgressCallback,
+) -> tuple[Layout, GraphMap]:
+    layout, _, uses_pivots = fit_connected(space.as_input(), settings, weights, rng, on_progress)
+    if np.isnan(layout.stress):
+        stress, is_estimate = measure_stress(
+            space, layout.Y, settings, weights, rng, may_estimate=True
+        )
+        layout = layout._replace(stress=stress, is_estimate=is_estimate)
+    return layout, GraphMap(places=layout.Y, parts=[layout.anchors], uses_pivots=[uses_pivots])
+
+
+def _fit_disconnected(
+    space: Space,
+    settings: Settings,
+    rng: np.random.Generator,
+    weights: TableSpace | None,
+    on_progress: ProgressCallback,
+) -> tuple[Layout, GraphMap]:
     graph = space.as_input()
-    if not space.has_missing:
-        layout = _fit_connected(graph, settings, weights, rng, on_progress)[0]
-        if layout.is_estimate:
-            stress, is_estimate = measure_stress(
-                space, layout.Y, settings, weights, rng, may_estimate=True
-            )
-            layout = layout._replace(stress=stress, is_estimate=is_estimate)
-        Y = finite_coordinates(layout.Y, space.dtype)
-        return layout._replace(Y=Y), {"places": layout.Y.copy(), "parts": [layout.anchors]}
+    labels = cast(Graph, space.graph).components
+    components = fit_components(graph, labels, settings, weights, rng, on_progress)
 
-    gap = float(np.median(graph.data[graph.data > 0])) if graph.data.any() else 1.0
-    components = _Components(settings, weights, gap, rng, on_progress)
-    pieces = list(split(graph, cast(Graph, space.graph).components))
-    parts = [components.part(nodes, edges, len(nodes) / space.n) for nodes, edges in pieces]
-    layouts = [part.layout for part in parts]
-    lows = np.array([layout.Y.min(axis=0) for layout in layouts])
-    sizes = np.array([layout.Y.max(axis=0) for layout in layouts]) - lows
-    shifts = pack(sizes, gap) - lows
-    counts = np.array([len(nodes) for nodes, _ in pieces])
-    shifts -= counts @ shifts / space.n
     Y = np.empty((space.n, settings.n_components))
-    anchors: list[Anchors] = []
-    for (nodes, _), layout, shift in zip(pieces, layouts, shifts, strict=True):
-        Y[nodes], own = layout.Y + shift, layout.anchors
-        anchors.append({**own, "items": nodes[own["items"]], "places": own["places"] + shift})
+    parts: list[Anchors] = []
+    for component, shift in zip(components, _arrange(components, usual_length(graph)), strict=True):
+        Y[component.nodes] = component.layout.Y + shift
+        anchors = component.layout.anchors
+        items = component.nodes[anchors["items"]]
+        parts.append({**anchors, "items": items, "places": anchors["places"] + shift})
 
+    layouts = [component.layout for component in components]
     is_estimate = any(layout.is_estimate for layout in layouts)
-    if settings.metric_mds or not graph.nnz:
-        ratio = sum(part.loss for part in parts) / (sum(part.norm for part in parts) or 1.0)
-        stress = settings.loss.measure(ratio)
+    if settings.metric_mds or graph.nnz == 0:
+        loss = sum(component.loss for component in components)
+        normaliser = sum(component.normaliser for component in components)
+        stress = settings.loss.measure(loss / normaliser if normaliser > 0 else 0.0)
     else:
-        has_many_ranks = count_pairs(space.n) > MAX_MEASURED_RANKS
-        may_estimate = is_estimate or has_many_ranks or settings.solver == "sampled"
+        # Ranks run across the components, so the sums of those do not add up.
+        plan = make_plan(Sizes.of(space, weights), settings)
+        may_estimate = is_estimate or plan.estimates_stress
         stress, is_estimate = measure_stress(space, Y, settings, weights, rng, may_estimate)
-    largest = int(counts.argmax())
-    n_iter = max(layout.n_iter for layout in layouts)
-    converged = all(layout.converged for layout in layouts)
-    Y, fitted = finite_coordinates(Y, space.dtype), GraphMap(places=Y.copy(), parts=anchors)
-    by_start = layouts[largest].by_start
-    return Layout(Y, anchors[largest], stress, is_estimate, n_iter, converged, by_start), fitted
+
+    largest = int(np.bincount(labels).argmax())
+    layout = Layout(
+        Y=Y,
+        anchors=parts[largest],
+        stress=stress,
+        is_estimate=is_estimate,
+        n_iter=max(layout.n_iter for layout in layouts),
+        converged=all(layout.converged for layout in layouts),
+        by_start=layouts[largest].by_start,
+    )
+    uses_pivots = [component.uses_pivots for component in components]
+    return layout, GraphMap(places=Y, parts=parts, uses_pivots=uses_pivots)
+
+
+def _arrange(components: list[Component], gap: float) -> Array:
+    """Return the shift of each component, of shape (n_components, n_axes), that packs them all."""
+    lows = np.array([component.layout.Y.min(axis=0) for component in components])
+    highs = np.array([component.layout.Y.max(axis=0) for component in components])
+    shifts = pack(highs - lows, gap) - lows
+    n_nodes = np.array([len(component.nodes) for component in components])
+    return shifts - n_nodes @ shifts / n_nodes.sum()

@@ -11,45 +11,57 @@ from ..._spaces.graphs.space import nearest_ends
 from ..placement.anchors import Anchors, place
 from .sparse_stress import SparseStress
 
-_STEPS = 40  # Of majorisation, from a neighbour's place: it has only an edge's length to go.
+_STEPS = 40
+"""Of majorisation. A node starts at a neighbour's place, and has only an edge's length to go."""
 
 
 class GraphMap(TypedDict):
     """What a stress model keeps of a graph's map."""
 
     places: Array
+    """Of shape (n_nodes, n_axes)."""
     parts: list[Anchors]
-    """Those of each component: all its nodes, or the pivots of a large one."""
+    """The anchors of each component: all its nodes, or the pivots of a large one."""
+    uses_pivots: list[bool]
+    """Whether each component was laid out by sparse stress."""
 
 
-def _by_pivots(space: Space, pivots: Anchors, places: Array) -> Array:
+def _place_by_sparse_stress(space: Space, pivots: Anchors, places: Array) -> Array:
     """Give each new node the terms that the fitted ones had: its edges, and the pivots."""
-    unit, edges = pivots["unit"], cast(Graph, space.graph).edges()
+    unit = pivots["unit"]
+    edges = cast(Graph, space.graph).edges()
     D = space.distances_to(pivots["items"], unit, np.float32)(slice(None))
-    terms, neighbours = (
-        SparseStress(pivots, D, edges),
-        np.array(places.T / unit, np.float32, order="C"),
-    )
+    stress = SparseStress(pivots, D, edges)
+    neighbours = np.array(places.T / unit, np.float32, order="C")
     x = np.ascontiguousarray(neighbours[:, nearest_ends(edges)], np.float64)
     for _ in range(_STEPS):
-        x -= terms.evaluate(x, neighbours)[-1] / terms.stiffness
+        x -= stress.evaluate(x, neighbours).gradient / stress.stiffness
     return x.T * unit
 
 
-def place_nodes(space: Space, fitted: GraphMap) -> Array:
-    """Return the fitted nodes' own places. A new one joins the component of its shortest edge."""
-    own, components = space.items(slice(None)), cast(Graph, space.graph).components
-    Y, new = fitted["places"][own], np.flatnonzero(own < 0)
-    if len(new):
-        edges = cast(Graph, space.graph).edges()[new]
-        touching = np.minimum.reduceat(edges.data, edges.indptr[:-1]) == 0
-        Y[new[touching]], new = fitted["places"][nearest_ends(edges)[touching]], new[~touching]
-    for group in positions_by_value(components[new]):
-        rows, anchors = new[group], fitted["parts"][components[new[group[0]]]]
-        # Where anchors stand for other nodes too, a node's neighbours may be none of them.
-        are_pivots = anchors["mass"].max() > 1
-        if are_pivots and anchors["curve"] is None:
-            Y[rows] = _by_pivots(space.take(rows), anchors, fitted["places"])
+def _place_new_nodes(space: Space, fitted: GraphMap) -> Array:
+    """Place nodes that the map does not have. Each joins the component of its shortest edge."""
+    graph = cast(Graph, space.graph)
+    edges = graph.edges()
+    # A node with an edge of length zero stays at that neighbour's place.
+    Y = fitted["places"][nearest_ends(edges)]
+    apart = np.flatnonzero(np.minimum.reduceat(edges.data, edges.indptr[:-1]) > 0)
+    for group in positions_by_value(graph.components[apart]):
+        rows = apart[group]
+        component = graph.components[rows[0]]
+        anchors = fitted["parts"][component]
+        if fitted["uses_pivots"][component]:
+            Y[rows] = _place_by_sparse_stress(space.take(rows), anchors, fitted["places"])
         else:
             Y[rows] = place(space.take(rows), anchors)
+    return Y
+
+
+def place_nodes(space: Space, fitted: GraphMap) -> Array:
+    """Return coordinates of shape (n_nodes, n_axes). A fitted node goes back to its own place."""
+    fitted_nodes = space.items(slice(None))
+    Y = fitted["places"][fitted_nodes]
+    new = np.flatnonzero(fitted_nodes < 0)
+    if len(new):
+        Y[new] = _place_new_nodes(space.take(new), fitted)
     return finite_coordinates(Y, space.dtype)

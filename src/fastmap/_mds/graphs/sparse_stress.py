@@ -28,13 +28,18 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.cost import BLOCK
 from ..descent import lbfgs
-from ..descent.base import Limits, Solution, tolerance_scale
+from ..descent.base import Limits, Solution
 from ..descent.kernels import PANEL, Points, Row, row_loss, row_scales
 from ..placement.anchors import Anchors
 
-_SHORTEST = 1e-3  # Of the pivots' floor: shorter edges weigh no more, or they would stall the rest.
-_HELD_STEPS = 3  # Against pivots held still. Only then do they resemble the other nodes.
-_SINGLE_TOL = 2e-6  # What sums in float32 resolve.
+_EDGE_FLOOR = 1e-3
+"""As a share of the pivots' floor. Shorter edges weigh no more, or they would stall the rest."""
+
+_HELD_STEPS = 3
+"""The first steps hold the pivots still. Only then do those resemble the nodes round them."""
+
+_FINEST_TOL = 2e-6
+"""What these sums resolve, in float32."""
 
 
 class _Terms(NamedTuple):
@@ -46,10 +51,21 @@ class _Terms(NamedTuple):
 
 
 class _Edges(NamedTuple):
+    """Node i has the neighbours ends[starts[i]:starts[i + 1]], as in a CSR array."""
+
     starts: Array
     ends: Array
     places: Array
-    """Those of the nodes at the ends."""
+    """Of the nodes that ``ends`` counts, with one axis a row."""
+
+
+class Evaluation(NamedTuple):
+    """Each node's loss, in two parts of shape (n_nodes,), and half its gradient."""
+
+    with_pivots: Array
+    along_edges: Array
+    gradient: Array
+    """Of shape (n_axes, n_nodes)."""
 
 
 @jit
@@ -58,113 +74,130 @@ def _evaluate(
     edges: _Edges,
     rows: tuple[int, int],
     own: Points,
-    out: tuple[Array, Array],
-) -> tuple[float, float]:
-    """Return some nodes' loss with the pivots and along their edges, and write their gradient."""
-    (far, near), (pull, G) = terms, out
-    k, m = len(G), len(far.pairs.distances) // G.shape[1]
-    to_pivots = along_edges = 0.0
+    pull: Array,
+    out: Evaluation,
+) -> None:
+    """Write the losses and gradients of the nodes in ``range(*rows)``. ``pull`` is scratch."""
+    far, near = terms
+    n_axes, n_nodes = out.gradient.shape
+    n_pivots = len(far.pairs.distances) // n_nodes
     for i in range(rows[0], rows[1]):
-        for c in range(k):
+        for c in range(n_axes):
             store(pull, (c, 0), zeros(pull))
-        row = Row(i, 0, m, i * m)
-        to_pivots += row_loss(far.objective, far.pairs, row, own, far.others, pull, None)
-        first, degree = edges.starts[i], edges.starts[i + 1] - edges.starts[i]
-        for c in range(k):
+        row = Row(i, 0, n_pivots, i * n_pivots)
+        out.with_pivots[i] = row_loss(far.objective, far.pairs, row, own, far.others, pull, None)
+
+        first = edges.starts[i]
+        degree = edges.starts[i + 1] - first
+        for c in range(n_axes):
             for j in range(degree):
                 near.others.by_axis[c, j] = edges.places[c, edges.ends[first + j]]
         row = Row(i, 0, degree, first)
-        along_edges += row_loss(near.objective, near.pairs, row, own, near.others, pull, None)
-        for c in range(k):
-            G[c, i] = lane_sum(load(pull, (c, 0)))
-    return to_pivots, along_edges
+        out.along_edges[i] = row_loss(near.objective, near.pairs, row, own, near.others, pull, None)
+        for c in range(n_axes):
+            out.gradient[c, i] = lane_sum(load(pull, (c, 0)))
 
 
 @jit
-def _scales(far: _Terms, near: _Terms, starts: Array, H: Array) -> float:
+def _scales(far: _Terms, near: _Terms, starts: Array, stiffness: Array) -> float:
     """Write each node's stiffness, and return the normaliser."""
-    m, norm = len(far.pairs.distances) // len(H), 0.0
-    for i in range(len(H)):
-        a = row_scales(
-            far.objective.loss, far.pairs, Row(i, 0, m, i * m), 1.0, far.others.mass, None
+    n_pivots = len(far.pairs.distances) // len(stiffness)
+    normaliser = 0.0
+    for i in range(len(stiffness)):
+        row = Row(i, 0, n_pivots, i * n_pivots)
+        far_normaliser, far_stiffness = row_scales(
+            far.objective.loss, far.pairs, row, 1.0, far.others.mass, None
         )
         row = Row(i, 0, starts[i + 1] - starts[i], starts[i])
-        b = row_scales(near.objective.loss, near.pairs, row, 1.0, near.others.mass, None)
-        H[i] = a[1] + b[1]
-        norm += (a[0] + b[0]) / 2
-    return norm
+        near_normaliser, near_stiffness = row_scales(
+            near.objective.loss, near.pairs, row, 1.0, near.others.mass, None
+        )
+        stiffness[i] = far_stiffness + near_stiffness
+        normaliser += (far_normaliser + near_normaliser) / 2
+    return normaliser
 
 
 class SparseStress:
-    """The terms of some nodes, each of which has an edge. Lengths are in the pivots' unit."""
+    """The terms of some nodes, each of which has an edge.
+
+    D holds their float32 distances to the pivots, and has shape (n_nodes, n_pivots). Like all
+    coordinates here, it is in the pivots' unit. ``edges`` has a row for each node, and is in
+    the user's units.
+    """
 
     def __init__(self, pivots: Anchors, D: Array, edges: sparse.csr_array) -> None:
-        """D is float32, with a row for each node and a column for each pivot."""
-        self.n, self.k = len(D), pivots["places"].shape[1]
-        kind, floor = LOSSES[pivots["loss"]], pivots["floor"]
-        mass = by_axis(pivots["mass"][:, None], np.float32)[0]
-        self._far = _Terms(
-            Objective.of(kind(floor), self.k),
-            Pairs(D.ravel()),
-            Points(by_axis(pivots["places"] / pivots["unit"], np.float32), mass),
-        )
-        self._starts, self._ends = edges.indptr.astype(np.int64), edges.indices.astype(np.uint32)
-        self._ones = np.ones(
-            round_up_to_lanes(max(self.n, np.diff(self._starts).max())), np.float32
-        )
-        self._near = _Terms(
-            Objective.of(kind(floor * _SHORTEST), self.k),
-            Pairs((edges.data / pivots["unit"]).astype(np.float32)),
-            Points(np.empty((self.k, 0), np.float32), self._ones),
-        )
-        self._chunks = chunk_slices(self.n, 2 * BLOCK // D.shape[1])
-        self.stiffness = np.empty(self.n)
-        self._norm = _scales(self._far, self._near, self._starts, self.stiffness)
+        n_nodes, n_pivots = D.shape
+        n_axes = pivots["places"].shape[1]
+        unit = pivots["unit"]
+        self._loss = LOSSES[pivots["loss"]](pivots["floor"])
+        self._starts = edges.indptr.astype(np.int64)
+        self._ends = edges.indices.astype(np.uint32)
+        self._degrees = np.diff(self._starts)
+        self._ones = np.ones(round_up_to_lanes(max(n_nodes, self._degrees.max())), np.float32)
+        self._chunks = chunk_slices(n_nodes, 2 * BLOCK // n_pivots)
 
-    def evaluate(self, x: Array, neighbours: Array | None = None) -> tuple[float, float, Array]:
-        """Return the loss with the pivots, that along the edges, and half the nodes' gradient.
+        places = by_axis(pivots["places"] / unit, np.float32)
+        mass = by_axis(pivots["mass"][:, np.newaxis], np.float32)[0]
+        self._far = _Terms(Objective.of(self._loss, n_axes), Pairs(D.ravel()), Points(places, mass))
 
-        Each axis is a row. The edges end at ``neighbours``, or else at the nodes themselves.
+        edge_loss = self._loss._replace(floor=self._loss.floor * _EDGE_FLOOR)
+        lengths = (edges.data / unit).astype(np.float32)
+        # Each thread gathers the places of a node's neighbours into an array of its own.
+        no_neighbours = Points(np.empty((n_axes, 0), np.float32), self._ones)
+        self._near = _Terms(Objective.of(edge_loss, n_axes), Pairs(lengths), no_neighbours)
+
+        self.stiffness = np.empty(n_nodes)
+        self._normaliser = _scales(self._far, self._near, self._starts, self.stiffness)
+
+    def evaluate(self, x: Array, neighbours: Array | None = None) -> Evaluation:
+        """Return the losses and gradients of nodes at x, which has shape (n_axes, n_nodes).
+
+        The edges end at the float32 places ``neighbours``, or else at the nodes themselves.
         """
-        own, G = Points(x.astype(np.float32), self._ones), np.empty(x.shape)
+        n_axes, n_nodes = x.shape
+        own = Points(np.ascontiguousarray(x, np.float32), self._ones)
         edges = _Edges(self._starts, self._ends, own.by_axis if neighbours is None else neighbours)
+        out = Evaluation(np.empty(n_nodes), np.empty(n_nodes), np.empty(x.shape))
 
-        def work(rows: slice) -> tuple[float, float]:
-            width = round_up_to_lanes(np.diff(self._starts[rows.start : rows.stop + 1]).max())
-            gathered = Points(aligned_zeros((self.k, width), np.float32), self._ones)
-            terms = self._far, self._near._replace(others=gathered)
-            pull = aligned_zeros((self.k + PANEL, LANES), np.float32)
-            return _evaluate(terms, edges, (rows.start, rows.stop), own, (pull, G))
+        def evaluate_chunk(rows: slice) -> None:
+            width = round_up_to_lanes(self._degrees[rows].max())
+            gathered = Points(aligned_zeros((n_axes, width), np.float32), self._ones)
+            terms = (self._far, self._near._replace(others=gathered))
+            pull = aligned_zeros((n_axes + PANEL, LANES), np.float32)
+            _evaluate(terms, edges, (rows.start, rows.stop), own, pull, out)
 
-        to_pivots, along_edges = map(sum, zip(*map_chunks(work, self._chunks), strict=True))
-        return to_pivots, along_edges, G
-
-    def _descend(
-        self, Y: Array, moving: Array | None, limits: Limits, on_progress: ProgressCallback
-    ) -> Solution:
-        """Run L-BFGS, with the pivots held still or else at the places of the ``moving`` nodes."""
-        search = lbfgs.Search.starting_at(Y.T.flatten(), np.tile(1 / self.stiffness, self.k))
-        done, tol = False, max(limits.tol, _SINGLE_TOL)
-        while not done and (before := search.steps) <= limits.max_iter:
-            x = search.x.reshape(self.k, -1)
-            if moving is not None:
-                self._far.others.by_axis[:, : len(moving)] = x[:, moving]
-            to_pivots, along_edges, G = self.evaluate(x)
-            # A pair whose ends both move is counted from each of them.
-            loss = to_pivots / (1 if moving is None else 2) + along_edges / 2
-            slack = tolerance_scale(loss / self._norm) * self._norm - loss
-            done = lbfgs.advance(search, loss, G.ravel(), tol, slack)
-            on_progress(search.steps - before)
-        Y = search.vectors[lbfgs.BEST].reshape(self.k, -1).T.copy()
-        return Solution(Y, search.loss / self._norm, max(search.steps - 1, 1), done)
+        map_chunks(evaluate_chunk, self._chunks)
+        return out
 
     def minimise(
         self, Y: Array, pivots: Array, limits: Limits, on_progress: ProgressCallback
     ) -> Solution:
-        """Lay out all the nodes of a graph, among which these rows are the pivots."""
-        max_iter, tol = limits
-        held = self._descend(Y, None, Limits(min(_HELD_STEPS, max_iter), tol), on_progress)
-        if held.n_iter == max_iter:
-            return held
-        free = self._descend(held.Y, pivots, Limits(max_iter - held.n_iter, tol), on_progress)
-        return free._replace(n_iter=held.n_iter + free.n_iter)
+        """Lay out all the nodes of a graph from Y, of shape (n_nodes, n_axes).
+
+        ``pivots`` says which of its rows the pivots are.
+        """
+
+        def with_pivots_held(x: Array) -> tuple[float, Array]:
+            found = self.evaluate(x)
+            # A pair whose ends both move is counted from each of them.
+            return found.with_pivots.sum() + found.along_edges.sum() / 2, found.gradient
+
+        def with_pivots_moving(x: Array) -> tuple[float, Array]:
+            self._far.others.by_axis[:, : len(pivots)] = x[:, pivots]
+            found = self.evaluate(x)
+            return (found.with_pivots.sum() + found.along_edges.sum()) / 2, found.gradient
+
+        function = lbfgs.Function(
+            with_pivots_held, self._normaliser, self._loss.measure, np.float32
+        )
+        preconditioner = 1 / self.stiffness
+        tol = max(limits.tol, _FINEST_TOL)
+        first_limits = Limits(min(_HELD_STEPS, limits.max_iter), tol)
+        held = lbfgs.minimise(function, Y.T, preconditioner, first_limits, on_progress)
+        if held.n_iter == limits.max_iter:
+            return held._replace(Y=held.Y.T.copy())
+
+        function = function._replace(evaluate=with_pivots_moving)
+        last_limits = Limits(limits.max_iter - held.n_iter, tol)
+        free = lbfgs.minimise(function, held.Y, preconditioner, last_limits, on_progress)
+        return free._replace(Y=free.Y.T.copy(), n_iter=held.n_iter + free.n_iter)

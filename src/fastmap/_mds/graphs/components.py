@@ -1,0 +1,126 @@
+"""Laying out the connected components of a graph, each by itself."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._losses.measures import Measure, affordable_pairs
+from ..._runtime.progress import ProgressCallback
+from ..._runtime.types import Array
+from ..._spaces.base import Space, count_pairs
+from ..._spaces.graphs.paths import Adjacency
+from ..._spaces.graphs.space import GraphSpace, split
+from ..._spaces.tables import TableSpace, as_table
+from ..fit import Layout, fit_layout
+from ..plan import MAX_TINY_COMPONENT, Route, plan_fit
+from ..settings import Settings
+from .large import fit_large
+
+_FLOAT32_INTEGERS = 2**24
+"""Every whole number below this is exact in float32."""
+
+
+class Component(NamedTuple):
+    """The map of one component."""
+
+    nodes: Array
+    """Their numbers in the whole graph."""
+    layout: Layout
+    uses_pivots: bool
+    """Whether it was laid out by sparse stress."""
+    loss: float
+    """The sum over its pairs, with lengths in the whole graph's `usual_length`."""
+    normaliser: float
+    """The same with all its nodes in one place. A non-metric fit has zero for both."""
+
+
+def usual_length(graph: sparse.csr_array) -> float:
+    """Return the median of the edges that have a length, or 1 if none has."""
+    lengths = graph.data[graph.data > 0]
+    return float(np.median(lengths)) if len(lengths) else 1.0
+
+
+def _tabulate(space: Space, lengths: Array) -> TableSpace:
+    """Return all distances; in float32 if that holds them exactly, as it does counts of edges."""
+    are_whole = (lengths == np.rint(lengths)).all()
+    dtype = np.float32 if are_whole and lengths.sum() < _FLOAT32_INTEGERS else np.float64
+    table = as_table(space, space.condensed(1.0, dtype))
+    table.dtype = np.float64
+    table.noise = float(np.finfo(np.float64).eps)
+    return table
+
+
+def fit_connected(
+    graph: sparse.csr_array,
+    settings: Settings,
+    weights: TableSpace | None,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
+) -> tuple[Layout, Space, bool]:
+    """Return a map, the space in which it is cheapest to measure, and whether it uses pivots.
+
+    The stress is NaN if the fit has not seen all the pairs.
+    """
+    space = GraphSpace(graph, connected=True)
+    plan = plan_fit(space, settings, weights)
+    if plan.route is Route.PIVOTS:
+        layout, uses_pivots = fit_large(graph, plan, rng, on_progress)
+        return layout._replace(stress=np.nan, is_estimate=True), space, uses_pivots
+    table = _tabulate(space, graph.data)
+    return fit_layout(table, plan, rng, weights, on_progress=on_progress), table, False
+
+
+def _settings_of(nodes: Array, settings: Settings, n_nodes: int) -> Settings:
+    """Return the settings of one component, in a graph of ``n_nodes``."""
+    init = settings.init
+    if not isinstance(init, str):
+        is_spread = np.ptp(init[nodes], axis=0).any()
+        init = init[nodes] if is_spread else "classical"
+    return replace(settings, init=init, share=len(nodes) / n_nodes)
+
+
+def fit_components(
+    graph: sparse.csr_array,
+    labels: Array,
+    settings: Settings,
+    weights: TableSpace | None,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
+) -> list[Component]:
+    """Return the map of each component, in the order of their ``labels``, of shape (n_nodes,)."""
+    unit = usual_length(graph)
+
+    def fit(nodes: Array, edges: Adjacency) -> Component:
+        n_nodes = len(nodes)
+        subgraph = sparse.csr_array((edges.lengths, edges.ends, edges.starts), (n_nodes, n_nodes))
+        own_settings = _settings_of(nodes, settings, len(labels))
+        own_weights = None if weights is None else weights.take(nodes)
+        layout, space, uses_pivots = fit_connected(
+            subgraph, own_settings, own_weights, rng, on_progress
+        )
+        if not settings.metric_mds:
+            return Component(nodes, layout, uses_pivots, 0.0, 0.0)
+
+        n_pairs = count_pairs(n_nodes)
+        n_measured = min(n_pairs, affordable_pairs(space)) if layout.is_estimate else n_pairs
+        measure = Measure(space, layout.Y, settings.loss, own_weights)
+        measure.unit = unit
+        measure.over_sample(n_measured, rng)
+        factor = n_pairs / max(n_measured, 1)
+        loss = factor * measure.errors.sum()
+        return Component(nodes, layout, uses_pivots, loss, factor * measure.norm)
+
+    components = []
+    seen: dict[bytes, Component] = {}
+    may_repeat = weights is None and not settings.user_gave_start
+    for nodes, edges in split(graph, labels):
+        if may_repeat and len(nodes) <= MAX_TINY_COMPONENT:
+            key = b"".join(array.tobytes() for array in edges)
+            if key not in seen:
+                seen[key] = fit(nodes, edges)
+            components.append(seen[key]._replace(nodes=nodes))
+        else:
+            components.append(fit(nodes, edges))
+    return components
