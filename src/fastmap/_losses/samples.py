@@ -35,6 +35,21 @@ def uncompiled_if_small(space: Space, weights: Space | None) -> tuple[Space, Spa
     return space.uncompiled(), None if weights is None else weights.uncompiled()
 
 
+def stored_pairs(space: Space, weights: Space | None) -> tuple[Array, Array] | None:
+    """Return the two ends of the pairs that a sparse table or sparse weights store, if any does.
+
+    Each pair is there once, and no other pair counts.
+    """
+    table = space.known_pairs()
+    if table is None and weights is not None:
+        table = weights.known_pairs()
+    if table is None:
+        return None
+    left = np.repeat(np.arange(space.n), np.diff(table.indptr))
+    is_upper = left < table.indices
+    return left[is_upper], table.indices[is_upper].astype(np.intp)
+
+
 def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
     """Return the weights, with 0 for missing pairs. Wherever a weight is 0, set D to 0 in place."""
     if has_missing:

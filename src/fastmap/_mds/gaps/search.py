@@ -1,0 +1,110 @@
+"""Following the starts of a list of pairs to their minima."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._losses import Stress
+from ..._runtime.progress import ProgressCallback
+from ..._runtime.types import Array
+from ..settings import Settings
+from .descent import PERFECT, Descended, Descender
+from .objective import ListLoss, RankLoss
+from .pairs import PairList
+from .relocation import relocate
+from .starts import Starts, scaled_to_fit, starts_among_fixed
+
+_MAX_RELOCATIONS = 5  # Each round finds about half as much as the one before.
+_WORTH_A_DESCENT = 1e-3  # The share of the loss that moving trapped objects must save.
+# A patch has few pairs for its unknowns, so its stress understates the noise. A map within
+# this factor of it has no fold for another start to mend.
+_EXPLAINED_BY_PATCHES = 2.0
+_GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
+_CLEAR_WIN = 1e-4  # The share of the loss by which a later start must win: more than rounding.
+
+
+def lowest(minima: list[Descended]) -> Descended:
+    """Return the first of the minima that are about as low as any."""
+    best = minima[0]
+    for found in minima[1:]:
+        if found.loss < best.loss * (1 - _CLEAR_WIN) - PERFECT:
+            best = found
+    return best
+
+
+class Search:
+    """Finds minima of the loss that the settings ask for.
+
+    The pairs, the settings' ``init`` and ``fixed`` all count in one unit. ``fixed`` has shape
+    (n, k), with NaN in the rows of the objects that are free.
+    """
+
+    def __init__(
+        self,
+        pairs: PairList,
+        settings: Settings,
+        fixed: Array,
+        rng: np.random.Generator,
+        on_progress: ProgressCallback,
+    ) -> None:
+        self._pairs = pairs
+        self._settings = settings
+        self._fixed = fixed
+        self._is_free = np.isnan(fixed[:, 0])
+        self._rng = rng
+        self._starts = Starts(pairs, settings.n_components, rng)
+        self._descender = Descender(self._is_free, self._starts.factorises, on_progress)
+        self._objective = ListLoss(pairs, settings.loss) if settings.metric_mds else RankLoss(pairs)
+
+    def _descend(self, Y: Array, n_iter_so_far: int = 0) -> Descended:
+        steps_left = self._settings.max_iter - n_iter_so_far
+        found = self._descender.descend(self._objective, Y, steps_left, self._settings.tol)
+        return found._replace(n_iter=n_iter_so_far + found.n_iter)
+
+    def _follow(self, Y: Array) -> Descended:
+        """Descend from Y, and then move trapped objects and descend again while that pays."""
+        if not isinstance(self._settings.loss, Stress):
+            # The other losses have more minima, and plain stress leads close to their best.
+            Y = self._descender.approach(self._starts.stress, Y)
+        found = self._descend(Y)
+        for _ in range(_MAX_RELOCATIONS):
+            if found.n_iter >= self._settings.max_iter or found.loss < PERFECT:
+                break
+            Y, gain = relocate(self._objective, found.Y, self._is_free)
+            if gain < _WORTH_A_DESCENT * found.loss:
+                break
+            found = self._descend(Y, found.n_iter)
+        return found
+
+    def _is_as_good_as(self, Y: Array, patch_stress: float) -> bool:
+        squared_stress = self._starts.stress.evaluate(scaled_to_fit(self._pairs, Y))[0]
+        return squared_stress <= (_EXPLAINED_BY_PATCHES * patch_stress) ** 2
+
+    def _minima_from(self, init: str | Array) -> Iterator[Descended]:
+        """Yield the minima that one value of ``init`` leads to."""
+        starts = self._starts
+        if not isinstance(init, str):  # A user's start keeps the minimum that it is in.
+            yield self._descend(np.where(self._is_free[:, None], init, self._fixed))
+        elif not self._is_free.all():
+            metric_mds = self._settings.metric_mds
+            for Y in starts_among_fixed(self._pairs, self._fixed, init, metric_mds, self._rng):
+                yield self._follow(Y)
+        elif init == "random":
+            yield self._follow(starts.at_random())
+        else:
+            patched = starts.from_patches()
+            if patched is not None and starts.patch_stress is not None:
+                found = self._follow(patched)
+                yield found
+                if self._is_as_good_as(found.Y, starts.patch_stress):
+                    return
+            yield self._follow(starts.from_paths())
+
+    def run(self, n_starts: int) -> list[Descended]:
+        """Return the minimum of each start: that of ``init``, and then random ones."""
+        minima = [lowest(list(self._minima_from(self._settings.init)))]
+        if self._settings.n_init == "auto" and minima[0].loss < _GOOD_ENOUGH:
+            return minima
+        for _ in range(n_starts - 1):
+            minima.append(lowest(list(self._minima_from("random"))))
+        return minima

@@ -1,0 +1,147 @@
+"""The layouts from which the fit of a list of pairs starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..._losses import Stress
+from ..._runtime.sampling import uniform_sample
+from ..._runtime.types import Array
+from ..._spaces.base import positions_by_value
+from ..alignment import best_motion
+from .curvature import separator_size
+from .descent import Descender, squeeze
+from .objective import ListLoss
+from .pairs import PairList
+from .patches import local_stress, patched_layout
+from .placement import best_places
+from .relocation import ranges_of
+
+# A sparse factor has a dense block as wide as the graph's separator times the axes.
+_MAX_FACTOR_WIDTH = 8000  # Beyond this, it takes gigabytes and minutes.
+_CHEAP_FACTOR_WORK = 3000  # Operations for each pair, up to which a factor pays on any graph.
+_LANDMARKS = 24  # Each costs a search of the whole list, and more give no better minimum.
+_JITTER = 0.01  # Of the usual distance. It parts objects that the paths give one place.
+_WAVE_STEPS = 8  # Enough for a start.
+_MAX_WAVES = 8  # Errors grow with each wave that is placed against the one before.
+
+
+def path_layout(pairs: PairList, k: int, rng: np.random.Generator) -> Array:
+    """Return the classical scaling of shortest paths from a few landmarks, of shape (n, k).
+
+    This is the pivot MDS of Brandes and Pich.
+    """
+    landmarks = uniform_sample(pairs.n, max(_LANDMARKS, 2 * k), rng)
+    squares = csgraph.dijkstra(pairs.as_graph(pairs.D), indices=landmarks).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    vectors, values, _ = np.linalg.svd(squares, full_matrices=False)
+    Y = np.zeros((pairs.n, k))
+    n_axes = min(k, len(values))
+    Y[:, :n_axes] = vectors[:, :n_axes] * np.sqrt(values[:n_axes])
+    Y = scaled_to_fit(pairs, Y)
+    return Y + _JITTER * pairs.D.mean() * rng.normal(size=Y.shape)
+
+
+def random_layout(pairs: PairList, k: int, rng: np.random.Generator) -> Array:
+    """Return Gaussian points of shape (n, k), about as far apart as the known pairs."""
+    return scaled_to_fit(pairs, rng.normal(size=(pairs.n, k)))
+
+
+def scaled_to_fit(pairs: PairList, Y: Array) -> Array:
+    """Return Y at the size where Σ w d² = Σ w D²."""
+    size = pairs.W @ pairs.lengths(Y) ** 2
+    if size == 0:
+        return Y
+    return Y * np.sqrt(pairs.W @ pairs.D**2 / size)
+
+
+def place_in_waves(pairs: PairList, Y: Array, scale: float) -> Array:
+    """Return Y with those of its rows of NaN placed that `_MAX_WAVES` reach.
+
+    Each wave holds the objects that have enough placed partners to settle their own place,
+    or else the most. ``scale`` is the length on the map of a distance of 1.
+    """
+    Y = Y.copy()
+    adjacency = pairs.as_graph(np.ones(len(pairs.D)))
+    for _ in range(_MAX_WAVES):
+        is_placed = ~np.isnan(Y[:, 0])
+        if is_placed.all():
+            break
+        n_placed_partners = np.where(is_placed, 0, adjacency @ is_placed)
+        enough = min(Y.shape[1] + 1, n_placed_partners.max())
+        wave = np.flatnonzero(n_placed_partners >= enough)
+        ranges = ranges_of(pairs, wave, Y, scale * pairs.D, is_placed)
+        Y[wave] = best_places(ranges, Stress(), _WAVE_STEPS)
+    return Y
+
+
+class Starts:
+    """Makes starts of shape (n, k) for connected pairs."""
+
+    def __init__(self, pairs: PairList, k: int, rng: np.random.Generator) -> None:
+        self.pairs = pairs
+        self.k = k
+        self.rng = rng
+        self.stress = ListLoss(pairs, Stress())
+        width = k * separator_size(pairs)
+        self.patch_stress = local_stress(pairs, k) if width <= _MAX_FACTOR_WIDTH else None
+        """The usual stress of a neighbourhood by itself, or None if patches do not suit."""
+        factor_is_cheap = width**3 <= _CHEAP_FACTOR_WORK * len(pairs.D)
+        self.factorises = factor_is_cheap or self.patch_stress is not None
+        """Whether a descent should solve with the whole Gauss-Newton matrix."""
+
+    def from_patches(self) -> Array | None:
+        """Return the start for near pairs, if the pairs are such."""
+        return None if self.patch_stress is None else patched_layout(self.pairs, self.k)
+
+    def from_paths(self) -> Array:
+        """Return the start for any other pairs."""
+        return squeeze(self.stress, path_layout(self.pairs, self.k + 1, self.rng))
+
+    def at_random(self) -> Array:
+        """Return a random start."""
+        return squeeze(self.stress, random_layout(self.pairs, self.k + 1, self.rng))
+
+
+def _rough_map(pairs: PairList, k: int, init: str, rng: np.random.Generator) -> Array:
+    """Return a map of connected pairs, near the minimum of stress that one start leads to."""
+    if not pairs.D.any():
+        return np.zeros((pairs.n, k))
+    starts = Starts(pairs, k, rng)
+    Y = starts.at_random() if init == "random" else starts.from_patches()
+    if Y is None:
+        Y = starts.from_paths()
+    return Descender(np.ones(pairs.n, bool), starts.factorises).approach(starts.stress, Y)
+
+
+def starts_among_fixed(
+    pairs: PairList, fixed: Array, init: str, metric_mds: bool, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield starts that have the fixed objects in their places. ``fixed`` is NaN elsewhere.
+
+    In the first, each connected group is mapped by itself and laid on its fixed objects,
+    which suits a few beacons. In the second, the others are placed outwards from the fixed
+    objects, which suits additions to a map.
+    """
+    is_fixed = ~np.isnan(fixed[:, 0])
+    groups = positions_by_value(pairs.components())
+    largest = max(groups, key=len)
+    Y = fixed.copy()
+    scales = []
+    for group in groups:
+        is_held = is_fixed[group]
+        # There may be thousands of small groups, and waves place them all at once.
+        if group is not largest and np.count_nonzero(~is_held) <= _MAX_WAVES:
+            continue
+        own_map = _rough_map(pairs.take(group), Y.shape[1], init, rng)
+        motion = best_motion(own_map[is_held], fixed[group[is_held]], scale=not metric_mds)
+        Y[group[~is_held]] = motion.apply(own_map[~is_held])
+        scales.append(motion.factor)
+    scale = float(np.median(scales))
+    yield place_in_waves(pairs, Y, scale)
+    if init != "random":
+        Y = place_in_waves(pairs, fixed, scale)
+        if not np.isnan(Y).any():
+            yield Y
