@@ -21,10 +21,12 @@ from .labels import plain_labels
 from .objects import user_space
 from .rows import formulas, opening
 from .rows.abundances import BrayCurtis, Canberra, JensenShannon
+from .rows.cosine import Cosine
+from .rows.haversine import Haversine
 from .rows.metric import Minkowski
 from .rows.opening import Opener, counting, fixed
 from .rows.parameters import checked_params
-from .rows.transformed import Cosine, Haversine
+from .rows.whitened import learn_spread
 from .series import SeriesSpace
 from .spec import MetricSpec
 from .strings import StringSpace
@@ -170,13 +172,13 @@ METRICS: dict[str, Metric] = {
     "seuclidean": _on_dense_rows(
         opening.open_whitened,
         learn=opening.learn_whitening,
-        learn_from_blocks=opening.learn_spread,
+        learn_from_blocks=learn_spread,
         parameters=("V",),
     ),
     "mahalanobis": _on_dense_rows(
         opening.open_whitened,
         learn=opening.learn_whitening,
-        learn_from_blocks=opening.learn_spread,
+        learn_from_blocks=learn_spread,
         parameters=("VI",),
     ),
     "haversine": _on_dense_rows(fixed("haversine", Haversine()), parameters=()),

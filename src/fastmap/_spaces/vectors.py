@@ -6,10 +6,13 @@ from .._runtime.types import Array, Rows
 
 
 class Vectors:
-    """Vectors whose Lp distance decides the distance. This base class says there are none."""
+    """Vectors whose Lp distance decides the distance. This base class says there are none.
+
+    Under cosine distance, for example, they are the rows scaled to length 1, and p is 2.
+    """
 
     p: float | None = None
-    """Set if the distance rises with the Lp distance of two vectors, and with nothing else."""
+    """The p of the Lp distance that the space's distance is a rising function of, if any."""
     are_rows = False
     """Whether the vectors are the user's own rows."""
     are_dense = False
@@ -24,5 +27,5 @@ class Vectors:
         raise NotImplementedError
 
     def length(self, distances: Any) -> Any:
-        """Return the Lp distance of two vectors at these distances, where `p` is set."""
+        """Convert distances of the space to Lp distances of the vectors, where `p` is set."""
         return distances

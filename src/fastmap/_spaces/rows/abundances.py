@@ -1,54 +1,69 @@
-"""The metrics for counts and compositions: Bray-Curtis, Canberra and Jensen-Shannon."""
+"""The metrics for counts and compositions."""
 
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import xlog1py
 
 from ..._runtime.types import Array
+from .csr import Csr, SparsePoints
 from .formulas import Divergence, OverSizes, Relative
-from .metric import RowMetric, SparsePoints, merged
-from .sparse_kernels import Csr
+from .metric import Merge, RowMetric
+
+_MIN_SCIPY_DIVERGENCE = 1e-3  # SciPy's logarithms leave a smaller distance under ten digits.
 
 
-class BrayCurtis(RowMetric):
-    """Σ |a - b| / Σ |a + b|. Without negative values the divisor is the two rows' sums."""
-
-    formula = OverSizes()
-    takes_sparse = True
+class _OverRowSums(RowMetric):
+    """Σ |a - b| as a share of what the two rows hold. A size is a row's sum."""
 
     def sizes(self, points: Array) -> Array:
+        """Return the sums, with NaN where one is not the row's L1 norm or is out of range."""
         with np.errstate(over="ignore"):
             sums = points.sum(axis=1, dtype=np.float64)
         return np.where((points.min(axis=1) < 0) | np.isinf(sums), np.nan, sums)
 
     def centre(self, points: Array) -> Array:
-        # Taking more than the least value would drown a row of small values.
+        # Subtracting more than the least value would drown a row of small values.
         return points.min(axis=0).astype(np.float64)
 
+    def sparse_points(self, X: Any) -> SparsePoints:
+        rows = Csr.of(X)
+        values = np.where(rows.values < 0, np.nan, rows.values)
+        sums = np.bincount(rows.entry_rows(), values, rows.n_rows)
+        return SparsePoints(rows, sums.astype(np.float64, copy=False))
+
+
+class BrayCurtis(_OverRowSums):
+    """Σ |a - b| / Σ |a + b|. Without negative values the divisor is the two rows' sums."""
+
+    formula = OverSizes()
+
     def exact(self, A: Array, B: Array) -> Array:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # Halves cannot overflow when they are added.
             return np.abs(A / 2 - B / 2).sum(axis=1) / np.abs(A / 2 + B / 2).sum(axis=1)
 
-    def sparse_points(self, X: Any) -> SparsePoints:
-        rows, n = Csr.of(X), X.shape[0]
-        row, values = np.repeat(np.arange(n), np.diff(rows.starts)), rows.values[:-1]
-        return SparsePoints(rows, np.bincount(row, np.where(values < 0, np.nan, values), n))
-
-    def sparse_pairs(self, A: SparsePoints, left: Array, B: SparsePoints, right: Array) -> Array:
-        gaps, sums = merged(A.rows, left, B.rows, right, 1.0), A.sizes[left] + B.sizes[right]
-        if (signed := np.isnan(sums)).any():
-            opposite = B.rows._replace(values=-B.rows.values)
-            sums[signed] = merged(A.rows, left[signed], opposite, right[signed], 1.0)
+    def sparse_pairs(
+        self, A: SparsePoints, left: Array, B: SparsePoints, right: Array, merge: Merge
+    ) -> Array:
+        gaps = merge(A.rows, left, B.rows, right, 1.0, False)
+        sums = A.sizes[left] + B.sizes[right]
+        has_negatives = np.isnan(sums)
+        if has_negatives.any():
+            minus_b = B.rows.with_values(-B.rows.values)
+            sums[has_negatives] = merge(
+                A.rows, left[has_negatives], minus_b, right[has_negatives], 1.0, False
+            )
         with np.errstate(divide="ignore"):
             return np.divide(gaps, sums, out=gaps, where=gaps > 0)
 
-    def refuse(self, row: int) -> ValueError:
+    def undefined_error(self, row: int) -> ValueError:
         return ValueError(
             f"metric='braycurtis' is not finite for a pair with row {row}, whose values are "
             "the negatives of the other's, or too large. Pass abundances of zero or more."
         )
 
-    def objection(self, values: Array) -> str | None:
+    def input_warning(self, values: Array) -> str | None:
         if values.min(initial=0) >= 0:
             return None
         return (
@@ -64,23 +79,44 @@ class Canberra(RowMetric):
     true_metric = True
     cost = 8
 
+    def scipy_table(self, A: Array, B: Array) -> Array:
+        return cdist(np.asarray(A, np.float64), np.asarray(B, np.float64), "canberra")
+
 
 class JensenShannon(RowMetric):
     """The root of the Jensen-Shannon divergence between rows scaled to sum to one."""
 
     formula = Divergence()
-    true_metric = transforms = True
+    true_metric = True
+    transforms = True
     cost = 64
 
     def points(self, X: Array) -> Array:
+        # With the largest value at 1, the sum is in range, and is at least 1 unless it is 0.
         largest = X.max(axis=1, keepdims=True)
         X = np.divide(X, np.where(largest > 0, largest, 1), dtype=np.float64)
         return X / np.maximum(X.sum(axis=1, keepdims=True), 1)
 
-    def undefined(self, X: Any) -> Array:
+    def scipy_table(self, A: Array, B: Array) -> Array:
+        distances = cdist(A, B, "jensenshannon")
+        distances[distances < _MIN_SCIPY_DIVERGENCE] = np.nan
+        return distances
+
+    def exact(self, A: Array, B: Array) -> Array:
+        """Compute `Divergence` with f(t) = ln(1 - t²) + 2t artanh t, where t is small."""
+        P = self.points(A)
+        Q = self.points(B)
+        with np.errstate(all="ignore"):
+            t = np.where(P + Q == 0, 0, np.abs(P - Q) / (P + Q))
+            near_zero = np.log1p(-t * t) + 2 * t * np.arctanh(t)
+            near_one = xlog1py(1 + t, t) + xlog1py(1 - t, -t)
+            terms = (P + Q) * np.where(t < 1 / 2, near_zero, near_one)
+            return np.sqrt(terms.sum(axis=1)) / 2
+
+    def undefined_rows(self, X: Any) -> Array:
         return (X.min(axis=1) < 0) | (X.max(axis=1) == 0)
 
-    def refuse(self, row: int) -> ValueError:
+    def undefined_error(self, row: int) -> ValueError:
         return ValueError(
             f"metric='jensenshannon' is not defined on row {row}, which is all zero or has a "
             "negative value. Drop such rows or choose another metric."

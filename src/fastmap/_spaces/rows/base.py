@@ -13,13 +13,16 @@ from ..base import Items, Space, row_numbers
 from ..containers import coordinate_type
 from ..cost import BLOCK
 
-IN_PLACE_VALUES = 2**21  # A chunk of rows that need no copy: long enough to stream.
-_HELD_VALUES = 2**21  # Of the items held at once when measuring all pairs: a few megabytes.
-_CORNER, _ROUNDING = 512, 1e-6  # What is read of a suspected distance matrix, and how closely.
+IN_PLACE_VALUES = 2**21
+"""The values in a chunk of rows that need no copy: enough for memory to stream."""
+
+_HELD_VALUES = 2**21  # In the items held at once when measuring all pairs: a few megabytes.
+_CORNER_SIZE = 512  # So many rows and columns are read of a suspected distance matrix.
+_TABLE_ROUNDING = 1e-6  # Of its largest value: what float32 leaves of zeros and of symmetry.
 
 
-def refuse_value(value: float, row: int, column: int) -> ValueError:
-    """Return the error for a feature that is not finite."""
+def non_finite_error(value: float, row: int, column: int) -> ValueError:
+    """Return the error for a feature that is NaN or infinite."""
     return ValueError(
         f"X contains {'NaN' if np.isnan(value) else 'infinity'} in row {row}, "
         f"column {column}. Drop that row or fill in a finite value."
@@ -30,23 +33,38 @@ def looks_precomputed(X: Array) -> bool:
     """Say whether a table of features has the marks of a distance matrix."""
     if X.shape[0] != X.shape[1] or len(X) < 3:
         return False
-    corner = X[:_CORNER, :_CORNER].astype(np.float64)
+    corner = X[:_CORNER_SIZE, :_CORNER_SIZE].astype(np.float64)
     if not np.isfinite(corner).all():
         return False
-    slack = _ROUNDING * corner.max()
+    tolerance = _TABLE_ROUNDING * corner.max()
     return bool(
-        slack > 0
-        and corner.min() >= -slack
-        and np.diagonal(corner).max() <= slack
-        and np.abs(corner - corner.T).max() <= slack
+        tolerance > 0
+        and corner.min() >= -tolerance
+        and np.diagonal(corner).max() <= tolerance
+        and np.abs(corner - corner.T).max() <= tolerance
     )
 
 
-def _surely_finite(values: Array) -> bool:
-    """Say so from the sum of squares, the quickest pass; an overflow leaves doubt."""
+def _is_surely_finite(values: Array) -> bool:
+    """Say so from the sum of squares, which is the quickest pass. If that overflows, say no."""
+    if values.dtype.kind != "f":
+        return True
     flat = values.ravel("K")
     with np.errstate(all="ignore"):
-        return flat.dtype.kind != "f" or bool(np.isfinite(np.vdot(flat, flat)))
+        return bool(np.isfinite(np.vdot(flat, flat)))
+
+
+def stored_values(X: Any) -> Array:
+    """Return dense rows as they are, and the entries of sparse ones."""
+    return X.data if sparse.issparse(X) else X
+
+
+def float_rows(X: Array, rows: Rows) -> Array:
+    """Return some dense rows as contiguous floats, without a copy where possible."""
+    dtype = coordinate_type(X.dtype)
+    if isinstance(rows, slice) or not X.flags.c_contiguous:
+        return np.ascontiguousarray(X[rows], dtype)
+    return X.take(rows, axis=0).astype(dtype, copy=False)  # Faster than indexing.
 
 
 class Features(Space):
@@ -55,7 +73,7 @@ class Features(Space):
     accepts_undefined = False
     """Whether all training rows were equal, so that even a constant one had its distances."""
 
-    _checked = False
+    _is_checked = False
 
     def __init__(self, X: Any, first_row: int = 0) -> None:
         self.X = X
@@ -63,10 +81,12 @@ class Features(Space):
         self.dtype = coordinate_type(X.dtype)
         self.first_row = first_row
         """The number of the first row in the user's data, for error messages."""
-        self.entries = max(1, X.nnz // max(self.n, 1)) if sparse.issparse(X) else self.n_features
-        """The values stored for a row, on average."""
-        max_items = max(LANES, min(self.cost.max_items, _HELD_VALUES // self.entries))
-        self.cost = self.cost._replace(max_items=max_items)
+        self.entries_per_row = self.n_features
+        """The number of values stored for a row, on average."""
+        if sparse.issparse(X):
+            self.entries_per_row = max(1, X.nnz // max(self.n, 1))
+        max_items = min(self.cost.max_items, _HELD_VALUES // self.entries_per_row)
+        self.cost = self.cost._replace(max_items=max(LANES, max_items))
 
     def items(self, rows: Rows) -> Items:
         if sparse.issparse(self.X):
@@ -75,7 +95,7 @@ class Features(Space):
 
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.
-        return super().chunks(max(width, self.entries))
+        return super().chunks(max(width, self.entries_per_row))
 
     def warn_if_unsuitable(self) -> None:
         if not sparse.issparse(self.X) and looks_precomputed(self.X):
@@ -84,40 +104,40 @@ class Features(Space):
                 "features: did you mean metric='precomputed'?"
             )
 
-    def _is_bad(self, values: Array) -> Array:
+    def _is_refused(self, values: Array) -> Array:
+        """Return a mask of the values that the metric cannot take."""
         return ~np.isfinite(values)
 
-    def _inspect(self, X: Any, first_row: int) -> str | None:
-        """Refuse the first bad one of some rows; return a warning if they earn one."""
-        values = X.data if sparse.issparse(X) else X
-        if not _surely_finite(values) and (bad := self._is_bad(values)).any():
-            at = tuple(np.argwhere(bad)[0])
-            row, column = at[0], at[-1]
-            if sparse.issparse(X):
-                row, column = np.searchsorted(X.indptr, row, "right") - 1, X.indices[row]
-            raise refuse_value(values[at], first_row + int(row), int(column))
-        return None
+    def _check_rows(self, X: Any, first_row: int) -> str | None:
+        """Refuse the first bad row of a chunk X, and return a warning if the chunk earns one."""
+        values = stored_values(X)
+        if _is_surely_finite(values):
+            return None
+        refused = np.argwhere(self._is_refused(values))
+        if len(refused) == 0:
+            return None
+        if sparse.issparse(X):
+            entry = refused[0, 0]
+            row = np.searchsorted(X.indptr, entry, "right") - 1
+            column = X.indices[entry]
+        else:
+            row, column = refused[0]
+        raise non_finite_error(values[tuple(refused[0])], first_row + int(row), int(column))
 
     def check(self) -> None:
-        if self._checked:
+        if self._is_checked:
             return
+        is_dense = not sparse.issparse(self.X)
 
-        def inspect(rows: slice) -> str | None:
-            part = self.X[rows]
-            if not sparse.issparse(part) and not part.flags.forc:
-                part = part.copy("K")  # Strided memory is read once, however many the tests.
-            return self._inspect(part, self.first_row + rows.start)
+        def check_chunk(rows: slice) -> str | None:
+            chunk = self.X[rows]
+            if is_dense and not chunk.flags.forc:
+                chunk = chunk.copy("K")  # Strided memory is read once, however many the tests.
+            return self._check_rows(chunk, self.first_row + rows.start)
 
-        in_place = not sparse.issparse(self.X) and self.X.flags.c_contiguous
-        chunks = chunk_slices(self.n, (IN_PLACE_VALUES if in_place else BLOCK) // self.entries)
-        objections = map_chunks(inspect, chunks)
-        if objection := next(filter(None, objections), None):
-            warn(objection)
-        self._checked = True
-
-
-def float_rows(X: Array, rows: Rows) -> Array:
-    """Return rows as contiguous floats, without a copy where possible."""
-    if isinstance(rows, slice) or not X.flags.c_contiguous:
-        return np.ascontiguousarray(X[rows], coordinate_type(X.dtype))
-    return X.take(rows, axis=0).astype(coordinate_type(X.dtype), copy=False)  # Faster.
+        chunk_values = IN_PLACE_VALUES if is_dense and self.X.flags.c_contiguous else BLOCK
+        chunks = chunk_slices(self.n, chunk_values // self.entries_per_row)
+        warnings = [warning for warning in map_chunks(check_chunk, chunks) if warning]
+        if warnings:
+            warn(warnings[0])
+        self._is_checked = True

@@ -1,4 +1,4 @@
-"""Bit codes under Carlotto's distance, C_max - C + epsilon."""
+"""Bit codes under Carlotto's surrogate distance, C_max - C + epsilon."""
 
 from typing import Any
 
@@ -7,22 +7,25 @@ from scipy import sparse
 
 from ..._runtime.types import Array, Rows
 from ..base import Items
-from .bits import BitSpace, ones, pack_bits
-from .dense_kernels import Side
+from .bits import BitSpace, count_ones, pack_bits
+from .dense_kernels import SizedPoints
 
-_FULLEST = 4096  # Codes searched for C_max, which keeps the search linear in size.
+_SEARCHED_CODES = 4096  # Only the fullest are searched for C_max, so that time stays linear.
 
 
 def most_in_common(bits: Any) -> float:
     """Return C_max: the most bits that two of the fullest codes share."""
     codes = pack_bits(bits)
-    sizes = ones(codes)
-    order = np.argsort(-sizes, kind="stable")[:_FULLEST]
-    codes, sizes, most = codes[order], sizes[order], 0.0
-    for rank in range(1, len(order)):
-        if sizes[rank] <= most:
+    sizes = count_ones(codes)
+    fullest = np.argsort(-sizes, kind="stable")[:_SEARCHED_CODES]
+    codes = codes[fullest]
+    sizes = sizes[fullest]
+    most = 0.0
+    for rank in range(1, len(codes)):
+        if sizes[rank] <= most:  # No later code has enough bits to share more.
             break
-        most = max(most, float(ones(codes[:rank] & codes[rank]).max()))
+        n_shared = count_ones(codes[:rank] & codes[rank])
+        most = max(most, float(n_shared.max()))
     return most
 
 
@@ -30,24 +33,30 @@ class CodeSpace(BitSpace):
     """Codes of zeros and ones. An item is a packed code."""
 
     def items(self, rows: Rows) -> Array:
-        return self._side.points[rows].copy()
+        return self._own_words.points[rows].copy()
 
     def as_input(self) -> Array:
-        return np.unpackbits(self._side.points.view(np.uint8), axis=1, count=self.n_features)
+        as_bytes = self._own_words.points.view(np.uint8)
+        return np.unpackbits(as_bytes, axis=1, count=self.n_features)
 
     def warn_if_unsuitable(self) -> None:
-        pass
+        """Say nothing, since square codes are no distance matrix."""
 
-    def _side_of(self, items: Items) -> Side:
-        return self._side if items is self.X else Side(items, ones(items))
+    def _words(self, items: Items) -> SizedPoints:
+        if items is self.X:
+            return self._own_words
+        return SizedPoints(items, count_ones(items))
 
-    def _unpacked(self, items: Items) -> None:
+    def _unpacked_for(self, items: Items) -> None:
         return None
 
-    def _inspect(self, X: Any, first_row: int) -> None:
-        X = X.toarray() if sparse.issparse(X) else X
-        for i, j in np.argwhere((X != 0) & (X != 1))[:1]:
+    def _check_rows(self, X: Any, first_row: int) -> None:
+        if sparse.issparse(X):
+            X = X.toarray()
+        not_bits = np.argwhere((X != 0) & (X != 1))
+        if len(not_bits):
+            row, column = not_bits[0]
             raise ValueError(
-                f"metric='surrogate' needs codes of zeros and ones, but row {first_row + i}, "
-                f"column {j} is {X[i, j]}. Make codes with fastmap.text.SurrogateCoder."
+                f"metric='surrogate' needs codes of zeros and ones, but row {first_row + row}, "
+                f"column {column} is {X[row, column]}. Make codes with fastmap.text.SurrogateCoder."
             )

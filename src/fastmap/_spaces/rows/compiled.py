@@ -1,16 +1,19 @@
-"""Spaces of rows whose distances come from our kernels, in whatever shape is asked for."""
+"""Spaces of rows whose distances come from our kernels, in whatever shape is asked for.
+
+There are two routes. A block kernel is fast, and gives NaN where rounding may have spoilt
+a distance. Those pairs, and scattered ones, are measured one by one, which is exact.
+"""
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
-from scipy import sparse
 
 from ..._runtime.lanes import round_up_to_lanes
-from ..._runtime.rounding import TIE, inverse_power_of_two
+from ..._runtime.rounding import TIE
 from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array, DType, Rows
 from ..base import (
@@ -27,72 +30,30 @@ from ..base import (
 )
 from ..cost import LONGEST_CALL, Cost
 from ..vectors import Vectors
-from .base import Features
-from .dense_kernels import Lines
-from .formulas import Formula
+from .base import Features, stored_values
 from .metric import RowMetric
+from .ranges import PairRanges, group_ranges, triangle_ranges
+from .scaling import Scaling
+from .uncompiled import UncompiledRows
 
-Filler: TypeAlias = Callable[[Rows, Lines, Array], None]
-"""Writes into a flat array the distances from some rows to fixed items, as lines ask."""
+BlockWriter: TypeAlias = Callable[[Rows, PairRanges, Array], None]
+"""Writes into a flat array the distances from some rows to ranges of a fixed set of items."""
 
-
-FEW_ITEMS = 3
+MIN_BLOCK_ITEMS = 3
 """With fewer items than this, preparing them for a block costs more than it saves."""
-_EXTREME = 2.0**200  # Beyond it, or its inverse, squares need scaling to stay in range.
-_STRIP_WORK = 2**24  # Features of pairs in a strip of all pairs: under a millisecond.
-_STRIP_ROWS = 128  # At least, so that the items are read from memory seldom.
+
+_STRIP_WORK = 2**24  # The features of all pairs in one strip of a triangle: under a millisecond.
+_MIN_STRIP_ROWS = 128  # With fewer, the items are read from memory too often.
 
 
-class Frame:
-    """How points with such values are scaled, so that a formula gives distances in a unit."""
+class BlockKernel(NamedTuple):
+    """A kernel with its items prepared."""
 
-    def __init__(
-        self, metric: RowMetric, formula: Formula, values: Array, unit: float, dtype: DType
-    ) -> None:
-        self.dtype = np.float64 if formula.needs_double or metric.has_curve else dtype
-        self.is_rough = self.dtype == np.float32
-        """Whether points should also be centred."""
-        self.scale, degree = 1.0, formula.degree
-        if self.is_rough and degree:
-            self.scale = unit ** (-1 / degree)
-        elif self.is_rough or degree == 1:
-            largest = float(max(values.max(), -values.min()))
-            if self.is_rough or formula.needs_double or not 1 / _EXTREME < largest < _EXTREME:
-                self.scale = inverse_power_of_two(largest)  # Differences stay exact.
-        unit = 1.0 if metric.has_curve else unit
-        in_unit = self.is_rough and degree
-        factor = formula.factor if in_unit else formula.factor / self.scale**degree / unit
-        self.formula = formula._replace(factor=float(factor))
-        self._size_scale = self.scale if degree == 0 else self.scale * self.scale
-
-    def sizes(self, sizes: Array, length: int = 0) -> Array:
-        """Return points' sizes in this frame, padded with zeros to ``length``."""
-        out = np.zeros(max(length, len(sizes)), self.dtype)
-        if self.formula.doubts or self.formula.needs_double:
-            with np.errstate(over="ignore", invalid="ignore"):
-                out[: len(sizes)] = sizes * self._size_scale
-        return out
-
-
-class Prepared(NamedTuple):
-    """Items made ready for a block kernel."""
-
-    frame: Frame
-    fill: Callable[[Any, Rows, Lines, Array], None]
-    """A `Filler` that first takes the space of the rows, which is of the preparing kind."""
-    doubts: bool = False
+    scaling: Scaling
+    write: Callable[[Any, Rows, PairRanges, Array], None]
+    """A `BlockWriter` whose first argument is the rows' space, of the class that prepared it."""
+    may_return_nan: bool = False
     """Whether it may give NaN, even if the formula never does."""
-
-
-@lru_cache(16)
-def _square_lines(count: int, size: int) -> Lines:
-    first = np.repeat(np.arange(0, count * size, size), size)
-    return Lines.between(first, first + size)
-
-
-@lru_cache(16)
-def _triangle_lines(start: int, stop: int, n: int) -> Lines:
-    return Lines.between(np.arange(start + 1, stop + 1), np.full(stop - start, n))
 
 
 class CompiledSpace(Features):
@@ -103,16 +64,21 @@ class CompiledSpace(Features):
     def __init__(self, X: Any, metric: RowMetric, first_row: int = 0) -> None:
         super().__init__(X, first_row)
         self.metric = metric
-        self.true_metric, self.noise = metric.true_metric, metric.noise
+        self.true_metric = metric.true_metric
+        self.noise = metric.noise
         self.diameter = metric.diameter
 
     @abstractmethod
-    def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared | None:
-        """Prepare items for the block kernel; None if pair by pair is the way."""
+    def _block_kernel(self, items: Items, unit: float, dtype: DType) -> BlockKernel | None:
+        """Prepare items for a block kernel, or return None to measure pair by pair."""
 
     @abstractmethod
-    def _pairs(self, items: Items, owner: Self) -> PairsTo:
-        """Do as `pairs_to`, unchecked. The items may be the rows of ``owner``, prepared already."""
+    def _pair_kernel(self, items: Items, owner: Self) -> PairsTo:
+        """Do as `pairs_to` does, without checking that the distances are finite."""
+
+    @abstractmethod
+    def _scipy_distances(self, items: Items) -> DistancesTo:
+        """Do as `scipy_distances_to` does, without checking that the distances are finite."""
 
     @property
     def search(self) -> SearchAids:
@@ -122,26 +88,57 @@ class CompiledSpace(Features):
     def vectors(self) -> Vectors:
         return RowVectors(self.metric)
 
+    @property
+    def numpy_vectors(self) -> Vectors:
+        """Return `vectors` whose points need no kernel."""
+        return self.vectors
+
+    def uncompiled(self) -> Space:
+        return UncompiledRows(self)
+
     def take(self, rows: Array) -> Self:
         part = type(self)(self.X[rows], self.metric)
         part.accepts_undefined = self.accepts_undefined
         return part
 
-    def _inspect(self, X: Any, first_row: int) -> str | None:
-        super()._inspect(X, first_row)
-        undefined = None if self.accepts_undefined else self.metric.undefined(X)
-        if undefined is not None and undefined.any():
-            raise self.metric.refuse(first_row + int(undefined.argmax()))
-        return self.metric.objection(X.data if sparse.issparse(X) else X)
+    def _check_rows(self, X: Any, first_row: int) -> str | None:
+        super()._check_rows(X, first_row)
+        if not self.accepts_undefined:
+            is_undefined = self.metric.undefined_rows(X)
+            if is_undefined is not None and is_undefined.any():
+                raise self.metric.undefined_error(first_row + int(is_undefined.argmax()))
+        return self.metric.input_warning(stored_values(X))
+
+    def _refuse_non_finite(self, distances: Array, left: Array, right: Array, items: Items) -> None:
+        """Name the cause, given pairs of rows and items with some distances that are not finite."""
+        self.check()
+        row = left[~np.isfinite(distances)][0]
+        raise self.metric.undefined_error(self.first_row + int(row))
+
+    def scipy_distances_to(self, items: Items) -> DistancesTo:
+        """Prepare to measure rows against ``items`` in float64, without a kernel."""
+        with np.errstate(all="ignore"):
+            measure = self._scipy_distances(items)
+
+        def checked(rows: Rows) -> Array:
+            with np.errstate(all="ignore"):
+                out = measure(rows)
+            if not np.isfinite(out.max(initial=0)):
+                left, right = np.nonzero(~np.isfinite(out))
+                row_of = row_numbers(rows, self.n)
+                self._refuse_non_finite(out[left, right], row_of[left], right, items)
+            return out
+
+        return checked
 
     def pairs_to(self, items: Items, owner: Any = None) -> PairsTo:
-        measure = self._pairs(items, owner or self)
+        """Prepare to measure scattered pairs. ``items`` may be all of the space ``owner``."""
+        measure = self._pair_kernel(items, self if owner is None else owner)
 
         def checked(left: Array, right: Array) -> Array:
             out = measure(left, right)
             if not np.isfinite(out.max(initial=0)):
-                self.check()
-                raise self.metric.refuse(self.first_row + int(left[~np.isfinite(out)][0]))
+                self._refuse_non_finite(out, left, right, items)
             return out
 
         return checked
@@ -149,41 +146,51 @@ class CompiledSpace(Features):
     def paired(self, left: Array, right: Array) -> Array:
         return self.pairs_to(self.X)(left, right)
 
-    def _filler(self, items: Items, unit: float, dtype: DType) -> Filler:
-        pairs = cache(partial(self.pairs_to, items))
-        return self._mending(self._blocks(items, unit, dtype), pairs, unit, dtype)
+    def _block_writer(self, items: Items, unit: float, dtype: DType) -> BlockWriter:
+        kernel = self._block_kernel(items, unit, dtype)
+        return self._with_exact_fallback(kernel, partial(self.pairs_to, items), unit, dtype)
 
-    def _mending(
-        self, prepared: Prepared | None, pairs: Callable[[], PairsTo], unit: float, dtype: DType
-    ) -> Filler:
-        """Return the filler that measures again, pair by pair, whatever the kernel doubts."""
+    def _with_exact_fallback(
+        self,
+        kernel: BlockKernel | None,
+        prepare_pairs: Callable[[], PairsTo],
+        unit: float,
+        dtype: DType,
+    ) -> BlockWriter:
+        """Return a writer that runs ``kernel``, and measures again what that leaves NaN."""
+        prepared: list[PairsTo] = []  # Filled when it is first needed, which is seldom.
 
-        def one_by_one(rows: Rows, lines: Lines, positions: Array) -> Array:
-            left, right = lines.pairs_at(positions)
-            return rescale(pairs()(row_numbers(rows, self.n)[left], right), unit, dtype)
+        def one_by_one(rows: Rows, ranges: PairRanges, positions: Array) -> Array:
+            if not prepared:
+                prepared.append(prepare_pairs())
+            left, right = ranges.pairs_at(positions)
+            distances = prepared[0](row_numbers(rows, self.n)[left], right)
+            return rescale(distances, unit, dtype)
 
-        def fill(rows: Rows, lines: Lines, out: Array) -> None:
+        def write(rows: Rows, ranges: PairRanges, out: Array) -> None:
             if len(out) == 0:
                 return
-            if prepared is None:
-                out[:] = one_by_one(rows, lines, np.arange(len(out)))
+            if kernel is None:
+                out[:] = one_by_one(rows, ranges, np.arange(len(out)))
                 return
-            frame, fill_block, doubts = prepared
-            values = out if out.dtype == frame.dtype else np.empty(len(out), frame.dtype)
-            fill_block(self, rows, lines, values)
-            # In float32, an object may rightly be too far away to have a finite distance.
-            sure = frame.is_rough and not (doubts or frame.formula.doubts)
-            doubtful = None
-            if not sure and not np.isfinite(values.max()):
-                doubtful = np.flatnonzero(~np.isfinite(values))
+            scaling = kernel.scaling
+            values = out if out.dtype == scaling.dtype else np.empty(len(out), scaling.dtype)
+            kernel.write(self, rows, ranges, values)
+
+            # Infinity alone is no fault in float32, where an object may just be too far away.
+            may_return_nan = kernel.may_return_nan or scaling.formula.may_return_nan
+            unsure = None
+            if (may_return_nan or not scaling.is_float32) and not np.isfinite(values.max()):
+                unsure = np.flatnonzero(~np.isfinite(values))
+
             if self.metric.has_curve:
                 out[:] = rescale(self.metric.curve(values), unit, dtype)
             elif values is not out:
                 out[:] = rescale(values, 1.0, dtype)
-            if doubtful is not None:
-                out[doubtful] = one_by_one(rows, lines, doubtful)
+            if unsure is not None:
+                out[unsure] = one_by_one(rows, ranges, unsure)
 
-        return fill
+        return write
 
     def between(self, rows: Rows, items: Items) -> Array:
         return self.distances_to(items)(rows)
@@ -191,59 +198,69 @@ class CompiledSpace(Features):
     def distances_to(
         self, items: Items, unit: float = 1.0, dtype: DType = np.float64
     ) -> DistancesTo:
-        return self._rectangles(self._filler(items, unit, dtype), count_items(items), dtype)
+        write = self._block_writer(items, unit, dtype)
+        return self._as_rectangles(write, count_items(items), dtype)
 
     @cached_property
-    def _as_items(self) -> Prepared | None:
-        return self._blocks(self.X, 1.0, np.float64)
+    def _own_block_kernel(self) -> BlockKernel | None:
+        """Return the kernel whose items are all of these rows."""
+        return self._block_kernel(self.X, 1.0, np.float64)
 
-    def _rectangles(self, fill: Filler, m: int, dtype: DType) -> DistancesTo:
+    def _count_rows(self, rows: Rows) -> int:
+        return len(range(self.n)[rows]) if isinstance(rows, slice) else len(rows)
+
+    def _as_rectangles(self, write: BlockWriter, n_items: int, dtype: DType) -> DistancesTo:
         def distances(rows: Rows) -> Array:
-            out = np.empty(
-                (len(range(self.n)[rows] if isinstance(rows, slice) else rows), m), dtype
-            )
-            fill(rows, Lines.rectangle(len(out), m), out.ravel())
+            n_rows = self._count_rows(rows)
+            out = np.empty((n_rows, n_items), dtype)
+            write(rows, PairRanges.rectangle(n_rows, n_items), out.ravel())
             return out
 
         return distances
 
-    def _triangle_filler(self, unit: float, dtype: DType) -> Filler:
-        """Return a filler that is asked only for runs of rows, with the rows after each."""
-        return self._filler(self.X, unit, dtype)
+    def _triangle_writer(self, unit: float, dtype: DType) -> BlockWriter:
+        """Return a writer that is asked only for runs of rows, each with the rows after it."""
+        return self._block_writer(self.X, unit, dtype)
 
     def triangle(self, unit: float = 1.0, dtype: DType = np.float64) -> Triangle:
-        n, fill = self.n, self._triangle_filler(unit, dtype)
-        height = min(
-            max(_STRIP_ROWS, _STRIP_WORK / n / self.cost.work), LONGEST_CALL / n / self.cost.work
-        )
-        strips = chunk_slices(n - 1, round_up_to_lanes(math.ceil(height)))
-        return strips, lambda rows, out: fill(rows, _triangle_lines(rows.start, rows.stop, n), out)
+        write = self._triangle_writer(unit, dtype)
+
+        def write_strip(rows: slice, out: Array) -> None:
+            write(rows, triangle_ranges(rows.start, rows.stop, self.n), out)
+
+        strip_rows = max(_MIN_STRIP_ROWS, _STRIP_WORK / self.n / self.cost.work)
+        strip_rows = min(strip_rows, LONGEST_CALL / self.n / self.cost.work)
+        return chunk_slices(self.n - 1, round_up_to_lanes(math.ceil(strip_rows))), write_strip
 
     def squares(self, members: Array, unit: float, dtype: DType) -> Array:
-        count, size = members.shape
-        part, out = self.take(members.ravel()), np.empty((count, size, size), dtype)
-        part._filler(part.X, unit, dtype)(slice(None), _square_lines(count, size), out.ravel())
+        n_groups, group_size = members.shape
+        part = self.take(members.ravel())
+        out = np.empty((n_groups, group_size, group_size), dtype)
+        write = part._block_writer(part.X, unit, dtype)
+        write(slice(None), group_ranges(n_groups, group_size), out.ravel())
         return out
 
 
 class RowAids(SearchAids):
-    """The objects are prepared for the block kernel once, for all queries."""
+    """Searching rows, which are prepared for the block kernel once for all queries."""
 
     space: CompiledSpace
     block_error = TIE
 
     def distances_from(self, queries: Space) -> DistancesTo:
-        if type(queries) is not type(self.space):
+        objects = self.space
+        if type(queries) is not type(objects):
             return super().distances_from(queries)
-        alike = cast(CompiledSpace, queries)
-        pairs = partial(alike.pairs_to, self.space.X, self.space)
-        fill = alike._mending(self.space._as_items, pairs, 1.0, np.float64)
-        return alike._rectangles(fill, self.space.n, np.float64)
+        rows = cast(CompiledSpace, queries)
+        prepare_pairs = partial(rows.pairs_to, objects.X, objects)
+        write = rows._with_exact_fallback(objects._own_block_kernel, prepare_pairs, 1.0, np.float64)
+        return rows._as_rectangles(write, objects.n, np.float64)
 
     def pairs_from(self, queries: Space) -> PairsWithin:
-        if type(queries) is not type(self.space):
+        objects = self.space
+        if type(queries) is not type(objects):
             return super().pairs_from(queries)
-        measure = cast(CompiledSpace, queries).pairs_to(self.space.X, self.space)
+        measure = cast(CompiledSpace, queries).pairs_to(objects.X, objects)
         return lambda left, right, reach: measure(left, right)
 
 

@@ -1,6 +1,6 @@
 """Dense rows under a compiled metric."""
 
-from functools import cache, partial
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,20 +10,23 @@ from ..._runtime.jit import read_only
 from ..._runtime.lanes import LANES, round_up_to_lanes
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
-from ..base import Items, PairsTo
+from ..base import DistancesTo, Items, PairsTo, row_numbers
 from ..cost import BLOCK, LONGEST_CALL, Cost
 from ..vectors import Vectors
-from .angles import by_angles, suits_angles
+from .angles import angle_kernel, suits_angles
 from .base import float_rows
-from .compiled import FEW_ITEMS, CompiledSpace, Filler, Frame, Prepared, RowVectors
-from .dense_kernels import Lines, Side, cross, shifted, to_tiles
+from .compiled import MIN_BLOCK_ITEMS, BlockKernel, BlockWriter, CompiledSpace, RowVectors
+from .dense_kernels import SizedPoints, cross, shifted, to_tiles
 from .metric import EUCLIDEAN, RowMetric
-from .products import by_products, suits_products
-from .sparse import SparseSpace, sparse_filler
+from .products import product_kernel, suits_products
+from .ranges import PairRanges
+from .scaling import Scaling
+from .sparse import SparseSpace, writer_as_sparse
 
 CHEAP_WORK = 256
 """The most features for which computing a distance costs about as little as looking it up."""
-_KEPT_BYTES = 2**26  # Of transformed rows that a space keeps rather than makes again.
+
+_MAX_KEPT_BYTES = 2**26  # A space keeps transformed rows up to this size, and else remakes them.
 
 
 class DenseSpace(CompiledSpace):
@@ -36,107 +39,142 @@ class DenseSpace(CompiledSpace):
         work = self.n_features * metric.cost
         block = max(LANES, min(BLOCK, int(LONGEST_CALL / work)))
         self.cost = self.cost._replace(is_cheap=work <= CHEAP_WORK, work=work, block=block)
-        self._in_place = not metric.transforms and X.dtype == self.dtype and X.flags.c_contiguous
-        self._kept: Array | None = None
-
-    def _all_points(self, X: Array) -> Array:
-        if not self.metric.transforms:
-            return float_rows(X, slice(None))
-        if X is self.X and self._kept is not None:
-            return self._kept
-        chunks = chunk_slices(len(X), BLOCK // self.n_features)
-        if len(chunks) == 1:
-            points = self._points_of(X, chunks[0])
-        else:
-            first = self._points_of(X, slice(0, 1))
-            points = np.empty((len(X), first.shape[1]), first.dtype)
-            map_chunks(lambda rows: np.copyto(points[rows], self._points_of(X, rows)), chunks)
-        if X is self.X and points.nbytes <= _KEPT_BYTES:
-            self._kept = points
-        return points
-
-    def _points_of(self, X: Array, rows: Rows) -> Array:
-        if X is self.X and self._kept is not None:
-            return self._kept[rows]
-        return self.metric.points(float_rows(X, rows))
-
-    def _at_hand(self, X: Array, rows: Array) -> tuple[Array, Array]:
-        """Return points, and where those of some rows are among them."""
-        if X is self.X and (self._in_place or self._kept is not None):
-            return X if self._kept is None else self._kept, rows
-        distinct, places = np.unique(rows, return_inverse=True)
-        return self._points_of(X, distinct), places
+        self._rows_are_points = (
+            not metric.transforms and X.dtype == self.dtype and X.flags.c_contiguous
+        )
+        self._kept_points: Array | None = None
 
     @property
     def vectors(self) -> Vectors:
         return _DenseVectors(self)
 
-    def _filler(self, items: Items, unit: float, dtype: DType) -> Filler:
+    @property
+    def numpy_vectors(self) -> Vectors:
+        return _NumpyVectors(self)
+
+    def _points(self, X: Array, rows: Rows) -> Array:
+        """Return the points of some rows of X, which is this space's array or some items."""
+        if X is self.X and self._kept_points is not None:
+            return self._kept_points[rows]
+        return self.metric.points(float_rows(X, rows))
+
+    def _all_points(self, X: Array) -> Array:
+        if not self.metric.transforms:
+            return float_rows(X, slice(None))
+        if X is self.X and self._kept_points is not None:
+            return self._kept_points
+        chunks = chunk_slices(len(X), BLOCK // self.n_features)
+        if len(chunks) == 1:
+            points = self._points(X, chunks[0])
+        else:
+            example = self._points(X, slice(0, 1))
+            points = np.empty((len(X), example.shape[1]), example.dtype)
+            map_chunks(lambda rows: np.copyto(points[rows], self._points(X, rows)), chunks)
+        if X is self.X and points.nbytes <= _MAX_KEPT_BYTES:
+            self._kept_points = points
+        return points
+
+    def _points_with_positions(self, X: Array, rows: Array) -> tuple[Array, Array]:
+        """Return an array of points, and the position in it of each of ``rows``."""
+        if X is self.X and self._kept_points is not None:
+            return self._kept_points, rows
+        if X is self.X and self._rows_are_points:
+            return X, rows
+        distinct, positions = np.unique(rows, return_inverse=True)
+        return self._points(X, distinct), positions
+
+    def _block_writer(self, items: Items, unit: float, dtype: DType) -> BlockWriter:
         if sparse.issparse(items):
-            return sparse_filler(self, items, unit, dtype)
-        return super()._filler(items, unit, dtype)
+            return writer_as_sparse(self, items, unit, dtype)
+        return super()._block_writer(items, unit, dtype)
 
-    def _triangle_filler(self, unit: float, dtype: DType) -> Filler:
-        if suits_products(self.metric.formula, self.X.shape):
-            points = self._all_points(self.X)
-            frame = Frame(self.metric, self.metric.formula, points, unit, dtype)
-            if prepared := by_products(points, self.metric.centre(points), frame):
-                return self._mending(prepared, cache(partial(self.pairs_to, self.X)), unit, dtype)
-        return super()._triangle_filler(unit, dtype)
-
-    def _blocks(self, items: Items, unit: float, dtype: DType) -> Prepared | None:
+    def _triangle_writer(self, unit: float, dtype: DType) -> BlockWriter:
         metric = self.metric
-        if len(items) < FEW_ITEMS and not metric.transforms:
+        if suits_products(metric.formula, self.X.shape):
+            points = self._all_points(self.X)
+            scaling = Scaling(metric, metric.formula, points, unit, dtype)
+            kernel = product_kernel(points, metric.centre(points), scaling)
+            if kernel is not None:
+                prepare_pairs = partial(self.pairs_to, self.X)
+                return self._with_exact_fallback(kernel, prepare_pairs, unit, dtype)
+        return super()._triangle_writer(unit, dtype)
+
+    def _block_kernel(self, items: Items, unit: float, dtype: DType) -> BlockKernel | None:
+        metric = self.metric
+        if len(items) < MIN_BLOCK_ITEMS and not metric.transforms:
             return None
         points = self._all_points(items)
-        frame = Frame(metric, metric.formula, points, unit, dtype)
-        angles = items is not self.X and suits_angles(metric, self.X, dtype)
-        if angles and (prepared := by_angles(points, frame, unit)):
-            return prepared
-        centre = metric.centre(points) if frame.is_rough else np.zeros(points.shape[1])
+        scaling = Scaling(metric, metric.formula, points, unit, dtype)
+        items_are_own = items is self.X
+        if not items_are_own and suits_angles(metric, self.X, dtype):
+            kernel = angle_kernel(points, scaling, unit)
+            if kernel is not None:
+                return kernel
+        centre = metric.centre(points) if scaling.is_float32 else np.zeros(points.shape[1])
 
-        def side(X: Array, length: int = 0) -> Side:
-            sizes = frame.sizes(metric.sizes(X), length)
-            if frame.is_rough or frame.scale != 1 or X.dtype != frame.dtype:
-                X = shifted(X, centre, frame.scale, frame.dtype)
-            return Side(read_only(X), sizes)
+        def scaled(X: Array, n_sizes: int = 0) -> SizedPoints:
+            sizes = scaling.sizes(metric.sizes(X), n_sizes)
+            if scaling.is_float32 or scaling.scale != 1 or X.dtype != scaling.dtype:
+                X = shifted(X, centre, scaling.scale, scaling.dtype)
+            return SizedPoints(read_only(X), sizes)
 
-        theirs = side(points, round_up_to_lanes(len(points)))
-        tiles = theirs._replace(points=to_tiles(theirs.points))
-        everyone = theirs if items is self.X else None
+        scaled_items = scaled(points, round_up_to_lanes(len(points)))
+        tiles = SizedPoints(to_tiles(scaled_items.points), scaled_items.sizes)
+        own_rows = scaled_items if items_are_own else None
 
-        def fill(space: Self, rows: Rows, lines: Lines, out: Array) -> None:
-            if everyone is None or space is not self:
-                ours = side(space._points_of(space.X, rows))
+        def write(space: Self, rows: Rows, ranges: PairRanges, out: Array) -> None:
+            if own_rows is not None and space is self:
+                ours = SizedPoints(read_only(own_rows.points[rows]), own_rows.sizes[rows])
             else:
-                ours = Side(read_only(everyone.points[rows]), everyone.sizes[rows])
-            cross(frame.formula, ours, tiles, lines, True, out)
+                ours = scaled(space._points(space.X, rows))
+            cross(scaling.formula, ours, tiles, ranges, True, out)
 
-        return Prepared(frame, fill)
+        return BlockKernel(scaling, write)
 
-    def _pairs(self, items: Items, owner: Self) -> PairsTo:
+    def _exact_pairs(self, left: Array, items: Array, right: Array) -> Array:
+        """Return the distance of each row ``left[t]`` to ``items[right[t]]`` by the safe route."""
+        out = np.empty(len(left))
+        for pairs in chunk_slices(len(left), BLOCK // self.n_features):
+            A = self.X[left[pairs]].astype(np.float64, copy=False)
+            B = items[right[pairs]].astype(np.float64, copy=False)
+            with np.errstate(all="ignore"):  # The caller refuses what is not finite.
+                out[pairs] = self.metric.exact(A, B)
+        return out
+
+    def _pair_kernel(self, items: Items, owner: Self) -> PairsTo:
         metric = self.metric
         if sparse.issparse(items):
             return SparseSpace(self.X, metric).pairs_to(items)
-        if (
-            self.vectors.are_rows
-            and self._in_place
-            and items.dtype == self.dtype
-            and items.flags.c_contiguous
-        ):
+        items_are_points = items.dtype == self.dtype and items.flags.c_contiguous
+        if metric.p is not None and self._rows_are_points and items_are_points:
             return lambda left, right: metric.pairs(self.X, left, items, right)
 
         def measure(left: Array, right: Array) -> Array:
             out = np.empty(len(left))
-            for part in chunk_slices(len(left), 2 * BLOCK // self.n_features):
-                ours, theirs = self._at_hand(self.X, left[part]), owner._at_hand(items, right[part])
-                out[part] = metric.pairs(*ours, *theirs)
-                if len(again := part.start + np.flatnonzero(np.isnan(out[part]))):
-                    A, B = self.X[left[again]], items[right[again]]
-                    out[again] = metric.exact(A.astype(np.float64), B.astype(np.float64))
+            for pairs in chunk_slices(len(left), 2 * BLOCK // self.n_features):
+                A, in_a = self._points_with_positions(self.X, left[pairs])
+                B, in_b = owner._points_with_positions(items, right[pairs])
+                out[pairs] = metric.pairs(A, in_a, B, in_b)
+            unsure = np.flatnonzero(np.isnan(out))
+            out[unsure] = self._exact_pairs(left[unsure], items, right[unsure])
             return out
 
         return measure
+
+    def _scipy_distances(self, items: Items) -> DistancesTo:
+        metric = self.metric
+        if sparse.issparse(items):
+            return SparseSpace(self.X, metric)._scipy_distances(items)
+        item_points = metric.numpy_points(float_rows(items, slice(None)))
+
+        def distances(rows: Rows) -> Array:
+            out = metric.scipy_table(metric.numpy_points(float_rows(self.X, rows)), item_points)
+            if not np.isfinite(out.max(initial=0)):
+                left, right = np.nonzero(~np.isfinite(out))
+                out[left, right] = self._exact_pairs(row_numbers(rows, self.n)[left], items, right)
+            return out
+
+        return distances
 
 
 class _DenseVectors(RowVectors):
@@ -148,7 +186,14 @@ class _DenseVectors(RowVectors):
         self._space = space
         self.are_dense = metric.p is not None
         self.are_euclidean = self.are_rows and metric.p == 2 and metric.true_metric
-        self.in_place = space._in_place
+        self.in_place = space._rows_are_points
 
     def points(self, rows: Rows) -> Array:
-        return self._space._points_of(self._space.X, rows)
+        return self._space._points(self._space.X, rows)
+
+
+class _NumpyVectors(_DenseVectors):
+    """The same points, made without a kernel."""
+
+    def points(self, rows: Rows) -> Array:
+        return self._metric.numpy_points(float_rows(self._space.X, rows))

@@ -1,8 +1,9 @@
 """Distances that are a sum over the features, as the kernels compute them on lanes.
 
 `add` takes one more feature into the sum. `finish` turns the sum into the distance, given
-one more number about each row, its *size*. A result of NaN says that rounding may have
-spoilt it, and the pair is then measured again by a slower, safer route.
+one more number about each row, its *size*: a sum, a mean or a squared length, as the formula
+says. A result of NaN says that rounding may have spoilt it, and the pair is then measured
+again by a slower, safer route.
 
 Every formula belongs in this file, so that editing it compiles its kernels again.
 """
@@ -15,36 +16,50 @@ from ..._runtime.elementary import exp, log
 from ..._runtime.jit import kernel_method
 from ..._runtime.lanes import Vector, absolute, divide, maximum, sqrt, where_below, where_positive
 
-SAFE_SUM = 1e-280, 1e280
-"""A sum of powers outside this range has lost its small or its large terms."""
-_TINIEST = float(np.nextafter(0, 1))
-_CLOSE = 1e-16  # Of two squared lengths: a squared gap below it keeps under seven digits.
-_CANCELLED = 1e-5  # Of a sum: a difference below it keeps under ten digits.
-_SERIES = 0.05  # Below it, four terms of a series are more accurate than two logarithms.
+MIN_SAFE_SUM = 1e-280
+"""A smaller sum of powers may have lost terms to underflow."""
+MAX_SAFE_SUM = 1e280
+"""A larger sum of powers is too near to overflow."""
+
+_SMALLEST_FLOAT = float(np.nextafter(0, 1))
+_MIN_SQUARED_GAP = 1e-16  # Of two squared lengths: a smaller gap keeps under seven digits.
+_MIN_REMAINDER = 1e-5  # Of a sum: a smaller difference from it keeps under ten digits.
+_MAX_FOR_SERIES = 0.05  # Below it, four terms of a series are more accurate than two logarithms.
 
 
 class _Fields(NamedTuple):
     factor: float = 1.0
     """Multiplies the distance."""
     constants: tuple[float, ...] = ()
+    root: bool = False
+    """Whether `Squares` takes the square root. As a field, it needs no kernel of its own."""
 
 
 class Formula(_Fields):
     """A named tuple, so that kernels can take it and be compiled for its class."""
 
-    degree: ClassVar[int] = 1
-    """The power with which the distance grows when all rows are scaled."""
-    needs_double: ClassVar[bool] = False
-    """Whether float32 would be wrong, and not merely rough."""
-    doubts: ClassVar[bool] = False
-    """Whether `finish` may give NaN."""
+    needs_float64: ClassVar[bool] = False
+    """Whether float32 would be wrong, and not merely less precise."""
+    may_return_nan: ClassVar[bool] = False
+    """Whether `finish` may give NaN, to ask for the safer route."""
     is_sum: ClassVar[bool] = True
+    """Whether `add` adds, so that parts of a row can be summed separately."""
+
+    @property
+    def degree(self) -> int:
+        """Return the power with which the distance grows when all rows are scaled."""
+        return 1
+
+    @property
+    def power(self) -> float:
+        """Return the p for which the sum is Σ |a - b|^p. Zero counts, and infinity maximises."""
+        raise NotImplementedError
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         """Return the sum with one more feature, which must add nothing if both are zero."""
-        return total + absolute(a - b)
+        raise NotImplementedError
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
         """Return the distance, before ``factor``, from the sum and the two rows' sizes."""
         return total
 
@@ -56,10 +71,16 @@ finish_sum = kernel_method("finish")
 class Absolute(Formula):
     """Σ |a - b|."""
 
+    power = 1.0
+
+    def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
+        return total + absolute(a - b)
+
 
 class Largest(Formula):
     """max |a - b|."""
 
+    power = np.inf
     is_sum = False
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
@@ -67,86 +88,93 @@ class Largest(Formula):
 
 
 class Squares(Formula):
-    """Σ (a - b)².
+    """Σ (a - b)², or its square root.
 
     Differences keep close pairs exact, which dot products do not. Processors subtract
     and multiply on separate units, so except on wide rows this costs little more.
     """
 
-    degree = 2
+    power = 2.0
+
+    @property
+    def degree(self) -> int:
+        return 1 if self.root else 2
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         return total + (a - b) * (a - b)
 
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        return sqrt(total) if self.root else total
 
-class RootOfSquares(Squares):
-    """sqrt(Σ (a - b)²)."""
+
+class RootOfRoundedSquares(Squares):
+    """sqrt(Σ (a - b)²) between points that were themselves rounded. A size is a squared length."""
 
     degree = 1
+    may_return_nan = True
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return sqrt(total)
-
-
-class RootOfRoundedSquares(RootOfSquares):
-    """The same between points that were themselves rounded. A size is a squared length."""
-
-    doubts = True
-
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return where_below(total, _CLOSE * (a + b), np.nan, sqrt(total))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        return where_below(total, _MIN_SQUARED_GAP * (size_a + size_b), np.nan, sqrt(total))
 
 
 class CentredSquares(Squares):
-    """Σ (a - b)² less the part that the means explain. A size is a mean times √width."""
+    """Σ (a - b)² less the part that the means explain. A size is a mean times √n_features."""
 
-    needs_double = doubts = True
+    needs_float64 = True
+    may_return_nan = True
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        left = total - (a - b) * (a - b)
-        return where_below(left, _CANCELLED * total, np.nan, left)
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        remainder = total - (size_a - size_b) * (size_a - size_b)
+        return where_below(remainder, _MIN_REMAINDER * total, np.nan, remainder)
 
 
 class Power(Formula):
     """(Σ |a - b|^p)^(1/p). The constant is p."""
 
-    needs_double = doubts = True
+    needs_float64 = True
+    may_return_nan = True
+
+    @property
+    def power(self) -> float:
+        return self.constants[0]
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         gap = absolute(a - b)
         return total + where_positive(gap, exp(self.constants[0] * log(gap)))
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
         root = exp(log(total) / self.constants[0])
-        in_range = where_below(maximum(total, root), SAFE_SUM[1], root, np.nan)
-        return where_below(total, SAFE_SUM[0], np.nan, in_range)
+        unless_large = where_below(maximum(total, root), MAX_SAFE_SUM, root, np.nan)
+        return where_below(total, MIN_SAFE_SUM, np.nan, unless_large)
 
 
 class WholePower(Power):
-    """The same by multiplication. There are p constants, so that the loop unrolls."""
+    """`Power` for a whole p, by multiplication. There are p constants, so that the loop unrolls."""
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        gap = power = absolute(a - b)
+        gap = absolute(a - b)
+        term = gap
         for _ in range(1, len(self.constants)):
-            power = power * gap
-        return total + power
+            term = term * gap
+        return total + term
 
 
 class OverSizes(Absolute):
     """Σ |a - b| over the two sizes: Bray-Curtis, where they are the rows' sums."""
 
     degree = 0
-    doubts = True
+    may_return_nan = True
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return where_below(total, np.inf, where_positive(total, divide(total, a + b)), np.nan)
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        share = where_positive(total, divide(total, size_a + size_b))
+        return where_below(total, np.inf, share, np.nan)
 
 
 class Relative(Formula):
     """Σ |a - b| / (|a| + |b|): Canberra."""
 
     degree = 0
-    needs_double = True
+    needs_float64 = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         gap = absolute(a - b)
@@ -161,23 +189,25 @@ class Divergence(Formula):
     """
 
     degree = 0
-    needs_double = True
+    needs_float64 = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         t = where_positive(a + b, divide(absolute(a - b), a + b))
         series = t * t * (1 + t * t * (1 / 6 + t * t * (1 / 15 + t * t * (1 / 28))))
         logs = (1 + t) * log(1 + t) + (1 - t) * log(1 - t)
-        return total + (a + b) * where_below(t, _SERIES, series, logs)
+        return total + (a + b) * where_below(t, _MAX_FOR_SERIES, series, logs)
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
         return sqrt(total) / 2
 
 
 class KnownSquares(Squares):
     """Σ (a - b)² over the features where neither is NaN."""
 
+    needs_float64 = True
+
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return total + maximum((a - b) * (a - b), 0)
+        return total + maximum((a - b) * (a - b), 0)  # A kernel's maximum(NaN, 0) is 0.
 
 
 class Excess(Squares):
@@ -199,72 +229,83 @@ class Product(Formula):
 class Counting(Formula):
     """A function of how many features differ. The constant is the number of features.
 
-    Between boolean rows a size counts the true ones, so (a + b - total) / 2 are true in both.
+    Between boolean rows a size counts the true features, so the number that are true in
+    both rows is (size_a + size_b - total) / 2.
     """
 
     degree = 0
-    needs_double = True
+    power = 0.0
+    needs_float64 = True
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return total + where_below(absolute(a - b), _TINIEST, 0, 1)
+        return total + where_below(absolute(a - b), _SMALLEST_FLOAT, 0, 1)
 
 
 class Hamming(Counting):
     """The share of the features that differ."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return divide(total, self.constants[0])
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        n_features = self.constants[0]
+        return divide(total, n_features)
 
 
 class Jaccard(Counting):
-    """Those that differ, over those true in either."""
+    """The features that differ, over those that are true in either row."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return where_positive(total, divide(2 * total, a + b + total))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        return where_positive(total, divide(2 * total, size_a + size_b + total))
 
 
 class Dice(Counting):
-    """Those that differ, over the true ones of both rows."""
+    """The features that differ, over the true ones of both rows."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return where_positive(total, divide(total, a + b))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        return where_positive(total, divide(total, size_a + size_b))
 
 
 class RogersTanimoto(Counting):
-    """Hamming's share, with those that differ counted twice."""
+    """Hamming's share, with the features that differ counted twice."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return divide(2 * total, total + self.constants[0])
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        n_features = self.constants[0]
+        return divide(2 * total, total + n_features)
 
 
 class RussellRao(Counting):
-    """The share that is not true in both; zero for equal rows."""
+    """The share of the features that are not true in both rows; zero for equal rows."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        width = self.constants[0]
-        return where_positive(total, divide(width - (a + b - total) / 2, width))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        n_features = self.constants[0]
+        in_both = (size_a + size_b - total) / 2
+        return where_positive(total, divide(n_features - in_both, n_features))
 
 
 class SokalSneath(Counting):
-    """Jaccard's share, with those that differ counted twice."""
+    """Jaccard's share, with the features that differ counted twice."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        return where_positive(total, divide(4 * total, a + b + 3 * total))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        return where_positive(total, divide(4 * total, size_a + size_b + 3 * total))
 
 
 class Yule(Counting):
     """One less Yule's Q."""
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
-        both = (a + b - total) / 2
-        against = (a - both) * (b - both)
-        neither = self.constants[0] - both - total
-        return where_positive(against, divide(2 * against, both * neither + against))
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        n_features = self.constants[0]
+        in_both = (size_a + size_b - total) / 2
+        in_neither = n_features - in_both - total
+        discordant = (size_a - in_both) * (size_b - in_both)
+        concordant = in_both * in_neither
+        return where_positive(discordant, divide(2 * discordant, concordant + discordant))
 
 
 class Surrogate(Counting):
-    """Carlotto's max(C_max - C, 0) + ε, whose constants those are; zero for equal codes."""
+    """Carlotto's max(C_max - C, 0) + ε, where two codes share C bits; zero for equal codes.
 
-    def finish(self, total: Vector, a: Vector, b: Vector) -> Vector:
+    The constants are C_max and ε.
+    """
+
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
         c_max, epsilon = self.constants
-        return where_positive(total, maximum(c_max - (a + b - total) / 2, 0) + epsilon)
+        in_both = (size_a + size_b - total) / 2
+        return where_positive(total, maximum(c_max - in_both, 0) + epsilon)

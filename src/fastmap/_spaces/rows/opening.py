@@ -13,17 +13,18 @@ from ..._runtime.threads import chunk_slices
 from ..base import Space
 from ..cost import BLOCK
 from ..spec import MetricSpec
-from .bits import BitSpace, Counted, packs_well
+from .bits import BitSpace, packs_well
 from .codes import CodeSpace, most_in_common
 from .compiled import CompiledSpace
+from .cosine import Correlation
+from .counted import Counted
 from .dense import DenseSpace
 from .formulas import Counting, Jaccard, Surrogate
-from .library import GappySpace, LibrarySpace
+from .gaps import GappySpace, NanEuclidean
 from .metric import EUCLIDEAN, Minkowski, RowMetric
-from .names import fix_whitening
-from .parameters import learn_params
 from .sparse import SparseSpace
-from .transformed import Correlation, Whitened
+from .weighted import WeightedSpace
+from .whitened import Whitened, fix_whitening, learn_spread
 
 Opener: TypeAlias = Callable[[Any, MetricSpec, int], Space]
 """Takes X, the spec, and the number of X's first row in the user's data."""
@@ -38,9 +39,9 @@ def open_rows(name: str, metric: RowMetric, X: Any, spec: MetricSpec, first_row:
                 f"metric={spec['metric']!r} with these metric_params does not take sparse rows. "
                 "Pass a dense array, or leave the metric_params out."
             )
-        return LibrarySpace(X, name, params, metric, first_row)
+        return WeightedSpace(X, name, params, metric, first_row)
     space: CompiledSpace
-    if metric.as_bits(X) and packs_well(X):
+    if metric.reads_as_bits(X) and packs_well(X):
         space = BitSpace(X, metric, first_row)
     elif sparse.issparse(X):
         space = SparseSpace(X, metric, first_row)
@@ -94,11 +95,6 @@ def open_whitened(X: Any, spec: MetricSpec, first_row: int) -> Space:
     return DenseSpace(X, Whitened(spec["factors"], spec["origin"]), first_row)
 
 
-def learn_spread(X: Any, spec: MetricSpec) -> None:
-    """Record the variances or the inverse covariance of checked rows, unless they were given."""
-    spec["params"] = learn_params(spec["metric"], spec["params"], X)
-
-
 def learn_whitening(X: Any, spec: MetricSpec) -> None:
     """Record the linear map under which ``seuclidean`` or ``mahalanobis`` is Euclidean."""
     DenseSpace(X).check()
@@ -108,7 +104,7 @@ def learn_whitening(X: Any, spec: MetricSpec) -> None:
 
 def open_nan_euclidean(X: Any, spec: MetricSpec, first_row: int) -> Space:
     """Open rows that may have gaps."""
-    return GappySpace(X, spec["params"], first_row)
+    return GappySpace(X, NanEuclidean(X.shape[1], **spec["params"]), first_row)
 
 
 def open_codes(X: Any, spec: MetricSpec, first_row: int) -> Space:
@@ -128,4 +124,4 @@ def learn_c_max(X: Any, spec: MetricSpec) -> None:
 def open_kulczynski1(X: Any, spec: MetricSpec, first_row: int) -> Space:
     """Open rows under a boolean measure that only older releases of SciPy have."""
     boolean = Counted("kulczynski1", Jaccard())
-    return LibrarySpace(X, "kulczynski1", spec["params"], boolean, first_row)
+    return WeightedSpace(X, "kulczynski1", spec["params"], boolean, first_row)

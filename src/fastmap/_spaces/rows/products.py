@@ -14,68 +14,81 @@ from ..._runtime.lanes import LANES, broadcast, load_part, store_part, where_bel
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, Rows
 from ..cost import BLOCK
-from .compiled import Frame, Prepared
-from .dense_kernels import Lines, shifted
-from .formulas import Formula, RootOfSquares, Squares, finish_sum
+from .compiled import BlockKernel
+from .dense_kernels import shifted
+from .formulas import Formula, Squares, finish_sum
+from .ranges import PairRanges
+from .scaling import Scaling
 
-WIDE, _MANY = 256, 512  # With fewer columns or rows, the passes round a product cost more.
-CLOSE = 1 / 64  # Of two squared lengths: a squared gap above it keeps all but two digits.
-PROBES = 64  # Rows whose pairs show how many are close.
-_FEW_CLOSE = 0.01  # Measuring a greater share again would cost what the product saves.
+MIN_FEATURES = 256
+"""On narrower rows, the passes before and after a product cost more than it saves."""
+MIN_SQUARED_GAP = 1 / 64
+"""Of two squared lengths: a larger squared gap keeps all but two digits. Others are *close*."""
+N_PROBES = 64
+"""The rows whose pairs show how many are close."""
+
+_MIN_ROWS = 512  # With fewer, probing and preparing cost more than a product saves.
+_MAX_CLOSE_SHARE = 0.01  # Measuring a greater share again would cost what the product saves.
 
 
 def suits_products(formula: Formula, shape: tuple[int, int]) -> bool:
     """Say whether rows of this shape, under this formula, may gain from products."""
-    return type(formula) in (Squares, RootOfSquares) and shape[0] >= _MANY and shape[1] >= WIDE
+    n_rows, n_features = shape
+    return type(formula) is Squares and n_rows >= _MIN_ROWS and n_features >= MIN_FEATURES
 
 
 @jit
-def _from_products(formula: Formula, dots: Array, squares: Array, out: Array) -> None:
+def _from_products(formula: Formula, dots: Array, squared_lengths: Array, out: Array) -> None:
     """Write each row's distances to the rows after it, with NaN for close pairs.
 
-    Both axes of ``dots``, and ``squares``, start at the same row.
+    ``dots`` has shape (n_rows, n). Both of its axes, and ``squared_lengths``, start at one row.
     """
-    at, n = 0, len(squares)
+    n = len(squared_lengths)
+    offset = 0
     for i in range(len(dots)):
         for j in range(i + 1, n, LANES):
-            both = broadcast(squares, i) + load_part(squares, j, 0, n - j)
-            gap = both - 2 * load_part(dots, (i, j), 0, n - j)
-            found = finish_sum(formula, gap, both, both) * formula.factor
-            found = where_below(CLOSE * both, gap, found, np.nan)
-            store_part(out, at + j - i - 1, 0, n - j, found)
-        at += n - i - 1
+            both = broadcast(squared_lengths, i) + load_part(squared_lengths, j, 0, n - j)
+            squared_gap = both - 2 * load_part(dots, (i, j), 0, n - j)
+            distances = finish_sum(formula, squared_gap, both, both) * formula.factor
+            distances = where_below(MIN_SQUARED_GAP * both, squared_gap, distances, np.nan)
+            store_part(out, offset + j - i - 1, 0, n - j, distances)
+        offset += n - i - 1
 
 
 def many_are_close(probes: Array) -> bool:
+    """Say whether products would lose too many of the pairs among these rows."""
     with np.errstate(over="ignore", invalid="ignore"):
         dots = probes @ probes.T
         both = np.add.outer(dots.diagonal(), dots.diagonal())
-        apart = both - 2 * dots > CLOSE * both
-    return apart.sum() < (1 - _FEW_CLOSE) * len(probes) * (len(probes) - 1)
+        is_apart = both - 2 * dots > MIN_SQUARED_GAP * both
+    n_ordered_pairs = len(probes) * (len(probes) - 1)
+    return is_apart.sum() < (1 - _MAX_CLOSE_SHARE) * n_ordered_pairs
 
 
-def by_products(points: Array, centre: Array, frame: Frame) -> Prepared | None:
+def product_kernel(points: Array, centre: Array, scaling: Scaling) -> BlockKernel | None:
     """Prepare to measure runs of points against those after them; None if many are close."""
-    probes = points[:: len(points) // PROBES].copy()
-    as_they_are = points.dtype == frame.dtype and frame.scale == 1 and not many_are_close(probes)
-    if not as_they_are and many_are_close(shifted(probes, centre, frame.scale, frame.dtype)):
+    probes = points[:: len(points) // N_PROBES].copy()
+    must_shift = points.dtype != scaling.dtype or scaling.scale != 1 or many_are_close(probes)
+    if must_shift and many_are_close(shifted(probes, centre, scaling.scale, scaling.dtype)):
         return None
-    X = points if as_they_are else np.empty(points.shape, frame.dtype)
+    X = np.empty(points.shape, scaling.dtype) if must_shift else points
 
     def prepare(rows: slice) -> Array:
-        if not as_they_are:
-            shifted(points[rows], centre, frame.scale, frame.dtype, X[rows])
+        if must_shift:
+            shifted(points[rows], centre, scaling.scale, scaling.dtype, out=X[rows])
         return np.einsum("ij,ij->i", X[rows], X[rows])
 
-    squares = np.concatenate(map_chunks(prepare, chunk_slices(len(X), BLOCK // X.shape[1])))
+    squared_lengths = np.concatenate(map_chunks(prepare, chunk_slices(len(X), BLOCK // X.shape[1])))
 
-    def fill(_: Any, rows: Rows, lines: Lines, out: Array) -> None:
-        ours, start = X[rows], lines.first[0] - 1
-        dots = np.empty((len(ours), len(X) - start), X.dtype)
+    def write(space: Any, rows: Rows, ranges: PairRanges, out: Array) -> None:
+        strip = X[rows]
+        n_rows = len(strip)
+        start = ranges.first[0] - 1
+        dots = np.empty((n_rows, len(X) - start), X.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             # BLAS takes half the time for the product of a matrix with itself.
-            np.matmul(ours, ours.T, out=dots[:, : len(ours)])
-            np.matmul(ours, X[start + len(ours) :].T, out=dots[:, len(ours) :])
-        _from_products(frame.formula, dots, squares[start:], out)
+            np.matmul(strip, strip.T, out=dots[:, :n_rows])
+            np.matmul(strip, X[start + n_rows :].T, out=dots[:, n_rows:])
+        _from_products(scaling.formula, dots, squared_lengths[start:], out)
 
-    return Prepared(frame, fill, doubts=True)
+    return BlockKernel(scaling, write, may_return_nan=True)

@@ -1,11 +1,11 @@
 """Compiled distances between sparse rows.
 
 One pair is a merge of two rows. In a block, the columns that many items have are treated
-as dense. For the rest, a pair's sum is each row's own, as if they shared no column, and an
-inverted index corrects it where they do.
+as dense. For the rare columns, a pair's sum starts as the sum of each row against zeros,
+as if they shared no column, and an inverted index corrects it where they do.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,48 +22,41 @@ from ..._runtime.lanes import (
     zeros,
 )
 from ..._runtime.types import Array
-from .dense_kernels import Lines
-from .formulas import SAFE_SUM, Formula, add_feature, finish_sum
+from ..base import as_int64
+from .csr import Csr
+from .formulas import MAX_SAFE_SUM, MIN_SAFE_SUM, Formula, add_feature, finish_sum
+from .ranges import PairRanges
 
 _NO_COLUMN = 2**62  # Beyond every real one.
-_LEAST = 1e-300  # Its inverse is finite.
+_MIN_DIVISOR = 1e-300  # Its inverse is finite.
 
 
-class Csr(NamedTuple):
-    """Compressed rows, with one zero after the last value."""
-
-    starts: Array
-    columns: Array
-    values: Array
-
-    @classmethod
-    def of(cls, X: Any) -> "Csr":
-        """Return the kernels' view of CSR rows, or of CSC columns."""
-        values = np.append(X.data.astype(np.float64, copy=False), 0.0)
-        return cls(X.indptr.astype(np.int64), X.indices.astype(np.int64), values)
-
-
-class Rare(NamedTuple):
-    """The entries outside the dense columns, with each row's own sum and its size."""
+class RareEntries(NamedTuple):
+    """What some rows have outside the dense columns."""
 
     entries: Csr
-    own: Array
+    own_sums: Array
+    """The sum of each row's entries against a row of zeros, of shape (n_rows,)."""
     sizes: Array
+    """What the formula's ``finish`` takes about each row, of shape (n_rows,)."""
 
 
 @helper(strict=True)
 def _sum_terms(A: Csr, i: int, B: Csr, j: int, p: float, scale: float) -> float:
-    """Return Σ |scale (a - b)|^p over the merged columns, or the largest term."""
-    (a_starts, a_columns, a_values), (b_starts, b_columns, b_values) = A, B
-    a, a_end, b, b_end = a_starts[i], a_starts[i + 1], b_starts[j], b_starts[j + 1]
+    """Return Σ |scale (a - b)|^p between A's row i and B's row j, or the largest term."""
+    a = A.indptr[i]
+    b = B.indptr[j]
+    a_stop = A.indptr[i + 1]
+    b_stop = B.indptr[j + 1]
     total = 0.0
-    while a < a_end or b < b_end:
-        a_column = a_columns[a] if a < a_end else _NO_COLUMN
-        b_column = b_columns[b] if b < b_end else _NO_COLUMN
-        # Selects, not branches: which row comes next is unpredictable. The padding
-        # value after the last row makes both loads safe.
-        from_a, from_b = a_column <= b_column, b_column <= a_column
-        term = abs(a_values[a] * from_a - b_values[b] * from_b) * scale
+    while a < a_stop or b < b_stop:
+        a_column = A.indices[a] if a < a_stop else _NO_COLUMN
+        b_column = B.indices[b] if b < b_stop else _NO_COLUMN
+        # Which row comes next is unpredictable, so flags multiply where branches would stall.
+        # The zero after the last value makes both loads safe.
+        from_a = a_column <= b_column
+        from_b = b_column <= a_column
+        term = abs(A.data[a] * from_a - B.data[b] * from_b) * scale
         a += from_a
         b += from_b
         if p == 2:
@@ -80,34 +73,42 @@ def _sum_terms(A: Csr, i: int, B: Csr, j: int, p: float, scale: float) -> float:
 
 
 @jit(strict=True)
-def merge_pairs(
+def _merge_pairs(
     A: Csr, left: Array, B: Csr, right: Array, p: float, root: bool, out: Array
 ) -> None:
-    """Write the Lp distance of each pair A[left[t]], B[right[t]]."""
     for t in range(len(left)):
         total = _sum_terms(A, left[t], B, right[t], p, 1.0)
         if not root or p == 1 or p == np.inf:
             out[t] = total
-        elif SAFE_SUM[0] < total < SAFE_SUM[1]:
+        elif MIN_SAFE_SUM < total < MAX_SAFE_SUM:
             out[t] = np.sqrt(total) if p == 2 else total ** (1 / p)
         else:  # Relative to the largest term, powers stay in range.
-            top = max(_sum_terms(A, left[t], B, right[t], np.inf, 1.0), _LEAST)
-            out[t] = top * _sum_terms(A, left[t], B, right[t], p, 1 / top) ** (1 / p)
+            largest = max(_sum_terms(A, left[t], B, right[t], np.inf, 1.0), _MIN_DIVISOR)
+            out[t] = largest * _sum_terms(A, left[t], B, right[t], p, 1 / largest) ** (1 / p)
+
+
+def merge_pairs(A: Csr, left: Array, B: Csr, right: Array, p: float, root: bool) -> Array:
+    """Return Σ |a - b|^p, or its p-th root, for each pair of rows A[left[t]], B[right[t]]."""
+    out = np.empty(len(left))
+    _merge_pairs(A, as_int64(left), B, as_int64(right), p, root, out)
+    return out
 
 
 @jit
-def own_sums(formula: Formula, rows: Csr, out: Array) -> None:
+def sum_against_zeros(formula: Formula, rows: Csr, out: Array) -> None:
     """Write each row's sum against a row of zeros."""
+    nothing = zeros(rows.data)
     for i in range(len(out)):
-        sums = nothing = zeros(rows.values)
-        for t in range(rows.starts[i], rows.starts[i + 1], LANES):
-            values = load_part(rows.values, t, 0, rows.starts[i + 1] - t)
-            sums = add_feature(formula, sums, values, nothing)
+        sums = nothing
+        stop = rows.indptr[i + 1]
+        for t in range(rows.indptr[i], stop, LANES):
+            sums = add_feature(formula, sums, load_part(rows.data, t, 0, stop - t), nothing)
         out[i] = lane_sum(sums)
 
 
 @helper
-def _first_from(values: Array, low: int, high: int, wanted: int) -> int:
+def _bisect_left(values: Array, low: int, high: int, wanted: int) -> int:
+    """Return the first position from ``low`` to ``high`` whose value is at least ``wanted``."""
     while low < high:
         middle = (low + high) >> 1
         if values[middle] < wanted:
@@ -118,35 +119,49 @@ def _first_from(values: Array, low: int, high: int, wanted: int) -> int:
 
 
 @jit(allocates=True)
-def add_rare(formula: Formula, A: Rare, B: Rare, lines: Lines, doubt: float, out: Array) -> None:
-    """Add the rare columns to the stored sums of the dense ones, and finish the distances.
+def add_rare_columns(
+    formula: Formula,
+    rows: RareEntries,
+    items: RareEntries,
+    ranges: PairRanges,
+    min_share: float,
+    out: Array,
+) -> None:
+    """Add the rare columns to the dense ones' sums, which ``out`` holds, and finish them.
 
-    B's entries come by column. A sum below ``doubt`` times the rows' own becomes NaN.
+    The entries of ``items`` are stored by column. A sum below ``min_share`` of the two rows'
+    own sums has lost digits to cancellation, and becomes NaN.
     """
-    starts, items, values = B.entries
+    column_starts, item_numbers, item_values = items.entries
+    n_items = len(items.own_sums)
     nothing = zeros(out)
-    changes = np.empty(LANES, out.dtype)
-    for i in range(len(A.own)):
-        first, last = lines.first[i], lines.last[i]
-        at = lines.at[i] - first
-        for entry in range(A.entries.starts[i], A.entries.starts[i + 1]):
-            column = A.entries.columns[entry]
-            low, high = starts[column], starts[column + 1]
+    corrections = np.empty(LANES, out.dtype)
+    for i in range(len(rows.own_sums)):
+        first = ranges.first[i]
+        stop = ranges.stop[i]
+        offset = ranges.offsets[i] - first  # Item j's sum is out[offset + j].
+        for entry in range(rows.entries.indptr[i], rows.entries.indptr[i + 1]):
+            column = rows.entries.indices[entry]
+            low = column_starts[column]
+            high = column_starts[column + 1]
             if first > 0:
-                low = _first_from(items, low, high, first)
-            if last < len(B.own):
-                high = _first_from(items, low, high, last)
-            a = broadcast(A.entries.values, entry)
-            alone = add_feature(formula, nothing, a, nothing)
+                low = _bisect_left(item_numbers, low, high, first)
+            if stop < n_items:
+                high = _bisect_left(item_numbers, low, high, stop)
+            a = broadcast(rows.entries.data, entry)
+            a_alone = add_feature(formula, nothing, a, nothing)
             for t in range(low, high, LANES):
-                b = load(values, t)
-                apart = add_feature(formula, alone, nothing, b)
-                store(changes, 0, add_feature(formula, nothing, a, b) - apart)
+                b = load(item_values, t)
+                each_alone = add_feature(formula, a_alone, nothing, b)
+                store(corrections, 0, add_feature(formula, nothing, a, b) - each_alone)
                 for lane in range(min(LANES, high - t)):
-                    out[np.uint64(at + items[np.uint64(t + lane)])] += changes[lane]
-        for j in range(first, last, LANES):
-            own = load_part(B.own, j, 0, last - j) + broadcast(A.own, i)
-            sums = load_part(out, at + j, 0, last - j) + own
-            sizes = load_part(B.sizes, j, 0, last - j)
-            distances = finish_sum(formula, sums, broadcast(A.sizes, i), sizes) * formula.factor
-            store_part(out, at + j, 0, last - j, where_below(sums, doubt * own, np.nan, distances))
+                    # Unsigned indices spare Numba its test for negative ones.
+                    j = item_numbers[np.uint64(t + lane)]
+                    out[np.uint64(offset + j)] += corrections[lane]
+        for j in range(first, stop, LANES):
+            own = load_part(items.own_sums, j, 0, stop - j) + broadcast(rows.own_sums, i)
+            sums = load_part(out, offset + j, 0, stop - j) + own
+            sizes = load_part(items.sizes, j, 0, stop - j)
+            distances = finish_sum(formula, sums, broadcast(rows.sizes, i), sizes) * formula.factor
+            distances = where_below(sums, min_share * own, np.nan, distances)
+            store_part(out, offset + j, 0, stop - j, distances)

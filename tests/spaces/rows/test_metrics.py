@@ -14,10 +14,9 @@ from sklearn.datasets import load_iris
 
 from fastmap import FastMap, SimilarityIndex, StressMDS, metrics
 from fastmap._spaces.factory import fit_space, make_spec, open_space
-from fastmap._spaces.rows.names import ROW_METRICS, SPARSE_METRICS
+from fastmap._spaces.registry import lookup, row_metric_names
 from tests import naive
-
-from .test_spaces import check, space_of
+from tests.spaces.test_spaces import check, space_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -91,7 +90,7 @@ def test_near_duplicates_and_shifted_rows_keep_scipys_digits(metric, shift, gap,
         "minkowski": {"p": 3},
     }.get(metric, {})
     D = naive.scipy_table(X, X, metric, **params)
-    wrap = sparse.csr_array if as_sparse and metric in SPARSE_METRICS else np.asarray
+    wrap = sparse.csr_array if as_sparse and lookup(metric).takes_sparse else np.asarray
     space = space_of(wrap(X), metric, params)
     i, j = np.triu_indices(40, 1)
     for found in space.condensed(), space.paired(i, j):
@@ -100,11 +99,11 @@ def test_near_duplicates_and_shifted_rows_keep_scipys_digits(metric, shift, gap,
         assert squareform(found)[7, 9] == 0
 
 
-@pytest.mark.parametrize("metric", sorted(set(ROW_METRICS) - {"surrogate"}))
+@pytest.mark.parametrize("metric", sorted(set(row_metric_names()) - {"surrogate"}))
 def test_a_rows_distances_do_not_depend_on_the_other_rows(metric, rng):
     X = rng.random((37, 2 if metric == "haversine" else 21))
     X = X < 0.5 if metric in naive.BOOLEAN else X
-    for wrap in [np.asarray, sparse.csr_array][: 1 + (metric in SPARSE_METRICS)]:
+    for wrap in [np.asarray, sparse.csr_array][: 1 + (lookup(metric).takes_sparse)]:
         spec = make_spec(metric, None)
         space = fit_space(wrap(X), spec)
         items = space.items(slice(0, 19))

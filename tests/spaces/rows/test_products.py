@@ -8,8 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 from fastmap import SimilarityIndex
 from fastmap._runtime.threads import using_threads
 from fastmap._spaces.rows import dense
-
-from .test_spaces import space_of
+from tests.spaces.test_spaces import space_of
 
 N, WIDTH = 530, 260
 
@@ -17,13 +16,13 @@ N, WIDTH = 530, 260
 @pytest.fixture
 def taken(monkeypatch):
     """Record whether each table that might come from products does."""
-    found, by_products = [], dense.by_products
+    found, product_kernel = [], dense.product_kernel
 
     def spy(*args):
-        found.append(by_products(*args))
+        found.append(product_kernel(*args))
         return found[-1]
 
-    monkeypatch.setattr(dense, "by_products", spy)
+    monkeypatch.setattr(dense, "product_kernel", spy)
     return found
 
 
