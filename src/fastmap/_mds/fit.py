@@ -24,9 +24,10 @@ from .._spaces.tables import TableSpace, as_table
 from .descent.base import RESOLVED, Limits, Outcome, Solution
 from .descent.exact import ExactSolver
 from .duplicates import find_duplicates
+from .multistart import solve_small
 from .orientation import principal_rotation
 from .placement.anchors import Anchors, place, remoteness
-from .plan import MAX_EXACT_OBJECTS, Plan, Route
+from .plan import MAX_EXACT_OBJECTS, Descent, Plan, Route
 from .problem import Problem, make_problem
 from .reporting import measure_stress
 from .strategy import solve
@@ -76,7 +77,9 @@ def fit_layout(
     not reported.
     """
     settings = plan.settings
-    space = as_table(given) if plan.tabulates_all else given
+    space = given.uncompiled() if plan.avoids_compiling else given
+    if plan.tabulates_all and space.table is None:
+        space = as_table(space)
     whole, complete, duplicate_radius = make_problem(space, settings.loss, weights, rng)
     if mass is not None:
         whole = replace(whole, mass=mass)
@@ -97,7 +100,7 @@ def fit_layout(
         "floor": whole.loss.floor,
         "duplicate_radius": duplicate_radius,
         "zeros_may_differ": space.table is not None and not space.true_metric,
-        "float32_suffices": plan.may_place_in_float32 and best.ratio > RESOLVED,
+        "float32_suffices": plan.may_place_in_float32 and best.normalised_loss > RESOLVED,
         "curve": outcome.curve,
     }
     if plan.route is Route.SAMPLE:
@@ -112,7 +115,7 @@ def fit_layout(
     if mass is not None:
         stress = np.nan
     elif outcome.is_exact and distinct.is_lossless:
-        stress = settings.loss.measure(best.ratio)
+        stress = settings.loss.measure(best.normalised_loss)
     else:
         stress, is_estimate = measure_stress(
             space, Y, settings, weights, rng, plan.estimates_stress
@@ -165,7 +168,8 @@ def _descend(
     init = settings.init if isinstance(settings.init, str) else settings.init[distinct.rows]
     if not problem.weighted:
         complete = problem.space
-    outcome = solve(problem, complete, init, plan, rng, on_progress)
+    solver = solve_small if plan.descent is Descent.NUMPY else solve
+    outcome = solver(problem, complete, init, plan, rng, on_progress)
 
     Y = outcome.solution.Y
     Y = Y - np.average(Y, axis=0, weights=problem.mass)
@@ -197,7 +201,7 @@ def _choose_anchors(
 
 def _excess_by_start(outcome: Outcome, plan: Plan) -> Array:
     """Return how far each start's stress ended above that of the one that was kept."""
-    losses = np.maximum(outcome.ratios, outcome.solution.ratio)
+    losses = np.maximum(outcome.loss_by_start, outcome.solution.normalised_loss)
     stresses = np.array([plan.settings.loss.measure(loss) for loss in losses])
     return stresses - stresses.min()
 

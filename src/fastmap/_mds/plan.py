@@ -1,7 +1,8 @@
 """What a stress fit will do, decided from sizes and settings alone.
 
-Every size at which a fit changes its behaviour stands in this file. The steps in `fit.py`
-carry the plan out and decide nothing. The table in tests/mds/test_plan.py is its specification.
+Every size at which a fit changes its behaviour stands in this file, beside `is_small`, which
+the lower layers share. The steps in `fit.py` carry the plan out and decide nothing.
+The table in tests/mds/test_plan.py is its specification.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from .._runtime.memory import check_fits
+from .._runtime.small import is_small
 from .._runtime.types import DType
 from .._spaces.base import Space, count_pairs
 from .settings import Settings
@@ -21,8 +23,6 @@ MAX_EXACT_OBJECTS = 10_000
 """The most objects whose pairs ``solver="auto"`` holds, and the most that a model keeps."""
 MAX_AUTO_BYTES = 500e6
 """The memory that any machine can spare without being asked."""
-MAX_OBJECTS_WITHOUT_BATCHES = 256
-"""Up to here, the mini-batches of one epoch would hold a good part of all pairs."""
 SAMPLE_SIZE = 4096
 """The objects in a sample. They only have to find the best minimum, which the rest then join."""
 
@@ -95,6 +95,8 @@ class Route(Enum):
 class Descent(Enum):
     """How those objects move."""
 
+    NUMPY = auto()
+    """All starts at once, by `algorithm.py`, for distances or for ranks. Nothing compiles."""
     LBFGS = auto()
     """L-BFGS over a table of all their pairs."""
     MINI_BATCH = auto()
@@ -145,6 +147,8 @@ class Plan:
     """The objects that the descent moves: all, the sample, or the pivots."""
     n_bytes: int
     """The memory for all pairs, or zero if memory is linear in the objects."""
+    avoids_compiling: bool
+    """Whether the distances come from NumPy, SciPy or RapidFuzz, and from no kernel."""
     tabulates_all: bool
     """Whether every distance is computed once, before anything else."""
     tabulates_distinct: bool
@@ -206,7 +210,7 @@ def _is_linear(sizes: Sizes, settings: Settings) -> bool:
     if sizes.is_weighted and (sizes.is_graph or not settings.metric_mds):
         # These would need a sample, whose known pairs might not connect.
         return False
-    if sizes.n_objects <= MAX_OBJECTS_WITHOUT_BATCHES:
+    if is_small(sizes.n_objects):
         return False
     if settings.solver == "sampled" or sizes.n_objects > MAX_EXACT_OBJECTS:
         return True
@@ -228,13 +232,13 @@ def _choose_route(sizes: Sizes, settings: Settings, is_linear: bool) -> tuple[Ro
 
 
 def _choose_descent(settings: Settings, n_moving: int, wants_batches: bool) -> Descent:
-    if not settings.metric_mds:
-        return Descent.RANKED if n_moving <= MAX_RANKED_OBJECTS else Descent.ALTERNATING
     if settings.solver == "newton":
         return Descent.NEWTON
-    if wants_batches and n_moving > MAX_OBJECTS_WITHOUT_BATCHES:
-        return Descent.MINI_BATCH
-    return Descent.LBFGS
+    if is_small(n_moving):
+        return Descent.NUMPY
+    if not settings.metric_mds:
+        return Descent.RANKED if n_moving <= MAX_RANKED_OBJECTS else Descent.ALTERNATING
+    return Descent.MINI_BATCH if wants_batches else Descent.LBFGS
 
 
 def _count_starts(settings: Settings, n_moving: int) -> int:
@@ -280,7 +284,8 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
         route=route,
         n_laid_out=n_laid_out,
         n_bytes=0 if is_linear else _bytes_for_all_pairs(sizes, settings),
-        tabulates_all=is_costly and not is_linear,
+        avoids_compiling=is_small(sizes.n_objects),
+        tabulates_all=is_small(sizes.n_objects) or (is_costly and not is_linear),
         tabulates_distinct=is_costly and is_linear and reads_pairs_often,
         descent=descent,
         n_starts=_count_starts(settings, n_moving),
