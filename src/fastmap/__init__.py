@@ -15,6 +15,7 @@ __all__ = [
     "SammonNLM",
     "SimilarityIndex",
     "StressMDS",
+    "align",
     "datasets",
     "metrics",
     "plot",
@@ -32,6 +33,7 @@ _DEFINED_IN = {
     "SammonNLM": "._mds.estimators.sammon_nlm",
     "SimilarityIndex": "._search.estimator",
     "StressMDS": "._mds.estimators.stress_mds",
+    "align": "._mds.alignment",
 }
 
 if _typing.TYPE_CHECKING:  # The same names, for type checkers, editors and the manual.
@@ -39,6 +41,7 @@ if _typing.TYPE_CHECKING:  # The same names, for type checkers, editors and the 
     from ._fastmap.estimator import FastMap
     from ._landmarks.extended_nlm import ExtendedNLM
     from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
+    from ._mds.alignment import align
     from ._mds.estimators.classical_mds import ClassicalMDS
     from ._mds.estimators.sammon_nlm import SammonNLM
     from ._mds.estimators.stress_mds import StressMDS
