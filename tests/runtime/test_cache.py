@@ -127,8 +127,14 @@ def test_it_compiles_without_the_cache_if_numba_moves_a_private_name(package, ch
     assert files(package.parent) == []
 
 
-def test_it_compiles_if_numba_drops_the_option_for_reference_counting(package):
-    change = "from numba.core.cpu import CPUTargetOptions as o; del o.__base__._nrt"
+@pytest.mark.parametrize(
+    "change",
+    [
+        "from numba.core.cpu import CPUTargetOptions as options; del options.__base__._nrt",
+        "import numba.core.codegen; del numba.core.codegen.JITCodeLibrary",
+    ],
+)
+def test_it_compiles_if_numba_drops_one_of_our_short_cuts(package, change):
     assert call(package, change) == (32, False)
 
 

@@ -104,6 +104,11 @@ def widen(value: Vector) -> Vector:
     return np.asarray(value, np.float64)
 
 
+def narrow(value: Vector) -> Vector:
+    """Convert to float32."""
+    return np.asarray(value, np.float32)
+
+
 # Reading and writing memory.
 
 

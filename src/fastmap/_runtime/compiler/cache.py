@@ -28,7 +28,7 @@ from .folders import cache_folders, writable_folder
 
 def _hash_of_compiler() -> str:
     """Return a hash of the files and constants that decide how Python becomes machine code."""
-    names = ("dispatch.py", "instructions.py", "lanes_type.py")
+    names = ("dispatch.py", "instructions.py", "lanes_type.py", "pipeline.py")
     sources = [Path(__file__).with_name(name).read_bytes() for name in names]
     return fingerprint(lanes.LANES, *sources)
 

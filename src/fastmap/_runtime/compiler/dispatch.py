@@ -1,7 +1,7 @@
 """Handing kernels, helpers and methods to Numba.
 
-The disk cache and two of the options rest on names that Numba does not promise to keep.
-Where one is missing, kernels are compiled without it.
+The disk cache, the shorter pipeline and two of the options rest on names that Numba does
+not promise to keep. Where one is missing, kernels are compiled without it.
 """
 
 import gc
@@ -31,14 +31,20 @@ def _numba_has_option(name: str) -> bool:
 
 
 def _numba_options(options: CompileOptions) -> dict[str, Any]:
-    documented = {
+    chosen: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": False if options.strict else _RELAXED_ARITHMETIC,
     }
-    undocumented = {"_nrt": options.allocates, "no_cfunc_wrapper": True}
-    available = {name: value for name, value in undocumented.items() if _numba_has_option(name)}
-    return documented | available
+    if _numba_has_option("_nrt"):
+        chosen["_nrt"] = options.allocates
+    if _numba_has_option("no_cfunc_wrapper"):
+        chosen["no_cfunc_wrapper"] = True
+    with suppress(ImportError):
+        from .pipeline import QuickCompiler
+
+        chosen["pipeline_class"] = QuickCompiler
+    return chosen
 
 
 def make_dispatcher(function: Callable[..., Any], options: CompileOptions) -> Any:

@@ -105,7 +105,18 @@ def _widen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return value if value.type == wide_type else builder.fpext(value, wide_type)
 
 
+@_implements(lanes.narrow, lambda value: Lanes(types.float32))
+def _narrow(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    (value,) = args
+    narrow_type = context.get_value_type(signature.return_type)
+    return value if value.type == narrow_type else builder.fptrunc(value, narrow_type)
+
+
 # Reading and writing memory. The first two arguments are an array and an index.
+
+
+def _field(context: Any, builder: Any, array_type: Any, array: Any, name: str) -> Any:
+    return context.data_model_manager[array_type].get(builder, array, name)
 
 
 def _address(
@@ -115,17 +126,25 @@ def _address(
     array_type, index_type = signature.args[:2]
     if array_type.layout != "C":
         raise TypeError("Lanes need a C-contiguous array.")
-    array = context.make_array(array_type)(context, builder, args[0])
     if isinstance(index_type, types.BaseTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
     else:
         parts = [(args[1], index_type)]
     index = [context.cast(builder, part, part_type, types.intp) for part, part_type in parts]
+    if len(index) != array_type.ndim:
+        raise TypeError("Lanes need an index for each dimension of the array.")
     if context.enable_boundscheck:
+        array = context.make_array(array_type)(context, builder, args[0])
         for lane in checked_lanes:
             probe = [*index[:-1], builder.add(index[-1], lane)]
             cgutils.get_item_pointer(context, builder, array_type, array, probe, boundscheck=True)
-    return cgutils.get_item_pointer(context, builder, array_type, array, index)
+    # Numba's own indexing emits several times as much code, which slows compiling.
+    position = index[0]
+    for dimension in range(1, array_type.ndim):
+        shape = _field(context, builder, array_type, args[0], "shape")
+        length = builder.extract_value(shape, dimension)
+        position = builder.add(builder.mul(position, length), index[dimension])
+    return builder.gep(_field(context, builder, array_type, args[0], "data"), [position])
 
 
 def _first_and_last_lane(context: Any) -> tuple[Any, Any]:
@@ -217,7 +236,7 @@ def _store_part(context: Any, builder: Any, signature: Any, args: Any) -> None:
 @_implements(lanes.prefetch, lambda array, position: types.none(array, types.intp))
 def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> None:
     array, position = args
-    data = context.make_array(signature.args[0])(context, builder, array).data
+    data = _field(context, builder, signature.args[0], array, "data")
     address = builder.bitcast(builder.gep(data, [position]), cgutils.voidptr_t)
     for_reading = INT32(0)
     into_every_cache = INT32(3)
