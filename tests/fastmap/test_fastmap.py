@@ -15,7 +15,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from fastmap import FastMap, datasets, metrics
 from fastmap._fastmap.euclidean import axes_from_vectors, project_vectors
 from fastmap._fastmap.outliers import ball_around, find_outliers
+from fastmap._fastmap.sample_tables import CompiledTables, Tables
 from fastmap._fastmap.stress_pivots import sample_rows
+from fastmap._runtime import small
 from fastmap._runtime.progress import no_progress
 from fastmap._spaces.rows.dense import DenseSpace
 from tests import data, naive
@@ -23,6 +25,15 @@ from tests import data, naive
 BOTH = pytest.mark.parametrize("pivots", ["stress", "farthest"])
 
 
+@pytest.fixture(params=["numpy", "compiled"])
+def _either_route(request, monkeypatch):
+    monkeypatch.setattr(small, "MAX_OBJECTS", 10**9 if request.param == "numpy" else 0)
+
+
+EITHER_ROUTE = pytest.mark.usefixtures("_either_route")
+
+
+@EITHER_ROUTE
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "cosine", "precomputed"])
 @pytest.mark.parametrize("seed", range(4))
 def test_farthest_is_the_papers_algorithm(metric, seed):
@@ -107,6 +118,7 @@ def test_a_direction_in_one_row_of_a_million_is_found(pivots, dtype, rng):
     assert np.abs(model.inverse_transform(model.embedding_) - X).max() < 200 * np.finfo(dtype).eps
 
 
+@EITHER_ROUTE
 @BOTH
 def test_columns_of_very_different_scales_are_all_kept(pivots, rng):
     X = rng.normal(size=(300, 3)) * [1e9, 1, 1e-2]
@@ -114,6 +126,7 @@ def test_columns_of_very_different_scales_are_all_kept(pivots, rng):
     assert_allclose(model.inverse_transform(model.embedding_), X, atol=1e-5)
 
 
+@EITHER_ROUTE
 @BOTH
 @pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
 def test_inverse_transform(pivots, wrap):
@@ -146,7 +159,7 @@ def test_a_negative_residual_can_lengthen_a_distance():
 
 @BOTH
 @given(
-    n=st.integers(2, 300), width=st.integers(2, 20), k=st.integers(1, 6), seed=st.integers(0, 999)
+    n=st.integers(2, 600), width=st.integers(2, 20), k=st.integers(1, 6), seed=st.integers(0, 999)
 )
 def test_euclidean_maps_contract_and_ignore_shift_scale_and_rotation(pivots, n, width, k, seed):
     X, new = naive.cloud(n, width, seed), naive.cloud(8, width, seed + 1)
@@ -262,3 +275,43 @@ def test_refining_does_not_raise_the_stress_of_few_objects_or_heavy_tails(k, piv
             model = FastMap(k, metric=metric, pivots=pivots, random_state=seed)
             plain, refined = (-model.set_params(refine=r).fit(X).score(X) for r in (False, True))
             assert refined <= plain * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
+@pytest.mark.parametrize("m", [5, 16, 43])
+def test_the_compiled_tables_match_numpys(metric, m, rng):
+    D = naive.distance_matrix(naive.cloud(m, 6), metric)
+    weights = rng.uniform(0.1, 2, m).astype(np.float32)
+    plain, compiled = Tables(D / D.max(), weights), CompiledTables(D / D.max(), weights)
+    for _ in range(3):
+        assert_allclose(compiled.residuals[:, :m], plain.residuals, atol=1e-12)
+        assert compiled.longest == pytest.approx(plain.longest)
+        assert compiled.overshoot == pytest.approx(plain.overshoot, abs=1e-12)
+        partners, costs = plain.widest_partners(plain.longest / 20)
+        compiled_partners, compiled_costs = compiled.widest_partners(plain.longest / 20)
+        rows = np.flatnonzero(costs < np.inf)
+        assert_array_equal(compiled_partners[rows], partners[rows])
+        assert_allclose(compiled_costs, costs, rtol=2e-4)
+        errors = plain.errors(rows, partners, 4)
+        assert_allclose(compiled.errors(rows, partners, 4), errors, rtol=1e-3, atol=1e-9)
+        for tables in (plain, compiled):
+            tables.add_axis(rows[0], partners[rows[0]])
+
+
+@BOTH
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock", "precomputed"])
+@pytest.mark.parametrize("kind", ["cloud", "grid", "outliers"])
+def test_both_routes_give_the_same_map(pivots, metric, kind, monkeypatch):
+    X = {
+        "cloud": naive.cloud(200, 6),
+        "grid": np.indices((5, 5, 5)).reshape(3, -1).T * 0.1,
+        "outliers": naive.with_outliers(250, 3, 100),
+    }[kind]
+    X = naive.distance_matrix(X, "chebyshev") if metric == "precomputed" else X
+    results = []
+    for threshold in (len(X), 0):
+        monkeypatch.setattr(small, "MAX_OBJECTS", threshold)
+        model = FastMap(4, metric=metric, pivots=pivots, random_state=0).fit(X)
+        results.append([model.pivot_indices_, model.embedding_, model.transform(X[:9] * 1.1)])
+    for in_numpy, compiled in zip(*results, strict=True):
+        assert_allclose(in_numpy, compiled, atol=1e-9)

@@ -8,15 +8,17 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from .._runtime.progress import ProgressCallback, no_progress
+from .._runtime.small import is_small
 from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks
 from .._spaces.factory import fit_blocks, open_space
 from .._spaces.spec import MetricSpec
-from .algorithm import ROUNDS, Objects, Projection, fastmap
+from .algorithm import ROUNDS, Farthest, Objects, farthest_of, fastmap
 from .axes import Axes
-from .blocks import BlockProjection
+from .blocks import OnWorkers
 from .euclidean import axes_from_vectors, project_vectors
+from .in_memory import InMemory
 from .outliers import (
     Ball,
     Outliers,
@@ -27,12 +29,14 @@ from .outliers import (
     with_outliers,
 )
 from .projection import axes_from_distances, from_distances, project
-from .refinement import fresh_trial, learn_refinement, trial_of_sample
+from .refinement import draw_validation, learn_refinement, validation_on_sample
 from .resolution import Resolution
-from .streaming import Query, Streaming, farthest_of, scan_block, scan_space
+from .streaming import Query, Streaming, scan_block, scan_space
 from .stress_pivots import pairs_by_stress, sample_rows
 
-_ROUGH_EXCESS = 0.9  # The projecting pass rounds more than the search, so it errs towards one.
+# The projecting pass measures the excess of outliers with more rounding than the search
+# for them does. So they are searched for from this share of the excess that matters.
+_EXCESS_ALLOWANCE = 0.9
 
 
 class Fit(NamedTuple):
@@ -40,10 +44,11 @@ class Fit(NamedTuple):
 
     axes: Axes
     pivots: Array
-    """Of shape (n_components, 2); -1 for a spare axis."""
+    """The pivots' rows, of shape (n_components, 2); -1 for a spare axis."""
     n_iter: int
-    measured: tuple[Sample, Array] | None = None
-    """The sample that chose the pivots, if one did, and its distances."""
+    sample: Sample
+    sample_distances: Array | None
+    """The sample's condensed distances, if it chose the pivots."""
 
 
 class PivotSearch(NamedTuple):
@@ -53,33 +58,41 @@ class PivotSearch(NamedTuple):
     by_stress: bool = True
     max_iter: int = ROUNDS
     refine: bool = False
+    compiled: bool = True
+    """Whether the search and the projection call kernels. `fit_fastmap` sets it by size."""
 
 
-def _choose(objects: Objects, sample: Sample, starts: Array, search: PivotSearch) -> Fit:
+def _axes_within_sample(sample: Space, distances: Array, pairs: Array) -> Axes:
+    """Return the axes of pivots that are all in the sample, without reading other objects."""
+    positions = pairs.ravel()
+    items = sample.items(positions)
+    if sample.vectors.are_euclidean:
+        return axes_from_vectors(items)
+    return axes_from_distances(items, squareform(distances)[np.ix_(positions, positions)])
+
+
+def _choose_axes(objects: Objects, sample: Sample, starts: Array, search: PivotSearch) -> Fit:
     """Take the axes that the sample offers, and find the rest as the paper does."""
-    resolution, max_iter = Resolution(sample.space), search.max_iter
-    if search.refine and max_iter == ROUNDS:  # The last round, seldom used, pays for its trial.
-        max_iter -= 1
-    measured = None
+    resolution = Resolution(sample.space)
+    max_iter = search.max_iter
+    if search.refine and max_iter == ROUNDS:
+        max_iter -= 1  # The last round is seldom used, and its distances pay for validation.
+    distances = None
     if search.by_stress:
         distances = sample.space.condensed()
-        measured = sample, distances
-        chosen = pairs_by_stress(distances, sample, len(starts), resolution.in_sample(distances))
-        if len(chosen) == len(starts):  # The axes are known before the data is read.
-            ids = chosen.ravel()
-            items = sample.space.items(ids)
-            if sample.space.vectors.are_euclidean:
-                axes = axes_from_vectors(items)
-            else:
-                axes = axes_from_distances(items, squareform(distances)[np.ix_(ids, ids)])
-            return Fit(axes, sample.rows[chosen], 1, measured)
-        for a, b in sample.rows[chosen].tolist():
+        shortest = resolution.in_sample(distances)
+        pairs = pairs_by_stress(distances, sample, search.n_components, shortest, search.compiled)
+        if len(pairs) == search.n_components:
+            axes = _axes_within_sample(sample.space, distances, pairs)
+            return Fit(axes, sample.rows[pairs], 1, sample, distances)
+        for a, b in sample.rows[pairs].tolist():
             objects.add_axis(a, b)
         max_iter = 1  # What the budget leaves, and enough to find what the sample missed.
-    n_iter = fastmap(objects, starts[len(objects.pivots) // 2 :], max_iter, resolution.is_zero)
-    pivots = np.full(2 * len(starts), -1, np.intp)
+    n_found = len(objects.pivots) // 2
+    n_iter = fastmap(objects, starts[n_found:], max_iter, resolution.is_zero)
+    pivots = np.full(2 * search.n_components, -1, np.intp)
     pivots[: len(objects.pivots)] = objects.pivots
-    return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter, measured)
+    return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter, sample, distances)
 
 
 def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -87,46 +100,91 @@ def _draw(n: int, n_components: int, rng: np.random.Generator) -> tuple[Array, A
     return sample_rows(n, rng), rng.integers(n, size=n_components)
 
 
-def _fit_vectors(
-    space: Space, sample: Sample, starts: Array, search: PivotSearch, on_progress: ProgressCallback
-) -> tuple[Fit, Array]:
-    """Fit Euclidean rows, in one pass unless that shows outliers."""
-
-    def scan(query: Query) -> tuple[int, float]:
-        space.check()
-        return scan_space(space, query)
-
-    if not np.isfinite(sample.space.items(slice(None))).all():
-        space.check()
-    fit = _choose(Streaming(space.take, scan), sample, starts, search)
-    ball = ball_around(sample.space, space.n) if search.by_stress else None
-    Y, excess = project_vectors(space, fit.axes, len(starts), on_progress, ball)
-    if ball is not None and excess > _ROUGH_EXCESS * ball.slack:
-        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
-        if sample.n_outliers:
-            del Y
-            fit = _choose(Streaming(space.take, scan), sample, starts, search)
-            Y = project(space, fit.axes, len(starts))
-    return fit, Y
-
-
-def _refine(
-    fit: Fit, take: Callable[[Array], Space], n: int, D: Array | None, rng: np.random.Generator
+def _with_refinement(
+    fit: Fit,
+    take: Callable[[Array], Space],
+    n: int,
+    rng: np.random.Generator,
+    to_pivots: Array | None = None,
 ) -> Fit:
-    """Add a refinement to the axes. D may hold all n objects' distances to the pivots."""
+    """Add a refinement to the axes of n objects, if one lowers the stress.
+
+    ``take`` gives the space of some rows. ``to_pivots``, of shape (n, 2k), holds the
+    distances to the pivots if they have been measured.
+    """
     pivots = fit.pivots[fit.pivots >= 0]
     if len(pivots) == 0:
         return fit
-    trial = (
-        trial_of_sample(*fit.measured, n)
-        if fit.measured
-        else fresh_trial(take, n, len(fit.pivots), rng)
+    if fit.sample_distances is None:
+        validation = draw_validation(take, n, len(fit.pivots), rng)
+    else:
+        validation = validation_on_sample(fit.sample, fit.sample_distances, n)
+    rows = np.concatenate([validation.rows, pivots])
+    D = take(rows).to(fit.axes["items"]) if to_pivots is None else to_pivots[rows]
+    refinement = learn_refinement(fit.axes, validation, D, n)
+    return fit._replace(axes={**fit.axes, "refinement": refinement})
+
+
+def _fit_vectors(
+    space: Space, sample: Sample, starts: Array, search: PivotSearch, on_progress: ProgressCallback
+) -> tuple[Fit, Array]:
+    """Fit dense Euclidean rows, in one pass over them unless that shows outliers."""
+
+    def scan(query: Query) -> Farthest:
+        space.check()
+        return scan_space(space, query, search.compiled)
+
+    # The projection checks all the rows as it reads them, but the sample is used before that.
+    if not np.isfinite(sample.space.items(slice(None))).all():
+        space.check()
+    fit = _choose_axes(Streaming(space.take, scan), sample, starts, search)
+    ball = None
+    if search.by_stress:
+        ball = ball_around(sample.space, space.n, fit.sample_distances)
+    Y, excess = project_vectors(
+        space, fit.axes, search.n_components, on_progress, ball, search.compiled
     )
-    both = np.r_[trial.rows, pivots]
-    known = take(both).to(fit.axes["items"]) if D is None else D[both]
-    return fit._replace(
-        axes={**fit.axes, "refinement": learn_refinement(fit.axes, trial, known, n)}
-    )
+    if ball is not None and excess > _EXCESS_ALLOWANCE * ball.negligible_excess:
+        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
+        if sample.n_outliers:
+            del Y  # Makes room for the next one.
+            fit = _choose_axes(Streaming(space.take, scan), sample, starts, search)
+            Y = project(space, fit.axes, search.n_components, compiled=search.compiled)
+    return fit, Y
+
+
+def _fit_objects(
+    space: Space,
+    sample: Sample,
+    starts: Array,
+    search: PivotSearch,
+    rng: np.random.Generator,
+    on_progress: ProgressCallback,
+) -> tuple[Fit, Array]:
+    """Fit objects that are known only by their distances, and refine if asked."""
+    space.check()
+    n_components = search.n_components
+    if search.by_stress and space.cost.by_source:  # The sample would cost more than all the axes.
+        search = search._replace(by_stress=False, max_iter=1)
+    if search.by_stress:
+        ball = ball_around(sample.space, space.n)
+        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
+    keep_distances = search.refine and not space.cost.is_compiled  # None is paid for twice.
+    objects = InMemory(space, n_components, keep_distances)
+    fit = _choose_axes(objects, sample, starts, search)
+
+    has_axes = fit.pivots.max() >= 0
+    if keep_distances and has_axes:
+        kept = objects.to_pivots
+        D = np.column_stack(kept) if kept else space.to(fit.axes["items"])
+        fit = _with_refinement(fit, space.take, space.n, rng, D)
+        return fit, from_distances(space, lambda rows: D[rows], fit.axes, n_components, on_progress)
+    if search.refine:
+        fit = _with_refinement(fit, space.take, space.n, rng)
+    if objects.pivots and fit.axes["refinement"] is None:  # The search has placed every object.
+        on_progress(space.n)
+        return fit, np.ascontiguousarray(objects.Y, space.dtype)
+    return fit, project(space, fit.axes, n_components, on_progress, search.compiled)
 
 
 def fit_fastmap(
@@ -135,33 +193,20 @@ def fit_fastmap(
     rng: np.random.Generator,
     on_progress: ProgressCallback = no_progress,
 ) -> tuple[Fit, Array]:
-    """Return the axes of objects in memory, and their coordinates. Checks the input."""
-    k = search.n_components
-    rows, starts = _draw(space.n, k, rng)
+    """Check objects in memory; return their axes, and coordinates of shape (n, n_components)."""
+    if is_small(space.n):
+        space = space.uncompiled()
+        search = search._replace(compiled=False)
+    rows, starts = _draw(space.n, search.n_components, rng)
     sample = Sample(rows, space.take(rows))
-    if space.vectors.are_euclidean:
-        fit, Y = _fit_vectors(space, sample, starts, search, on_progress)
-        fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
-        return fit, Y if fit.axes["refinement"] is None else project(space, fit.axes, k)
-    space.check()
-    if search.by_stress and space.cost.by_source:  # The sample would cost more than all the axes.
-        search = search._replace(by_stress=False, max_iter=1)
-    if search.by_stress:
-        ball = ball_around(sample.space, space.n)
-        sample = with_outliers(sample, ball, find_outliers(space, ball), space.n, space.take)
-    keep = search.refine and not space.cost.is_compiled  # So that no costly distance is paid twice.
-    projection = Projection(space, k, keep)
-    fit = _choose(projection, sample, starts, search)
-    if keep and fit.pivots.max() >= 0:
-        kept = projection.to_pivots
-        D = np.column_stack(kept) if kept else space.to(fit.axes["items"])
-        fit = _refine(fit, space.take, space.n, D, rng)
-        return fit, from_distances(space, D.__getitem__, fit.axes, k, on_progress)
-    fit = _refine(fit, space.take, space.n, None, rng) if search.refine else fit
-    if projection.pivots and fit.axes["refinement"] is None:
-        on_progress(space.n)
-        return fit, np.ascontiguousarray(projection.Y, space.dtype)
-    return fit, project(space, fit.axes, k, on_progress)
+    if not space.vectors.are_euclidean:
+        return _fit_objects(space, sample, starts, search, rng, on_progress)
+    fit, Y = _fit_vectors(space, sample, starts, search, on_progress)
+    if search.refine:
+        fit = _with_refinement(fit, space.take, space.n, rng)
+    if fit.axes["refinement"] is not None:
+        Y = project(space, fit.axes, search.n_components)
+    return fit, Y
 
 
 def _outliers_in_block(spec: MetricSpec, ball: Ball, block: Any, first_row: int) -> Outliers:
@@ -170,13 +215,13 @@ def _outliers_in_block(spec: MetricSpec, ball: Ball, block: Any, first_row: int)
 
 def fit_fastmap_blocks(
     blocks: Blocks, spec: MetricSpec, search: PivotSearch, rng: np.random.Generator
-) -> tuple[Fit, Space]:
-    """Return the axes of a Dask array, found by reductions, and the sample used."""
+) -> Fit:
+    """Return the axes of a Dask array, found by reductions over its blocks."""
 
     def take(rows: Array) -> Space:
         return open_space(blocks.gather(rows), spec)
 
-    def scan(query: Query) -> tuple[int, float]:
+    def scan(query: Query) -> Farthest:
         return blocks.reduce(partial(scan_block, spec, query), farthest_of)
 
     rows, starts = _draw(blocks.n, search.n_components, rng)
@@ -186,7 +231,9 @@ def fit_fastmap_blocks(
         outliers = blocks.reduce(partial(_outliers_in_block, spec, ball), merge_outliers)
         sample = with_outliers(sample, ball, outliers, blocks.n, take)
     # Where a distance costs little, measuring again beats holding coordinates on the workers.
-    cheap = sample.space.cost.is_cheap or sample.space.vectors.are_euclidean
-    objects = Streaming(take, scan) if cheap else BlockProjection(blocks, spec)
-    fit = _choose(objects, sample, starts, search)
-    return _refine(fit, take, blocks.n, None, rng) if search.refine else fit, sample.space
+    is_cheap = sample.space.cost.is_cheap or sample.space.vectors.are_euclidean
+    objects = Streaming(take, scan) if is_cheap else OnWorkers(blocks, spec)
+    fit = _choose_axes(objects, sample, starts, search)
+    if search.refine:
+        fit = _with_refinement(fit, take, blocks.n, rng)
+    return fit

@@ -8,13 +8,14 @@ import numpy as np
 
 from .._runtime.rounding import farthest_few
 from .._runtime.types import Array
-from .._spaces.base import Items, Space
+from .._spaces.base import Items, Space, row_start
 
-_KEPT = 32  # The farthest outliers, which stand for all. More would crowd the sample.
-_PLACES = 8  # One in so many of the sample's places may go to an outlier.
-_BULK, _REACH = 0.9, 2  # An outlier is this many times as far out as this share of the sample.
-_CHUNK_WIDTH = 4  # A scan holds about this many numbers for each object.
-_SHARE = 0.05  # Of the other objects' variance. Less than this is not worth an axis.
+_MAX_OUTLIERS = 32  # The farthest ones, which stand for all. More would crowd the sample.
+_SAMPLE_PER_OUTLIER = 8  # At most one in so many of the sample is an outlier.
+_BULK = 0.9  # The share of the sample that is surely ordinary.
+_REACH = 2  # An outlier is this many times as far from the centre as any of those.
+_NUMBERS_PER_OBJECT = 4  # About what a scan holds for each object of a chunk.
+_SHARE_OF_VARIANCE = 0.05  # Outliers that add less than this to the others' are not worth an axis.
 
 
 class Ball(NamedTuple):
@@ -22,10 +23,10 @@ class Ball(NamedTuple):
 
     centre: Items
     radius: float
-    slack: float
-    """The `Outliers.excess` that does not matter."""
-    inside: Array
-    """Which of the sample it holds."""
+    negligible_excess: float
+    """The `Outliers.excess` up to which outliers do not matter."""
+    is_inside: Array
+    """Which objects of the sample it holds."""
 
 
 class Outliers(NamedTuple):
@@ -34,11 +35,11 @@ class Outliers(NamedTuple):
     rows: Array
     """The farthest few, farthest first."""
     distances: Array
-    """Theirs, from the centre."""
+    """Those objects' distances from the centre."""
     norm: float
-    """The root sum of squares of all their distances from the centre."""
+    """The root sum of squares of all outliers' distances from the centre."""
     excess: float
-    """The same of their distances from the surface."""
+    """The root sum of squares of all outliers' distances from the ball's surface."""
 
 
 class Sample(NamedTuple):
@@ -48,25 +49,45 @@ class Sample(NamedTuple):
     space: Space
     n_outliers: int = 0
     """How many of them, at the end, are outliers."""
-    weight: float = 1.0
-    """What an outlier counts for beside an ordinary one."""
+    outlier_weight: float = 1.0
+    """What an outlier counts for, where an ordinary object counts 1."""
 
 
-def ball_around(sample: Space, n: int) -> Ball:
-    """Return the ball outside which one of ``n`` objects is an outlier."""
+def _row_of_condensed(distances: Array, row: int, m: int) -> Array:
+    """Return one row of the square table of m objects' condensed distances."""
+    earlier = np.arange(row)
+    to_earlier = distances[row_start(earlier, m) + row - earlier - 1]
+    to_later = distances[row_start(row, m) : row_start(row + 1, m)]
+    return np.concatenate([to_earlier, [0.0], to_later])
+
+
+def ball_around(sample: Space, n: int, condensed: Array | None = None) -> Ball:
+    """Return the ball outside which one of ``n`` objects is an outlier.
+
+    Its centre is an arbitrary object of the sample, whose ``condensed`` distances may be given.
+    """
     m = sample.n
-    centre = sample.items(slice(m // 2, m // 2 + 1))
-    distances = sample.paired(np.arange(m), np.full(m, m // 2))
+    middle = m // 2
+    centre = sample.items(slice(middle, middle + 1))
+    if condensed is None:
+        distances = sample.to(centre)[:, 0]
+    else:
+        distances = _row_of_condensed(condensed, middle, m)
     radius = _REACH * float(np.sort(distances)[int(_BULK * m)])
     spread = math.hypot(*np.minimum(distances, radius).tolist())
-    return Ball(centre, radius, spread * math.sqrt(_SHARE * n / (2 * m)), distances <= radius)
+    # The mean squared distance from an arbitrary object is twice the variance.
+    negligible_excess = spread * math.sqrt(_SHARE_OF_VARIANCE * n / (2 * m))
+    return Ball(centre, radius, negligible_excess, distances <= radius)
 
 
 def merge_outliers(parts: list[Outliers]) -> Outliers:
     """Return what one search of all the parts would find."""
-    rows, distances, norms, excesses = zip(*parts, strict=True)
-    few = farthest_few(np.concatenate(rows), np.concatenate(distances), _KEPT)
-    return Outliers(*few, math.hypot(*norms), math.hypot(*excesses))
+    rows = np.concatenate([part.rows for part in parts])
+    distances = np.concatenate([part.distances for part in parts])
+    rows, distances = farthest_few(rows, distances, _MAX_OUTLIERS)
+    norm = math.hypot(*(part.norm for part in parts))
+    excess = math.hypot(*(part.excess for part in parts))
+    return Outliers(rows, distances, norm, excess)
 
 
 def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
@@ -75,30 +96,36 @@ def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
         return Outliers(np.empty(0, np.intp), np.empty(0), 0.0, 0.0)
     distances_of = space.distances_to(ball.centre)
 
-    def work(rows: slice) -> Outliers:
-        distances = distances_of(rows)[:, 0]
+    def work(chunk: slice) -> Outliers:
+        distances = distances_of(chunk)[:, 0]
         outside = np.flatnonzero(distances > ball.radius)
         far = distances[outside]
         with np.errstate(over="ignore"):
-            norms = np.hypot.reduce([far, far - ball.radius], axis=1, initial=0).tolist()
-        return Outliers(*farthest_few(first_row + rows.start + outside, far, _KEPT), *norms)
+            norm = float(np.hypot.reduce(far, initial=0))
+            excess = float(np.hypot.reduce(far - ball.radius, initial=0))
+        rows, far = farthest_few(first_row + chunk.start + outside, far, _MAX_OUTLIERS)
+        return Outliers(rows, far, norm, excess)
 
-    return merge_outliers(space.map(work, _CHUNK_WIDTH))
+    return merge_outliers(space.map(work, _NUMBERS_PER_OBJECT))
 
 
 def with_outliers(
     sample: Sample, ball: Ball, outliers: Outliers, n: int, take: Callable[[Array], Space]
 ) -> Sample:
-    """Give some of a sample's places to outliers, if they matter.
+    """Return a sample of n objects in which outliers replace some others, if they matter.
 
     They are weighted to make up the squared distances of all those outside the ball.
+    ``take`` gives the space of some rows.
     """
     m = len(sample.rows)
-    if m == n or not ball.slack < outliers.excess <= outliers.norm < np.inf:
+    outliers_matter = outliers.excess > ball.negligible_excess and math.isfinite(outliers.norm)
+    if m == n or not outliers_matter:
         return sample
-    far = outliers.rows[: max(1, m // _PLACES)]
-    near = np.setdiff1d(sample.rows[ball.inside], far)
-    room = min(len(near), m - len(far))
-    rows = np.concatenate([near[np.arange(room) * len(near) // room], far])
-    weight = (outliers.norm / math.hypot(*outliers.distances[: len(far)])) ** 2 * room / n
-    return Sample(rows, take(rows), len(far), weight)
+    far_rows = outliers.rows[: max(1, m // _SAMPLE_PER_OUTLIER)]
+    n_far = len(far_rows)
+    near_rows = np.setdiff1d(sample.rows[ball.is_inside], far_rows)
+    n_near = min(len(near_rows), m - n_far)
+    evenly_spaced = np.arange(n_near) * len(near_rows) // n_near
+    rows = np.concatenate([near_rows[evenly_spaced], far_rows])
+    outliers_per_far_row = (outliers.norm / math.hypot(*outliers.distances[:n_far])) ** 2
+    return Sample(rows, take(rows), n_far, outliers_per_far_row * n_near / n)

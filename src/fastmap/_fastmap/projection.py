@@ -3,33 +3,39 @@
 import numpy as np
 from scipy import sparse
 
-from .._runtime.overflow import overflow_error
+from .._runtime.overflow import finite_coordinates, overflow_error
 from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.types import Array
 from .._spaces.base import DistancesTo, Items, Space
-from .algorithm import coordinates, cosine_law
-from .axes import Axes
+from .algorithm import cosine_law, map_objects
+from .axes import Axes, make_axes
+from .coordinates import coordinates
 from .euclidean import project_vectors
-from .refinement import STEPS, refined
+from .refinement import OBJECT_STEPS, refined
 
-# Wide float32 rows are measured in float32, unless an axis is shorter than this share of
-# the longest: a coordinate's error is that of the squared distances over the axis's length.
-_SHORTEST_ROUGH = 0.01
+# A coordinate's error is that of the squared distances over its axis's length. So distances
+# are not measured in float32 if some axis is shorter than this share of the longest.
+_SHORTEST_AXIS_IN_FLOAT32 = 0.01
 
 
 def axes_from_distances(items: Items, D: Array) -> Axes:
-    """Return the axes of pivots, given the distances among them."""
-    k = len(D) // 2
-    places = np.zeros((2 * k, k))
-    unit = D[1, 0] if k else 1.0  # The first axis's length keeps the squares in range.
+    """Return the axes of 2k pivots, given the distances D among them, of shape (2k, 2k)."""
+    n_axes = len(D) // 2
+    places = np.zeros((2 * n_axes, n_axes))
+    unit = D[1, 0] if n_axes else 1.0  # The first axis's length keeps the squares in range.
     squares = (D / unit) ** 2
-    for c in range(k):
-        pair = slice(2 * c, 2 * c + 2)
-        to_a, to_b = (np.sqrt(np.maximum(squares[:, pair], 0)) * unit if c else D[:, pair]).T
-        places[:, c] = cosine_law(to_a, to_b, to_a[2 * c + 1])
-        places[pair, c] = 0, to_a[2 * c + 1]
-        squares -= (np.subtract.outer(places[:, c], places[:, c]) / unit) ** 2  # Eq. 4.
-    return {"items": items, "places": places, "directions": None, "refinement": None}
+    residuals = D
+    for axis in range(n_axes):
+        a = 2 * axis
+        b = a + 1
+        length = residuals[b, a]
+        x = cosine_law(residuals[:, a], residuals[:, b], length)
+        x[a] = 0
+        x[b] = length
+        places[:, axis] = x
+        squares -= (np.subtract.outer(x, x) / unit) ** 2  # Eq. 4.
+        residuals = np.sqrt(np.maximum(squares, 0)) * unit
+    return make_axes(items, places)
 
 
 def from_distances(
@@ -40,57 +46,90 @@ def from_distances(
     on_progress: ProgressCallback,
     unit: float = 1.0,
 ) -> Array:
-    """Return every object's coordinates, given its distances to the pivots.
+    """Return every object's coordinates, given its distances to the pivots, counted in ``unit``.
 
-    Only axes without a refinement take those in another ``unit``.
+    Axes that have a refinement take only a unit of 1.
     """
-    places, refinement = axes["places"], axes["refinement"]
-    out, k = np.zeros((space.n, n_components), space.dtype), places.shape[1]
+    places = axes["places"]
+    refinement = axes["refinement"]
+    n_axes = places.shape[1]
+    Y = np.zeros((space.n, n_components), space.dtype)
 
     def work(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             if refinement is None:
-                coordinates(distances_of(rows), places, unit, out[rows])
+                coordinates(distances_of(rows), places, unit, out=Y[rows])
             else:
-                out[rows, :k] = refined(distances_of(rows), places, refinement)
-        if not np.isfinite(out[rows]).all():
+                Y[rows, :n_axes] = refined(distances_of(rows), places, refinement)
+        if not np.isfinite(Y[rows]).all():
             raise overflow_error()
         on_progress(rows.stop - rows.start)
 
-    space.map(work, (2 if refinement is None else STEPS) * k)
-    return out
+    work_per_axis = 2 if refinement is None else OBJECT_STEPS
+    space.map(work, work_per_axis * n_axes)
+    return Y
+
+
+def _gains_from_float32(space: Space, lengths: Array) -> bool:
+    """Say whether these are wide float32 rows, whose axes can bear float32 distances."""
+    is_wide = space.cost.is_compiled and not space.cost.is_cheap
+    axes_are_alike = lengths.min() > _SHORTEST_AXIS_IN_FLOAT32 * lengths.max()
+    return space.dtype == np.float32 and is_wide and axes_are_alike
+
+
+def _project_in_numpy(space: Space, axes: Axes, n_components: int) -> Array:
+    places = axes["places"]
+    Y = np.zeros((space.n, n_components))
+    with np.errstate(over="ignore", invalid="ignore"):
+        Y[:, : places.shape[1]] = map_objects(space.to(axes["items"]), places)
+    return finite_coordinates(Y, space.dtype)
 
 
 def project(
-    space: Space, axes: Axes, n_components: int, on_progress: ProgressCallback = no_progress
+    space: Space,
+    axes: Axes,
+    n_components: int,
+    on_progress: ProgressCallback = no_progress,
+    compiled: bool = True,
 ) -> Array:
-    """Return every object's coordinates, refusing bad input; spare axes are zero."""
-    plain = axes["refinement"] is None
-    if plain and space.vectors.are_euclidean and axes["directions"] is not None:
-        return project_vectors(space, axes, n_components, on_progress)[0]
+    """Return the coordinates, of shape (n_objects, n_components), and refuse bad input.
+
+    Spare axes are zero. Unless ``compiled``, only a refinement calls a kernel.
+    """
+    is_plain = axes["refinement"] is None
+    if is_plain and space.vectors.are_euclidean and axes["directions"] is not None:
+        Y, _ = project_vectors(space, axes, n_components, on_progress, compiled=compiled)
+        return Y
     space.check()
     lengths = np.diagonal(axes["places"][1::2])
     if len(lengths) == 0:
         return np.zeros((space.n, n_components), space.dtype)
-    rough = (
-        plain and space.cost.is_compiled and space.dtype == np.float32 and not space.cost.is_cheap
-    )
-    rough = rough and lengths.min() > _SHORTEST_ROUGH * lengths.max()
-    unit = float(lengths[0]) if rough else 1.0
-    distances_of = space.distances_to(axes["items"], unit, np.float32 if rough else np.float64)
+    if is_plain and not compiled:
+        Y = _project_in_numpy(space, axes, n_components)
+        on_progress(space.n)
+        return Y
+    if is_plain and _gains_from_float32(space, lengths):
+        unit = float(lengths[0])
+        distances_of = space.distances_to(axes["items"], unit, np.float32)
+    else:
+        unit = 1.0
+        distances_of = space.distances_to(axes["items"])
     return from_distances(space, distances_of, axes, n_components, on_progress, unit)
 
 
 def unproject(Y: Array, axes: Axes) -> Array:
-    """Return the Euclidean rows on the pivots' flat that have coordinates Y."""
-    pivots, k = axes["items"], axes["places"].shape[1]
+    """Return the Euclidean rows that have coordinates Y and lie in the flat of the axes."""
+    pivots = axes["items"]
+    places = axes["places"]
+    n_axes = places.shape[1]
     origin = pivots[[0]].toarray() if sparse.issparse(pivots) else pivots[:1]
-    if k == 0:
+    if n_axes == 0:
         return np.repeat(origin, len(Y), axis=0)
-    Y = Y[:, :k] - axes["places"][0]
+    from_origin = Y[:, :n_axes] - places[0]
     if axes["directions"] is not None:
-        return Y @ axes["directions"] + origin
-    # Sparse pivots: the directions are combinations of their differences.
+        return from_origin @ axes["directions"] + origin
+    # Sparse pivots have no directions, so each row is a combination of the lines from a to b.
     lines = sparse.csr_array(pivots[1::2].astype(np.float64) - pivots[::2])
-    lengths = np.tril(axes["places"][1::2] - axes["places"][::2])
-    return np.linalg.solve(lengths.T, Y.T).T @ lines + origin
+    lines_on_map = np.tril(places[1::2] - places[::2])
+    multiples = np.linalg.solve(lines_on_map.T, from_origin.T).T
+    return multiples @ lines + origin
