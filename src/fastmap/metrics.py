@@ -38,7 +38,7 @@ def stress(
     ----------
     X : array-like, sparse matrix or sequence of objects
         The objects, or their distances if ``metric="precomputed"``. There, pairs
-        that are NaN are left out.
+        that are NaN, or that a sparse table does not store, are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
@@ -47,8 +47,9 @@ def stress(
         function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    weights : array-like, default=None
+    weights : array-like or sparse matrix, default=None
         A factor for each pair in both sums, as a square matrix or a condensed vector.
+        In a sparse matrix, a pair that is not stored has weight zero.
     metric_mds : bool, default=True
         False gives Kruskal's non-metric stress, sqrt(Σ (d̂ - d)² / Σ d²), where d̂ is
         the closest fit to d in the order of D. That holds its pairs in memory.
@@ -105,7 +106,7 @@ def sammon_stress(
     ----------
     X : array-like, sparse matrix or sequence of objects
         The objects, or their distances if ``metric="precomputed"``. There, pairs
-        that are NaN are left out.
+        that are NaN, or that a sparse table does not store, are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
@@ -114,8 +115,9 @@ def sammon_stress(
         function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    weights : array-like, default=None
+    weights : array-like or sparse matrix, default=None
         A factor for each pair in both sums, as a square matrix or a condensed vector.
+        In a sparse matrix, a pair that is not stored has weight zero.
     max_pairs : int, default=None
         Estimate from at most this many pairs. None uses all, which a Dask array
         does not allow.
@@ -164,7 +166,7 @@ def kamada_kawai_stress(
     ----------
     X : array-like, sparse matrix or sequence of objects
         The objects, or their distances if ``metric="precomputed"``. There, pairs
-        that are NaN are left out.
+        that are NaN, or that a sparse table does not store, are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
@@ -173,8 +175,9 @@ def kamada_kawai_stress(
         function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    weights : array-like, default=None
+    weights : array-like or sparse matrix, default=None
         A factor for each pair in both sums, as a square matrix or a condensed vector.
+        In a sparse matrix, a pair that is not stored has weight zero.
     max_pairs : int, default=None
         Estimate from at most this many pairs. None uses all, which a Dask array
         does not allow.
@@ -223,7 +226,7 @@ def sstress(
     ----------
     X : array-like, sparse matrix or sequence of objects
         The objects, or their distances if ``metric="precomputed"``. There, pairs
-        that are NaN are left out.
+        that are NaN, or that a sparse table does not store, are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
@@ -232,8 +235,9 @@ def sstress(
         function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    weights : array-like, default=None
+    weights : array-like or sparse matrix, default=None
         A factor for each pair in both sums, as a square matrix or a condensed vector.
+        In a sparse matrix, a pair that is not stored has weight zero.
     max_pairs : int, default=None
         Estimate from at most this many pairs. None uses all, which a Dask array
         does not allow.
@@ -283,7 +287,7 @@ def point_stress(
     ----------
     X : array-like, sparse matrix or sequence of objects
         The objects, or their distances if ``metric="precomputed"``. There, pairs
-        that are NaN are left out.
+        that are NaN, or that a sparse table does not store, are left out.
     Y : array-like of shape (n_objects, n_components)
         The layout.
     metric : str, callable or object, default="euclidean"
@@ -292,8 +296,9 @@ def point_stress(
         function. `fastmap.StressMDS` lists all the names.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    weights : array-like, default=None
+    weights : array-like or sparse matrix, default=None
         A factor for each pair in both sums, as a square matrix or a condensed vector.
+        In a sparse matrix, a pair that is not stored has weight zero.
     metric_mds : bool, default=True
         False gives shares of Kruskal's non-metric stress. Their square roots are
         what vegan calls ``goodness``.

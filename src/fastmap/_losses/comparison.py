@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._runtime.arguments import check_count, make_rng
 from .._runtime.types import Array, Seed
-from .._spaces.base import Space, count_pairs
+from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.containers import coordinate_type, read_numbers
 from .._spaces.factory import fit_blocks, fit_space, make_spec
@@ -17,10 +17,12 @@ from .._spaces.table_checks import read_weights
 from .base import Loss
 from .measures import Measure, no_pairs_error
 from .ranking import check_ranking_fits, kruskal_shares, kruskal_stress, stress_of
-from .samples import Lengths, some_lengths
+from .samples import Lengths, count_measured_pairs, some_lengths, sparse_table
+from .strata import estimating_lengths
 
 _MAX_DASK_ROWS = 2**16  # So many rows of a Dask array give a steady estimate.
 _MAX_DASK_BYTES = 2**27  # Of wide rows fewer are fetched, so that any machine can hold them.
+_MIN_ROUNDS_TO_FAVOUR = 8  # Outliers may take half of the pairs, and all others need a few.
 
 
 class Comparison(NamedTuple):
@@ -103,7 +105,7 @@ def read_comparison(
 def _pairs_to_measure(given: Comparison, by_object: bool) -> int:
     """Return how many pairs to measure; ``by_object`` if each object is to get its share."""
     n = given.space.n
-    all_pairs = count_pairs(n)
+    all_pairs = count_measured_pairs(given.space, given.weights)
     n_pairs = all_pairs if given.max_pairs is None else min(all_pairs, given.max_pairs)
     if not by_object:
         return n_pairs
@@ -117,28 +119,38 @@ def _pairs_to_measure(given: Comparison, by_object: bool) -> int:
     return n_pairs
 
 
+def _is_sample(given: Comparison, n_pairs: int) -> bool:
+    return n_pairs < count_measured_pairs(given.space, given.weights)
+
+
+def _needs_even_sample(given: Comparison, n_pairs: int) -> bool:
+    """Say whether favouring outliers would leave some object without a fair share."""
+    return given.space.cost.by_source or n_pairs < _MIN_ROUNDS_TO_FAVOUR * given.space.n
+
+
 def metric_measure(given: Comparison, loss: Loss, by_object: bool = False) -> Measure:
     """Sum a loss over all pairs, or over as many as were asked for."""
     n_pairs = _pairs_to_measure(given, by_object)
     measure = Measure(given.space, given.Y, loss, given.weights)
-    measure.over_sample(n_pairs, given.rng)
+    measure.over_sample(n_pairs, given.rng, by_object and _needs_even_sample(given, n_pairs))
     if not measure.saw_a_pair:
-        raise no_pairs_error(sampled=n_pairs < count_pairs(given.space.n))
+        raise no_pairs_error(sampled=_is_sample(given, n_pairs))
     return measure
 
 
-def _pairs_to_rank(given: Comparison, n_pairs: int) -> Lengths:
+def _pairs_to_rank(given: Comparison, n_pairs: int, even: bool = False) -> Lengths:
     check_ranking_fits(n_pairs)
-    pairs = some_lengths(given.space, given.Y, given.weights, n_pairs, given.rng)
-    if pairs.W is not None and not pairs.W.any():
-        raise no_pairs_error(sampled=n_pairs < count_pairs(given.space.n))
+    draw = some_lengths if even else estimating_lengths
+    pairs = draw(given.space, given.Y, given.weights, n_pairs, given.rng)
+    if len(pairs.D) == 0 or (pairs.W is not None and not pairs.W.any()):
+        raise no_pairs_error(sampled=_is_sample(given, n_pairs))
     return pairs
 
 
 def nonmetric_stress(given: Comparison) -> float:
     """Return Kruskal's stress."""
     n_pairs = _pairs_to_measure(given, by_object=False)
-    if n_pairs == count_pairs(given.space.n):
+    if not _is_sample(given, n_pairs):
         return kruskal_stress(given.space, given.Y, given.weights)
     pairs = _pairs_to_rank(given, n_pairs)
     return stress_of(pairs.D, pairs.d, pairs.W)
@@ -150,5 +162,7 @@ def nonmetric_shares(given: Comparison) -> Array:
     if space.n == 1:
         return np.zeros(1)
     n_pairs = _pairs_to_measure(given, by_object=True)
-    from_sources = space.cost.by_source and n_pairs < count_pairs(space.n)
-    return kruskal_shares(_pairs_to_rank(given, n_pairs), space.n, from_sources)
+    pairs = _pairs_to_rank(given, n_pairs, _needs_even_sample(given, n_pairs))
+    is_listed = sparse_table(space, given.weights) is not None
+    from_sources = space.cost.by_source and _is_sample(given, n_pairs) and not is_listed
+    return kruskal_shares(pairs, space.n, from_sources)

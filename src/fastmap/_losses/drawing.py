@@ -42,6 +42,15 @@ def in_rounds(n: int, n_pairs: int, rng: np.random.Generator) -> Batches:
         yield left[:remaining], right[:remaining]
 
 
+def across(n_left: int, n_right: int, n_pairs: int, rng: np.random.Generator) -> Batches:
+    """Yield distinct pairs of one object from each of two groups."""
+    left_order = rng.permutation(n_left)
+    right_order = rng.permutation(n_right)
+    for batch in chunk_slices(n_pairs, PAIRS_A_BATCH):
+        pair = np.arange(batch.start, batch.stop)
+        yield left_order[pair % n_left], right_order[pair * n_right // n_pairs]
+
+
 def from_sources(n: int, n_pairs: int, rng: np.random.Generator) -> Batches:
     """Yield pairs with all n objects on the left, and only a few sources on the right."""
     order = rng.permutation(n)

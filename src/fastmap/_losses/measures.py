@@ -10,7 +10,20 @@ from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Items, Space, count_pairs, rescale, row_numbers
 from .base import Loss
-from .samples import known_weights, sample_lengths, uncompiled_if_small
+from .samples import (
+    Lengths,
+    MapDistances,
+    count_measured_pairs,
+    known_weights,
+    measure_pairs,
+    sample_lengths,
+    some_lengths,
+    sparse_table,
+    stored_lengths_to,
+    stored_pairs,
+    uncompiled_if_small,
+)
+from .strata import stratified_lengths
 from .sums import BlockSums, CompiledColumns, NumPyColumns, sum_terms
 
 _MAX_EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
@@ -88,8 +101,22 @@ class Measure:
                     self.errors[columns] += sums.by_column
                     self.norm += sums.normaliser
 
+    def _add_pairs(self, pairs: Lengths, ends: list[Array]) -> None:
+        """Add listed pairs, once for each array of ``ends`` that names whose part they are."""
+        if len(pairs.D) and (pairs.W is None or pairs.W.any()):
+            self.saw_a_pair = True
+        terms, norm = sum_terms(pairs.D / self.unit, pairs.d / self.unit, pairs.W, self.loss)
+        for objects in ends:
+            np.add.at(self.errors, objects, terms)
+            self.norm += norm
+
     def over_all_pairs(self) -> Self:
-        """Sum over every pair."""
+        """Sum over every pair, or over those that a sparse table stores."""
+        stored = stored_pairs(self.space, self.weights)
+        if stored is not None:
+            pairs = measure_pairs(self.space, MapDistances(self.Y), self.weights, *stored)
+            self._add_pairs(pairs, [pairs.left, pairs.right])
+            return self
         for columns in chunk_slices(self.space.n, self.space.cost.max_items):
             items = self.space.items(columns)
             self._add_columns(columns, items, self.Y[columns], is_square=True)
@@ -99,24 +126,32 @@ class Measure:
         """Sum over the pairs of a new x training table, given the training layout."""
         if np.ptp(fitted) > 0:
             self.unit = extent(fitted)
+        if self.space.known_pairs() is not None:
+            pairs = stored_lengths_to(self.space, self.Y, fitted)
+            self._add_pairs(pairs, [pairs.left])
+            return self
         for columns in chunk_slices(len(fitted), self.space.cost.max_items):
             items = row_numbers(columns, len(fitted))
             self._add_columns(columns, items, fitted[columns], is_square=False)
         return self
 
-    def over_sample(self, max_pairs: int, rng: np.random.Generator) -> Self:
-        """Sum over at most ``max_pairs`` pairs."""
-        if max_pairs >= count_pairs(self.space.n):
+    def over_sample(self, max_pairs: int, rng: np.random.Generator, even: bool = False) -> Self:
+        """Sum over at most ``max_pairs`` pairs, weighted to stand for as many drawn evenly.
+
+        Outliers get more than their share of the pairs, unless the sample must be ``even``.
+        """
+        space = self.space
+        if max_pairs >= count_measured_pairs(space, self.weights):
             return self.over_all_pairs()
-        for pairs in sample_lengths(self.space, self.Y, self.weights, max_pairs, rng):
-            if pairs.W is None or pairs.W.any():
-                self.saw_a_pair = True
-            terms, norm = sum_terms(pairs.D / self.unit, pairs.d / self.unit, pairs.W, self.loss)
+        if sparse_table(space, self.weights) is not None:
+            pairs = some_lengths(space, self.Y, self.weights, max_pairs, rng)
+            self._add_pairs(pairs, [pairs.left, pairs.right])
+            return self
+        draw = sample_lengths if even else stratified_lengths
+        for pairs in draw(space, self.Y, self.weights, max_pairs, rng):
             # A source is in far more pairs than the others, so its partner gets both halves.
-            other_end = pairs.left if self.space.cost.by_source else pairs.right
-            np.add.at(self.errors, pairs.left, terms)
-            np.add.at(self.errors, other_end, terms)
-            self.norm += 2 * norm
+            other_end = pairs.left if space.cost.by_source else pairs.right
+            self._add_pairs(pairs, [pairs.left, other_end])
         return self
 
     def shares(self) -> Array:
@@ -160,5 +195,5 @@ def fitted_stress(
     measure = Measure(space, Y, loss, weights).over_sample(n_pairs, rng)
     if not measure.saw_a_pair:
         return measure.over_all_pairs().value(), False
-    is_estimate = n_pairs < count_pairs(space.n)
+    is_estimate = n_pairs < count_measured_pairs(space, weights)
     return measure.value(), is_estimate

@@ -17,7 +17,15 @@ from .._spaces.base import Space, count_pairs
 from .._spaces.cost import BLOCK
 from .measures import extent, no_pairs_error
 from .ranks import TIED, choose_knots, encode, sort_keys
-from .samples import Lengths, known_weights, uncompiled_if_small
+from .samples import (
+    Lengths,
+    MapDistances,
+    known_weights,
+    measure_pairs,
+    stored_lengths_to,
+    stored_pairs,
+    uncompiled_if_small,
+)
 
 _BYTES_A_PAIR = 96  # A dozen float64 arrays live at once while pairs are ranked and fitted.
 _MIN_PAIRS_TO_PACK = 2**18  # From here, one sort of packed keys saves time that matters.
@@ -113,6 +121,14 @@ def kruskal_stress(
     Given ``fitted``, the training layout, those are the pairs of a new x training table.
     """
     space, weights = uncompiled_if_small(space, weights)
+    if fitted is not None and space.known_pairs() is not None:
+        pairs = stored_lengths_to(space, Y, fitted)
+        return stress_of(pairs.D, pairs.d, None)
+    if fitted is None and (stored := stored_pairs(space, weights)) is not None:
+        pairs = measure_pairs(space, MapDistances(Y), weights, *stored)
+        if len(pairs.D) == 0 and space.n > 1:
+            raise no_pairs_error()
+        return stress_of(pairs.D, pairs.d, pairs.W)
     if fitted is None:
         check_ranking_fits(count_pairs(space.n))
         D = space.condensed()

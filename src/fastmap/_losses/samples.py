@@ -1,11 +1,12 @@
 """Lists of pairs with their distances: all the pairs, or a sample to estimate a measure on."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.rounding import inverse_power_of_two
+from .._runtime.sampling import uniform_sample
 from .._runtime.small import is_small
 from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
@@ -35,14 +36,26 @@ def uncompiled_if_small(space: Space, weights: Space | None) -> tuple[Space, Spa
     return space.uncompiled(), None if weights is None else weights.uncompiled()
 
 
+def sparse_table(space: Space, weights: Space | None) -> Any:
+    """Return the CSR array of the distances or else of the weights, if either is sparse."""
+    table = space.known_pairs()
+    if table is None and weights is not None:
+        return weights.known_pairs()
+    return table
+
+
+def count_measured_pairs(space: Space, weights: Space | None) -> int:
+    """Return the number of pairs that an exact measure reads: all, or those that are stored."""
+    table = sparse_table(space, weights)
+    return count_pairs(space.n) if table is None else table.nnz // 2
+
+
 def stored_pairs(space: Space, weights: Space | None) -> tuple[Array, Array] | None:
-    """Return the two ends of the pairs that a sparse table or sparse weights store, if any does.
+    """Return the two ends of the pairs that a `sparse_table` stores, if there is one.
 
     Each pair is there once, and no other pair counts.
     """
-    table = space.known_pairs()
-    if table is None and weights is not None:
-        table = weights.known_pairs()
+    table = sparse_table(space, weights)
     if table is None:
         return None
     left = np.repeat(np.arange(space.n), np.diff(table.indptr))
@@ -97,6 +110,13 @@ def measure_pairs(
     return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))
 
 
+def stored_lengths_to(space: Space, Y: Array, fitted: Array) -> Lengths:
+    """Return the pairs of a sparse new x training table, with the new objects on the left."""
+    table = space.known_pairs().tocoo()
+    d = MapDistances(np.vstack([Y, fitted])).paired(table.row, len(Y) + table.col)
+    return Lengths(table.row, table.col, table.data.astype(np.float64), d, None)
+
+
 def sample_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Iterator[Lengths]:
@@ -129,8 +149,16 @@ def join_batches(batches: Iterable[Lengths]) -> Lengths:
 def some_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Lengths:
-    """Return all pairs of at least two objects, or an even sample if they exceed ``max_pairs``."""
+    """Return all pairs of at least two objects, or an even sample if they exceed ``max_pairs``.
+
+    Of a sparse table or sparse weights, only the stored pairs count.
+    """
     space, weights = uncompiled_if_small(space, weights)
+    stored = stored_pairs(space, weights)
+    if stored is not None:
+        left, right = stored
+        drawn = uniform_sample(len(left), max_pairs, rng)
+        return measure_pairs(space, MapDistances(Y), weights, left[drawn], right[drawn])
     if max_pairs < count_pairs(space.n):
         return join_batches(sample_lengths(space, Y, weights, max_pairs, rng))
     left, right = np.triu_indices(space.n, 1)
