@@ -23,7 +23,7 @@ from .samples import (
     stored_pairs,
     uncompiled_if_small,
 )
-from .strata import stratified_lengths
+from .strata import near_and_stratified_lengths, stratified_lengths
 from .sums import BlockSums, CompiledColumns, NumPyColumns, sum_terms
 
 _MAX_EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
@@ -147,7 +147,12 @@ class Measure:
             pairs = some_lengths(space, self.Y, self.weights, max_pairs, rng)
             self._add_pairs(pairs, [pairs.left, pairs.right])
             return self
-        draw = sample_lengths if even else stratified_lengths
+        if even:
+            draw = sample_lengths
+        elif self.loss.weight_power > 1 and not space.cost.by_source:
+            draw = near_and_stratified_lengths
+        else:
+            draw = stratified_lengths
         for pairs in draw(space, self.Y, self.weights, max_pairs, rng):
             # A source is in far more pairs than the others, so its partner gets both halves.
             other_end = pairs.left if space.cost.by_source else pairs.right

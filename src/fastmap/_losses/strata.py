@@ -10,9 +10,10 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._runtime.centre import robust_centre
-from .._runtime.rounding import argmin_with_ties, unit_free
+from .._runtime.rounding import argmin_with_ties, inverse_power_of_two, unit_free
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from . import drawing
@@ -34,6 +35,11 @@ _MAX_SOURCE_OUTLIERS = 32  # In a graph each outlier costs a search, so only so 
 _CENTRE_PROBES = 9  # The most central of so many objects is no outlier.
 _MIN_ROUNDS = 4  # With fewer pairs an object, the distances from a centre would cost too many.
 _MIN_PAIRS = 1024  # A smaller sample cannot be shared among the pairs of strata.
+_NEAR_SHARE = 1 / 3  # Of the sample: the most that goes to the pairs that are nearest on the map.
+_TREE_AXES = 3  # Nearness is judged on so many axes, where a tree finds it quickly.
+_RADIUS_PROBES = 256  # Objects whose neighbours give the first guess at what is near.
+_BEYOND_TIES = 1e-6  # The radius is that of some pair, so it is widened by more than rounding.
+_RADIUS_TRIES = 8  # Halvings of that guess. If they fail, the map is full of duplicates.
 
 
 class _Cell(NamedTuple):
@@ -119,6 +125,10 @@ def _share_out(cells: list[_Cell], max_pairs: int) -> Iterator[tuple[_Cell, int]
         yield cell, n_by_size + n_extra
 
 
+def _weighted(pairs: Lengths, factors: Array) -> Lengths:
+    return pairs._replace(W=factors if pairs.W is None else pairs.W * factors)
+
+
 def stratified_lengths(
     space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
 ) -> Iterator[Lengths]:
@@ -151,8 +161,44 @@ def stratified_lengths(
         weight = even_chance * cell.n_pairs / n_pairs
         for left, right in cell.draw(n_pairs, space.cost.by_source, rng):
             pairs = measure_pairs(space, layout, weights, left, right)
-            W = np.full(len(left), weight) if pairs.W is None else pairs.W * weight
-            yield pairs._replace(W=W)
+            yield _weighted(pairs, np.full(len(left), weight))
+
+
+def _near_radius(tree: KDTree, max_pairs: int) -> float | None:
+    """Return a radius within which the tree has many pairs, but at most ``max_pairs``."""
+    n_neighbours = max(1, max_pairs // tree.n)  # This aims at half the limit.
+    probes = tree.data[:: 1 + tree.n // _RADIUS_PROBES]
+    radius = float(np.median(tree.query(probes, [1 + n_neighbours])[0]))
+    radius *= 1 + _BEYOND_TIES
+    for _ in range(_RADIUS_TRIES):
+        if (tree.count_neighbors(tree, radius) - tree.n) // 2 <= max_pairs:
+            return radius
+        radius /= 2
+    return None
+
+
+def near_and_stratified_lengths(
+    space: Space, Y: Array, weights: Space | None, max_pairs: int, rng: np.random.Generator
+) -> Iterator[Lengths]:
+    """Yield what `stratified_lengths` does, but with every pair that is very near on the map.
+
+    Where errors count relative to the distance, those few may hold most of a good map's loss.
+    """
+    places = Y[:, :_TREE_AXES] * np.float64(inverse_power_of_two(float(np.abs(Y).max())))
+    tree = KDTree(places)
+    radius = _near_radius(tree, int(_NEAR_SHARE * max_pairs))
+    if radius is None:
+        yield from stratified_lengths(space, Y, weights, max_pairs, rng)
+        return
+
+    left, right = tree.query_pairs(radius, output_type="ndarray").T
+    n_others = max_pairs - len(left)
+    near = measure_pairs(space, MapDistances(Y), weights, left, right)
+    yield _weighted(near, np.full(len(left), max_pairs / count_pairs(space.n)))
+    on_tree = MapDistances(places)
+    for pairs in stratified_lengths(space, Y, weights, n_others, rng):
+        is_far = on_tree.paired(pairs.left, pairs.right) > radius
+        yield _weighted(pairs, is_far * (max_pairs / n_others))
 
 
 def estimating_lengths(
