@@ -30,9 +30,6 @@ _DAMPING_CHANGE = 10  # Marquardt's factor.
 # A bend of the whole map may be large and yet hold a tiny share of the loss. Where solves
 # can find such bends, the tolerance is therefore finer by this factor.
 _FINER_FOR_BENDS = 1e-2
-# A spare axis is flattened by these penalties in turn, relative to each object's curvature.
-_PENALTIES = (0.0, 0.02, 0.08, 0.3)
-_STEPS_A_PENALTY = 8  # Enough for objects to pass each other along the spare axis.
 
 
 class Descended(NamedTuple):
@@ -75,7 +72,7 @@ def _lbfgs(
     Y: Array,
     max_iter: int,
     tol: float,
-    on_step: Callable[[float], None] | None = None,
+    on_step: Callable[[float], None],
 ) -> tuple[Descended, bool]:
     """Return where L-BFGS ends, and whether it took its first step at full length."""
     loss, gradient = evaluate(Y)
@@ -106,8 +103,7 @@ def _lbfgs(
         gradient = new_gradient
         solved = new_solved
         losses.append(loss)
-        if on_step is not None:
-            on_step(loss)
+        on_step(loss)
 
         recent_gain = losses[-1 - _PATIENCE] - loss if n_iter >= _PATIENCE else np.inf
         if loss < PERFECT or recent_gain <= _PATIENCE * tol * (loss + _NEGLIGIBLE):
@@ -154,25 +150,3 @@ class Descender(NamedTuple):
                 damping = max(damping / _DAMPING_CHANGE, _MIN_DAMPING)
             else:
                 damping = min(damping * _DAMPING_CHANGE, 1.0)
-
-
-def squeeze(objective: ListLoss, Y: Array) -> Array:
-    """Return Y, of shape (n, k + 1), on k axes, after flattening its thinnest one gradually.
-
-    Objects that would trap each other on k axes can pass along the spare one.
-    """
-    pairs = objective.pairs
-    stiffness = pairs.sum_by_object(objective.curvatures(pairs.D))
-    solve = curvature.diagonal(objective, Y, np.ones(pairs.n, bool))
-    for penalty in _PENALTIES:
-
-        def evaluate(Y: Array, spring: Array = penalty * stiffness) -> tuple[float, Array]:
-            loss, gradient = objective.evaluate(Y)
-            pull = spring * Y[:, -1]
-            gradient[:, -1] += pull
-            return loss + pull @ Y[:, -1], gradient
-
-        Y = _lbfgs(evaluate, solve, Y, _STEPS_A_PENALTY, tol=0.0)[0].Y
-        Y = Y - Y.mean(axis=0)
-        Y = Y @ np.linalg.eigh(Y.T @ Y)[1][:, ::-1]
-    return np.ascontiguousarray(Y[:, :-1])
