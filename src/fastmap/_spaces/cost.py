@@ -21,11 +21,11 @@ class Cost(NamedTuple):
     is_compiled: bool = False
     """Whether distances come so fast that a fit asks for some twice rather than keep them."""
     by_source: bool = False
-    """Whether all distances from one object cost no more than one of them, as paths do."""
+    """Whether one search gives all the distances from an object, as with shortest paths."""
     work: float = math.inf
     """About how many Euclidean features one distance costs, if that is known."""
     scatter: int = 1
-    """How many distances in a block cost as much as one of scattered pairs."""
+    """How many times more a distance costs as a lone pair than within a block."""
     block: int = BLOCK
     """The most distances to ask for in one call."""
     max_items: int = MAX_ITEMS
