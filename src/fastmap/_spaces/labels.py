@@ -1,38 +1,39 @@
-"""Matching labelled tables, weights, queries and layouts by label, never by position."""
+"""The labels of users' containers, and putting rows or columns in the order of other labels."""
 
 from collections.abc import Sequence
-from itertools import chain, combinations
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._runtime.types import Array
 from .._runtime.warn import warn
-from .base import count_pairs
-from .containers import coordinate_type, read_numbers
+from .containers import read_numbers
+from .foreign import is_networkx, is_skbio_table, is_xarray
+from .frames import column_names, is_pandas, take_from_frame
 
 Labels: TypeAlias = Sequence[Any] | None
-"""The labels along one side of a container; None if it has none."""
-
-_ZERO = 1e-6  # Of the largest entry: a diagonal this small is rounding.
+"""The labels along one side of a container, or None. pandas' default index is a ``range``."""
 
 
 def labels_along(X: Any, axis: int) -> Labels:
-    """Return the labels of X's rows (0) or columns (1)."""
+    """Return the labels of X's rows (axis 0) or columns (axis 1)."""
     if isinstance(X, np.ndarray | list):
         return None
-    if hasattr(X, "redundant_form"):  # scikit-bio.
+    if is_pandas(X):
+        if axis >= X.ndim:
+            return None
+        index = X.axes[axis]
+        is_default = getattr(index, "step", None) == 1 and index.start == 0
+        return range(len(index)) if is_default else index.tolist()
+    if is_xarray(X):
+        if axis >= X.ndim or X.dims[axis] not in X.coords:
+            return None
+        return X.coords[X.dims[axis]].values.tolist()
+    if is_networkx(X):
+        return list(X.nodes) if axis == 0 else None
+    if is_skbio_table(X):
         return list(X.ids)
-    if axis >= len(getattr(X, "shape", ())):
-        return None
-    if hasattr(X, "iloc"):  # pandas.
-        labels = X.axes[axis]
-        numbered = getattr(labels, "step", None) == 1 and labels.start == 0
-        return range(len(labels)) if numbered else labels.tolist()
-    if hasattr(X, "dims") and hasattr(X, "coords"):  # xarray.
-        name = X.dims[axis]
-        return X.coords[name].values.tolist() if name in X.coords else None
-    return list(X.columns) if axis == 1 and hasattr(X, "columns") else None  # polars.
+    return column_names(X) if axis == 1 else None
 
 
 def plain_labels(labels: Labels) -> Labels:
@@ -40,24 +41,27 @@ def plain_labels(labels: Labels) -> Labels:
     return None if labels is None else list(labels)
 
 
-def _is_numbering(labels: Sequence[Any]) -> bool:
-    return isinstance(labels, range) or all(
-        isinstance(x, int) and x == at for at, x in enumerate(labels)
-    )
+def is_numbering(labels: Sequence[Any]) -> bool:
+    """Say whether labels are 0, 1, 2... in order."""
+    if isinstance(labels, range):
+        return True
+    return all(isinstance(label, int) and label == place for place, label in enumerate(labels))
 
 
 def positions(given: Labels, wanted: Labels, name: str) -> Array | None:
-    """Return where each wanted label is among those given; None to go by position.
+    """Return where each wanted label is among those given, or None to keep the given order.
 
-    Labels that cannot be matched earn a warning, unless one side is merely numbered.
+    Labels that cannot be matched earn a warning about ``name``, unless one side is merely
+    numbered, or the two differ in length, which the caller refuses.
     """
     if given is None or wanted is None or given == wanted or list(given) == list(wanted):
         return None
-    place = {label: at for at, label in enumerate(given)}
-    absent = [label for label in wanted if label not in place]
-    if not absent and len(place) == len(given) and len(set(wanted)) == len(wanted):
-        return np.array([place[label] for label in wanted], np.intp)
-    if len(given) == len(wanted) and not (_is_numbering(given) or _is_numbering(wanted)):
+    position_of = {label: position for position, label in enumerate(given)}
+    absent = [label for label in wanted if label not in position_of]
+    are_distinct = len(position_of) == len(given) and len(set(wanted)) == len(wanted)
+    if are_distinct and not absent:
+        return np.array([position_of[label] for label in wanted], np.intp)
+    if len(given) == len(wanted) and not is_numbering(given) and not is_numbering(wanted):
         cause = f"lack {absent[0]!r}" if absent else "repeat"
         warn(
             f"The labels of {name} {cause}, so they are matched by position. Give both "
@@ -66,82 +70,37 @@ def positions(given: Labels, wanted: Labels, name: str) -> Array | None:
     return None
 
 
-def _taken(X: Any, order: Array | None, axis: int) -> Any:
+def _reordered(X: Any, order: Array | None, axis: int) -> Any:
+    """Return X's rows or columns in this order. A frame stays a frame."""
     if order is None:
         return X
-    if hasattr(X, "iloc"):
-        return X.take(order, axis=axis)
-    X = read_numbers(X) if hasattr(X, "redundant_form") else X
-    return X[:, order] if axis else X[order]
+    frame = take_from_frame(X, order, axis)
+    if frame is not None:
+        return frame
+    if is_skbio_table(X):
+        X = read_numbers(X)
+    return X[order] if axis == 0 else X[:, order]
 
 
-def align_columns(X: Any, fitted: Labels) -> Any:
-    """Return new rows with their columns in the order of the fit."""
-    return _taken(X, positions(labels_along(X, 1), fitted, "X's columns"), 1)
+def align_columns(X: Any, fitted: Labels, drop_others: bool = True) -> Any:
+    """Return new rows with their columns in the order of the ``fitted`` labels.
+
+    If X has further columns, they are dropped, or without ``drop_others`` X is left as it is.
+    """
+    if fitted is None:
+        return X
+    given = labels_along(X, 1)
+    if given is None or (len(given) != len(fitted) and not drop_others):
+        return X
+    return _reordered(X, positions(given, fitted, "X's columns"), axis=1)
 
 
 def align_rows(values: Any, objects: Labels, name: str) -> Any:
     """Return something with a row for each object, such as a layout, in the objects' order."""
-    given = None if objects is None else labels_along(values, 0)
-    # A frame made from a plain result is numbered, whatever the objects were called.
-    if given is None or _is_numbering(given) or len(given) != len(objects or ()):
+    if objects is None:
         return values
-    return _taken(values, positions(given, objects, name), 0)
-
-
-def _objects_of_pairs(pairs: Sequence[Any], what: str) -> Labels:
-    """Return the objects of a vector labelled by pairs, which must be in ``pdist``'s order."""
-    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
-        if not _is_numbering(pairs) and set(pairs) == set(range(len(pairs))):
-            warn(
-                f"This vector of {what} has its numbers out of order, and is read by "
-                "position. If it was sorted by value, pass its sort_index()."
-            )
-        return None
-    for ordered in pairs, [pair[::-1] for pair in pairs]:
-        objects = list(dict.fromkeys(chain.from_iterable(ordered)))
-        if count_pairs(len(objects)) == len(pairs) and ordered == list(combinations(objects, 2)):
-            return objects
-    raise ValueError(
-        f"These {what} are labelled by pairs, but not in the order of scipy's pdist. "
-        "Pass the table that their unstack() gives, which is matched by label."
-    )
-
-
-def _from_pivot(M: Array, rows: Sequence[Any], columns: Sequence[Any]) -> tuple[Array, list[Any]]:
-    """Return the table of a pivoted list that gives each pair once, so that its sides differ."""
-    objects = list(dict.fromkeys([*rows, *columns]))
-    place = {label: at for at, label in enumerate(objects)}
-    table = np.full((len(objects), len(objects)), np.nan, coordinate_type(M.dtype))
-    table[np.ix_([place[label] for label in rows], [place[label] for label in columns])] = M
-    return np.where(np.isnan(table), table.T, table), objects
-
-
-def read_table(X: Any, what: str, by_position_if_hollow: bool) -> tuple[Any, Labels]:
-    """Return a table of pairs with its columns in the order of its rows, and their labels."""
-    rows, columns = labels_along(X, 0), labels_along(X, 1)
-    if rows is None:
-        return X, columns
-    if columns is None:
-        return X, _objects_of_pairs(rows, what) if len(X.shape) == 1 else rows
-    if set(rows).isdisjoint(columns) or len({*rows}) + len({*columns}) < len(rows) + len(columns):
-        return X, columns
-    M = read_numbers(X)
-    if list(rows) != list(columns):
-        hollow = len(rows) == len(columns) and (np.diagonal(M) <= _ZERO * np.nanmax(M)).all()
-        if by_position_if_hollow and hollow:
-            if not _is_numbering(rows):
-                warn(
-                    f"The rows and columns of the {what} have different labels, yet the diagonal "
-                    "is zero, so they are matched by position. Give both the same labels."
-                )
-            return M, columns
-        if set(rows) == set(columns):
-            M = M[:, positions(columns, rows, what)]
-        elif len(rows) == len(columns) or not set(rows) < set(columns):
-            M, rows = _from_pivot(M, rows, columns)
-        else:  # Some rows of a table.
-            return M, columns
-    if M.dtype.kind == "f" and np.isnan(np.diagonal(M)).any():  # A list of pairs has no diagonal.
-        M = np.where(np.eye(len(M), dtype=bool) & np.isnan(M), 0, M)
-    return M, rows
+    given = labels_along(values, 0)
+    # A frame made from a plain result has the default index, whatever the objects were called.
+    if given is None or isinstance(given, range) or len(given) != len(objects):
+        return values
+    return _reordered(values, positions(given, objects, name), axis=0)
