@@ -21,6 +21,8 @@ class MetricSpec(TypedDict):
     """For a table of distances, the number of training objects."""
     shift: NotRequired[float]
     """For a table of which only the order counts, what is added to make its entries positive."""
+    checksum: NotRequired[str]
+    """For a sparse table, a digest of the known pairs, by which it is recognised again."""
     graph: NotRequired[Any]
     """For shortest paths, the edges of the training nodes."""
     factors: NotRequired[Array]

@@ -1,0 +1,143 @@
+"""Checks on the entries of a table of distances or weights. ``what`` names them in errors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.threads import chunk_slices, map_chunks
+from .._runtime.types import Array
+from .cost import BLOCK
+from .tolerances import diagonal_tolerance, negative_tolerance
+
+_TILE = 256
+"""The side of a tile that fits in cache together with its mirror image."""
+
+
+class Extremes(NamedTuple):
+    """The range of some entries and of zero, without NaN."""
+
+    lowest: float
+    largest: float
+    has_nan: bool
+
+
+def find_extremes(values: Array) -> Extremes:
+    """Return the extremes of a flat array."""
+
+    def of_chunk(chunk: slice) -> tuple[float, float, bool]:
+        part = values[chunk]
+        lowest = part.min()
+        if np.isnan(lowest):  # Only then are the slower functions that skip NaN needed.
+            return np.fmin.reduce(part), np.fmax.reduce(part), True
+        return lowest, part.max(), False
+
+    by_chunk = map_chunks(of_chunk, chunk_slices(len(values), BLOCK))
+    lows, highs, has_nan = np.array([(0, 0, False), *by_chunk]).T
+    return Extremes(float(np.fmin.reduce(lows)), float(np.fmax.reduce(highs)), bool(has_nan.any()))
+
+
+def _bad_value_error(value: float, pair: tuple[int, int], what: str) -> ValueError:
+    i, j = pair
+    if np.isnan(value):
+        return ValueError(
+            f"The {what} contain NaN at pair ({i}, {j}). Fill it in, or use StressMDS, "
+            "which takes a NaN distance or a zero weight as a missing pair."
+        )
+    cause = "Infinite values" if np.isinf(value) else "Negative values"
+    message = (
+        f"{cause} in data: the {what} hold {value} at pair ({i}, {j}). "
+        "Replace it with a finite number of zero or more."
+    )
+    if what == "distances" and np.isfinite(value):
+        message += " If only their order counts, use StressMDS(metric_mds=False)."
+    return ValueError(message)
+
+
+def check_values(
+    values: Array,
+    pair_at: Callable[[int], tuple[int, int]],
+    what: str,
+    eps: float,
+    *,
+    allow_nan: bool = False,
+    allow_negative: bool = False,
+) -> Extremes:
+    """Refuse infinite entries, and negative ones and NaN unless those are allowed.
+
+    ``values`` is flat, and ``pair_at`` gives the row and column of a position in it.
+    """
+    extremes = find_extremes(values)
+    is_finite = np.isfinite(extremes.lowest) and np.isfinite(extremes.largest)
+    floor = 0.0
+    if allow_negative:
+        floor = -np.inf
+    elif is_finite:
+        floor = -negative_tolerance(extremes.lowest, extremes.largest, eps)
+    if is_finite and extremes.lowest >= floor and (allow_nan or not extremes.has_nan):
+        return extremes
+    for chunk in chunk_slices(len(values), BLOCK):
+        part = values[chunk]
+        is_bad = np.isinf(part)
+        if is_finite:  # With an infinite entry there is no scale by which to judge rounding.
+            is_bad |= part < floor
+        if not allow_nan:
+            is_bad |= np.isnan(part)
+        if is_bad.any():
+            position = chunk.start + int(is_bad.argmax())
+            raise _bad_value_error(values[position], pair_at(position), what)
+    return extremes
+
+
+def check_diagonal(diagonal: Array, largest: float, eps: float) -> None:
+    """Refuse distances of objects from themselves that are more than rounding."""
+    is_bad = diagonal > diagonal_tolerance(diagonal, largest, eps)
+    if is_bad.any():
+        i = int(is_bad.argmax())
+        raise ValueError(
+            f"The diagonal of a distance matrix must be zero, but [{i}, {i}] is "
+            f"{diagonal[i]}. If this is a similarity matrix S, pass distances such as 1 - S."
+        )
+
+
+def _asymmetry_error(M: Array, i: int, j: int, what: str) -> ValueError:
+    entries = f"[{i}, {j}] is {M[i, j]} and [{j}, {i}] is {M[j, i]}"
+    if np.triu(M, 1).any() and np.tril(M, -1).any():
+        return ValueError(
+            f"The matrix of {what} is not symmetric: {entries}. Average it with (M + M.T) / 2."
+        )
+    return ValueError(
+        f"The matrix of {what} is half-filled, so it is not symmetric: {entries}. "
+        "Mirror it with M + M.T."
+    )
+
+
+def check_symmetry(M: Array, what: str, atol: float, rtol: float, has_nan: bool = False) -> int:
+    """Refuse a matrix that is not symmetric. Return how many pairs are NaN on one side only."""
+    n = len(M)
+
+    def check_strip(rows: slice) -> int:
+        n_one_sided = 0
+        bad_pairs = []
+        for start in range(rows.start, n, _TILE):
+            columns = slice(start, start + _TILE)
+            above = M[rows, columns]
+            below = M[columns, rows].T
+            if has_nan:
+                count = np.count_nonzero(np.isnan(above) != np.isnan(below))
+                # A tile on the diagonal holds each of its pairs twice.
+                n_one_sided += int(count // 2 if start == rows.start else count)
+            elif np.array_equal(above, below):
+                continue
+            difference = np.abs(above - below)
+            if not (difference > atol).any():
+                continue
+            is_bad = difference > atol + rtol * np.maximum(np.abs(above), np.abs(below))
+            if is_bad.any():
+                i, j = np.argwhere(is_bad)[0]
+                bad_pairs.append((rows.start + i, start + j))
+        if bad_pairs:
+            raise _asymmetry_error(M, *min(bad_pairs), what)
+        return n_one_sided
+
+    return sum(map_chunks(check_strip, chunk_slices(n, _TILE)))
