@@ -45,6 +45,8 @@ def test_only_a_bad_feature_is_refused_in_any_layout_and_range(dtype, order, ste
 def test_the_first_bad_distance_is_named(make, value, name):
     if name == "NaN" and make.kind is StressMDS:
         pytest.skip("StressMDS reads NaN as a missing pair")
+    if name == "Negative" and not make.params.get("metric_mds", True):
+        pytest.skip("Non-metric scaling needs only the order")
     D = naive.distance_matrix(naive.cloud(12))
     model = make(metric="precomputed").fit(D)
     D[3, 7] = D[7, 3] = value
@@ -78,8 +80,9 @@ def test_matrices_that_are_not_distances(make):
     ]:
         with pytest.raises(ValueError, match=message):
             make(metric="precomputed").fit(X)
-    with pytest.raises(TypeError, match="Sparse distances"):
-        make(metric="precomputed").fit(sparse.csr_array(D))
+    if make.kind is not StressMDS:
+        with pytest.raises(TypeError, match="Sparse distances.*StressMDS.*shortest_path"):
+            make(metric="precomputed").fit(sparse.csr_array(D))
 
 
 @over(ALL)
@@ -120,7 +123,7 @@ def test_a_request_beyond_memory_is_refused_before_any_distance(model, remedy):
     metric = naive.Counted()
     with pytest.raises(ValueError, match=f"GB.*{remedy}"):
         model.set_params(metric=metric).fit(range(10**6))
-    assert metric.calls == 0
+    assert metric.calls <= 1  # The look at metric(x, x), which would show a similarity.
 
 
 def test_too_many_dimensions_for_riva():
