@@ -136,7 +136,7 @@ def test_cross_validation_cuts_rows_and_columns():
         (matrix([(0, 1, np.inf)], (3, 3)), "an infinite"),
         (matrix([(0, 1, 1)], (3, 4)), "square"),
         (np.ones((3, 3)), "csr_array"),
-        (nx.path_graph(3), "to_scipy_sparse_array"),
+        (nx.Graph(), "0 nodes"),
     ],
 )
 def test_bad_graphs_are_refused_by_name(X, message):
@@ -156,7 +156,9 @@ def test_bad_new_nodes_are_refused():
 
 @over([make for make in WITH_METRIC if make.kind not in (fm.StressMDS, fm.SammonNLM)])
 def test_other_estimators_count_the_components(make):
-    with pytest.raises(ValueError, match="3 components.*nodes 0 and 48.*StressMDS"):
+    with pytest.raises(
+        ValueError, match="3 components.*nodes 0 and 48.*raise n_neighbors.*StressMDS"
+    ):
         make(**PATHS).fit(sparse.block_diag([GRID, GRID, [[0]]]))
 
 
@@ -241,7 +243,8 @@ def test_an_edge_of_length_zero_puts_its_ends_in_one_place(solver):
     graph = naive.grid(20, 20)
     graph.data[::9] = 0
     edges = graph.tocoo()
-    Y = fm.StressMDS(**PATHS, loss="kamada_kawai", solver=solver).fit_transform(graph)
+    with pytest.warns(UserWarning, match="stores a zero"):
+        Y = fm.StressMDS(**PATHS, loss="kamada_kawai", solver=solver).fit_transform(graph)
     assert_array_equal(Y[edges.row[::9]], Y[edges.col[::9]])
 
 

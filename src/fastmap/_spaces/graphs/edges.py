@@ -1,31 +1,72 @@
-"""Reading a sparse matrix of edge lengths."""
+"""Reading edges from a sparse matrix of lengths, or from a NetworkX graph."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..._runtime.types import Array
 from ..entries import by_rows, stored_entries, undirected
+from ..foreign import is_from, is_networkx, refuse_unread_container
+from ..frames import column_names, is_pandas
 
-__all__ = ["by_rows", "read_edges", "read_graph", "refuse_graph_object", "undirected"]
+__all__ = ["by_rows", "networkx_edges", "read_edges", "refuse_graph_object", "undirected"]
 
-_CONVERSIONS = {
-    "networkx": "networkx.to_scipy_sparse_array(G)",
-    "igraph": "G.get_adjacency_sparse(), naming the attribute of the lengths if there is one",
-}
+_LENGTHS = "If the edges have lengths, name that attribute in metric_params={'weight': ...}."
+_FROM_IGRAPH = f"Pass X.to_networkx() with metric='shortest_path'. {_LENGTHS}"
 
 
 def refuse_graph_object(X: Any) -> None:
-    """Tell the owner of a NetworkX or igraph graph how to convert it."""
-    for kind in type(X).__mro__:
-        line = _CONVERSIONS.get(kind.__module__.partition(".")[0])
-        if line and kind.__name__.endswith("Graph"):
-            raise TypeError(
-                f"X is a {kind.__name__} object. With metric='shortest_path', pass {line}."
-            )
+    """Refuse a graph of NetworkX or igraph under a metric that does not read graphs."""
+    if is_networkx(X):
+        raise TypeError("X is a NetworkX graph. To draw it, pass metric='shortest_path'.")
+    if is_from(X, "igraph", "Graph"):
+        raise TypeError(f"X is an igraph graph. {_FROM_IGRAPH}")
 
 
-def _check_lengths(edges: sparse.coo_array) -> None:
+def _how_to_convert(X: Any) -> str:
+    """Return the line that makes a graph of a dense matrix or of a list of edges."""
+    if is_from(X, "igraph", "Graph"):
+        return _FROM_IGRAPH
+    if isinstance(X, Mapping):
+        return f"Pass networkx.Graph(X). {_LENGTHS}"
+    shape = getattr(X, "shape", None)
+    holds_tuples = False
+    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__"):
+        shape = len(X), len(X[0])
+        holds_tuples = isinstance(X[0], tuple)
+    names = column_names(X)
+    is_table = shape is not None and len(shape) == 2
+    is_square = is_table and shape is not None and shape[0] == shape[1] and not holds_tuples
+
+    as_matrix = (
+        "For a matrix of edge lengths pass scipy.sparse.csr_array(np.nan_to_num(X, posinf=0)), "
+        "in which zero, NaN and infinity are no edge. For one of strengths, pass "
+        "scipy.sparse.csr_array(np.asarray(X) > 0)."
+    )
+    rows = "X" if names is None or isinstance(X, list) else "np.asarray(X)"
+    as_pairs = f"For a list of edges pass networkx.from_edgelist({rows})."
+    as_triples = (
+        "For a list of edges with their lengths pass networkx.MultiGraph([(a, b, {'length': "
+        f"float(c)}}) for a, b, c in {rows}]) and metric_params={{'weight': 'length'}}."
+    )
+    if shape is None or not is_table:
+        return as_pairs
+    if is_pandas(X) and names is not None and not is_square and 2 <= len(names) < shape[0]:
+        attributes = ", edge_attr=True" if len(names) > 2 else ""
+        return (
+            f"For a list of edges pass networkx.from_pandas_edgelist(X, {names[0]!r}, "
+            f"{names[1]!r}{attributes}, create_using=networkx.MultiGraph). {_LENGTHS}"
+        )
+    as_list = {2: as_pairs, 3: as_triples}.get(shape[1])
+    if as_list is None:
+        return as_matrix
+    return f"{as_matrix} {as_list}" if is_square else as_list
+
+
+def _check_lengths(edges: sparse.coo_array, names: list[Any] | None = None) -> None:
     is_valid = np.isfinite(edges.data) & (edges.data >= 0)
     if is_valid.all():
         return
@@ -37,19 +78,54 @@ def _check_lengths(edges: sparse.coo_array) -> None:
         cause = "a NaN"
     else:
         cause = "an infinite"
+    ends = int(edges.row[first]), int(edges.col[first])
+    shown = ends if names is None else (names[ends[0]], names[ends[1]])
     raise ValueError(
-        f"The edge ({edges.row[first]}, {edges.col[first]}) has {cause} length, {length}. "
+        f"The edge {shown!r} has {cause} length, {length}. "
         "Give it a finite length of zero or more, or remove it."
     )
 
 
+def _edge_lengths(graph: Any, weight: Any) -> Array:
+    if weight is None:
+        return np.ones(graph.number_of_edges())
+    lengths = []
+    for source, target, attributes in graph.edges(data=True):
+        length = attributes.get(weight)
+        if not isinstance(length, Real):
+            found = "no such attribute" if length is None else repr(length)
+            raise ValueError(
+                f"metric_params['weight'] is {weight!r}, but the edge {(source, target)!r} has "
+                f"{found}. Give every edge a number, or leave it out for lengths of 1."
+            )
+        lengths.append(float(length))
+    return np.array(lengths, np.float64)
+
+
+def networkx_edges(graph: Any, weight: Any) -> sparse.coo_array:
+    """Return a NetworkX graph's checked edges, with the nodes numbered in its own order.
+
+    ``weight`` names the attribute that holds the lengths, and None makes them all 1.
+    """
+    names = list(graph.nodes)
+    if not names:
+        raise ValueError("The graph has 0 nodes, but at least one is needed.")
+    number_of = {name: number for number, name in enumerate(names)}
+    ends = [(number_of[source], number_of[target]) for source, target in graph.edges()]
+    sources, targets = np.array(ends, np.intp).reshape(-1, 2).T
+    shape = len(names), len(names)
+    edges = sparse.coo_array((_edge_lengths(graph, weight), (sources, targets)), shape)
+    _check_lengths(edges, names)
+    return edges
+
+
 def read_edges(X: Any) -> sparse.coo_array:
-    """Return the stored entries, checked. A zero is an edge, and an entry may repeat."""
-    refuse_graph_object(X)
+    """Return the checked entries of a sparse matrix. A zero is an edge, and an entry may repeat."""
     if not sparse.issparse(X):
+        refuse_unread_container(X)
         raise TypeError(
-            "metric='shortest_path' needs a sparse matrix of edge lengths, got "
-            f"{type(X).__name__}. Pass scipy.sparse.csr_array(X), in which a zero becomes no edge."
+            "metric='shortest_path' needs a NetworkX graph or a sparse matrix of edge lengths, "
+            f"got {type(X).__name__}. {_how_to_convert(X)}"
         )
     edges = stored_entries(X, "Edge lengths")
     _check_lengths(edges)
@@ -58,11 +134,8 @@ def read_edges(X: Any) -> sparse.coo_array:
 
 def read_graph(X: Any) -> sparse.csr_array:
     """Return a checked graph, with each edge in the rows of both its ends."""
-    edges = read_edges(X)
-    if edges.shape[0] != edges.shape[1]:
-        raise ValueError(
-            f"A graph is a square matrix, with a row and a column for each node, got shape "
-            f"{edges.shape}. For a list of edges pass "
-            "scipy.sparse.coo_array((lengths, (sources, targets)), shape=(n, n))."
-        )
-    return undirected(edges.row, edges.col, edges.data, edges.shape[0])
+    from .opening import fit_graph
+
+    spec: Any = {"columns": None, "params": {}}
+    fit_graph(X, spec)
+    return spec["graph"]

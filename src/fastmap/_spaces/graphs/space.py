@@ -14,10 +14,8 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
 from ..base import DistancesTo, Graph, Items, Space, Triangle, positions_by_value, rescale
 from ..cost import BLOCK, MAX_ITEMS, Cost
-from ..entries import by_rows, row_of_each_entry, same_entries, undirected
+from ..entries import by_rows, row_of_each_entry
 from ..search_aids import SearchAids
-from .edges import read_edges
-from .matching import recognise_nodes
 from .path_kernels import Adjacency
 from .paths import Paths
 
@@ -138,14 +136,17 @@ class GraphSpace(Space):
 class NewNodes(GraphSpace):
     """Nodes that are known by their ``links``, of shape (n_new, n_fitted), to a graph's nodes.
 
-    An item is a node of the graph. A new node that is none of those has the item -1.
+    An item is a node of the graph. ``nodes`` says which of those each row is, and has -1 for a
+    row that is really new.
     """
 
-    def __init__(self, graph: sparse.csr_array, links: sparse.csr_array, first_row: int) -> None:
+    def __init__(
+        self, graph: sparse.csr_array, links: sparse.csr_array, nodes: Array, first_row: int = 0
+    ) -> None:
         super().__init__(graph)
         self.n = links.shape[0]
         self._first_row = first_row
-        self._nodes = recognise_nodes(graph, links)
+        self._nodes = nodes
         # A row that is a node of the graph gets an edge of length zero to that node.
         recognised = np.flatnonzero(self._nodes >= 0)
         rows = np.concatenate([row_of_each_entry(links), recognised])
@@ -189,20 +190,11 @@ def nearest_ends(edges: sparse.csr_array) -> Array:
 
 
 def open_nodes(X: Any, graph: sparse.csr_array, first_row: int) -> GraphSpace:
-    """Return the space of rows of edges to a graph's nodes, or of the graph given again."""
-    if X is graph:
-        return GraphSpace(graph)
-    n = graph.shape[0]
-    edges = read_edges(X)
-    if edges.shape[1] != n:
-        raise ValueError(
-            f"Expected each new node's edges to the {n} training nodes, of shape (n_new, {n}), "
-            f"got shape {edges.shape}."
-        )
-    if edges.shape[0] == n and same_entries(undirected(edges.row, edges.col, edges.data, n), graph):
-        return GraphSpace(graph)
-    links = by_rows(edges.row, edges.col, edges.data, edges.shape)
-    return NewNodes(graph, links, first_row)
+    """Return the space of rows of edges to a graph's nodes."""
+    from .opening import open_nodes
+
+    spec: Any = {"graph": graph, "columns": None, "params": {}}
+    return open_nodes(X, spec, first_row)
 
 
 def split(graph: sparse.csr_array, components: Array) -> Iterator[tuple[Array, Adjacency]]:
