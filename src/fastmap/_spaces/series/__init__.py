@@ -1,0 +1,3 @@
+"""Time series under dynamic time warping."""
+
+from .space import SeriesSpace as SeriesSpace
