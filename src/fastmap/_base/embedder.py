@@ -24,17 +24,22 @@ class Embedder(SpaceModel):
     n_components: int
     embedding_: Any
     _loss = Stress.name
+    """The key in `LOSSES` of the measure that `score` reports."""
 
     def _fit(self, X: Any, **fit_params: Any) -> None:
+        """Set ``embedding_``, and whatever `_place` needs."""
         raise NotImplementedError
 
     def _place(self, space: Space) -> Array:
+        """Return the coordinates of new objects, of shape (space.n, n_components)."""
         raise NotImplementedError
 
-    def _fit_space(self, X: Any, check: bool = True) -> Space:
-        space, k = super()._fit_space(X, check), self._n_features_out
-        request = f"A map of {space.n:,} objects in {k:,} dimensions"
-        check_fits(np.dtype(space.dtype).itemsize * space.n * k, request, "Lower n_components.")
+    def _fit_space(self, X: Any, check: bool = True, weighted: bool = False) -> Space:
+        space = super()._fit_space(X, check, weighted)
+        n_components = self._n_features_out
+        n_bytes = np.dtype(space.dtype).itemsize * space.n * n_components
+        request = f"A map of {space.n:,} objects in {n_components:,} dimensions"
+        check_fits(n_bytes, request, "Lower n_components.")
         return space
 
     def _run_fit(self, X: Any, **fit_params: Any) -> Self:
@@ -48,6 +53,7 @@ class Embedder(SpaceModel):
         return "_n_features_out" in self.__dict__
 
     def _embed_blocks(self, X: Any) -> Any:
+        """Return the lazy coordinates of a Dask array."""
         return self._apply("_place", X, self._n_features_out)
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -56,14 +62,27 @@ class Embedder(SpaceModel):
         Parameters
         ----------
         X : array-like, sparse matrix or sequence of objects
-            The objects, or their distances if ``metric="precomputed"``.
+            The objects, in the form that ``metric`` reads: by default, rows of shape
+            (n_objects, n_features). If ``metric="precomputed"``, their distances, as a
+            square matrix or a condensed vector. If ``metric="shortest_path"``, a
+            NetworkX graph or a square sparse matrix of edge lengths.
         y : None
             Ignored.
 
         Returns
         -------
-        self
+        self : object
             The fitted model.
+
+        See Also
+        --------
+        fit_transform : Fit, and return the coordinates.
+
+        Examples
+        --------
+        >>> from fastmap import FastMap
+        >>> FastMap(1).fit([[0, 0], [3, 4], [6, 8]]).embedding_.shape
+        (3, 1)
         """
         return self._run_fit(X)
 
@@ -73,14 +92,29 @@ class Embedder(SpaceModel):
         Parameters
         ----------
         X : array-like, sparse matrix or sequence of objects
-            The objects, or their distances if ``metric="precomputed"``.
+            The objects, in the form that ``metric`` reads: by default, rows of shape
+            (n_objects, n_features). If ``metric="precomputed"``, their distances, as a
+            square matrix or a condensed vector. If ``metric="shortest_path"``, a
+            NetworkX graph or a square sparse matrix of edge lengths.
         y : None
             Ignored.
 
         Returns
         -------
         ndarray of shape (n_objects, n_components)
-            The coordinates.
+            The coordinates. Under ``set_output(transform="pandas")`` they are a frame
+            with the objects' labels.
+
+        See Also
+        --------
+        transform : Place further objects on the map.
+
+        Examples
+        --------
+        >>> from fastmap import FastMap
+        >>> Y = FastMap(1).fit_transform([[0, 0], [3, 4]])
+        >>> print(abs(Y[0, 0] - Y[1, 0]))
+        5.0
         """
         return self.fit(X).embedding_
 
@@ -92,19 +126,34 @@ class Embedder(SpaceModel):
         X : array-like, sparse matrix or sequence of objects
             The objects. If ``metric="precomputed"``, their distances to the
             training objects, of shape (n_objects, n_training). If
-            ``metric="shortest_path"``, their edges to those, in the same shape.
+            ``metric="shortest_path"``, their edges to those, in the same shape, or a
+            NetworkX graph that holds both.
 
         Returns
         -------
         ndarray of shape (n_objects, n_components)
-            The coordinates; a lazy Dask array if X is one.
+            The coordinates, as a lazy Dask array if X is one.
+
+        See Also
+        --------
+        score : Measure how well the objects fit there.
+
+        Examples
+        --------
+        >>> from fastmap import FastMap
+        >>> model = FastMap(1).fit([[0, 0], [6, 8]])
+        >>> model.transform([[3, 4]])
+        array([[5.]])
         """
         check_is_fitted(self)
         return self._apply("_place", X, self._n_features_out)
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
+        """Return the stress of Y among its own rows, or else against the ``fitted`` places."""
         measure = Measure(space, Y, LOSSES[self._loss]())
-        return (measure.over_all_pairs() if fitted is None else measure.against(fitted)).value()
+        if fitted is None:
+            return measure.over_all_pairs().value()
+        return measure.against(fitted).value()
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the model's own stress measure on ``transform(X)``.
@@ -124,6 +173,17 @@ class Embedder(SpaceModel):
         -------
         float
             Zero for a perfect map, and lower for a worse one.
+
+        See Also
+        --------
+        fastmap.metrics.stress : The stress of any layout.
+
+        Examples
+        --------
+        >>> from fastmap import FastMap
+        >>> X = [[0, 0], [3, 0], [0, 4]]
+        >>> round(FastMap(1, random_state=0).fit(X).score(X), 2)
+        -0.2
         """
         check_is_fitted(self)
         refuse_dask_score(X)
