@@ -12,6 +12,7 @@ from sklearn.datasets import load_breast_cancer, load_digits, load_iris, load_wi
 from sklearn.metrics.pairwise import cosine_similarity, rbf_kernel
 
 from fastmap import ClassicalMDS, SimilarityIndex
+from fastmap._spaces import table_scan
 from fastmap._spaces.factory import fit_space, make_spec, open_space
 from fastmap._spaces.plausibility import warn_if_not_distances
 from tests import naive
@@ -91,6 +92,23 @@ def test_a_small_but_true_negative_is_refused(unit, entry):
     table[3] = entry
     with pytest.raises(ValueError, match=r"Negative.*\(0, 4\)"):
         read(table)
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (3, 299), (299, 130), (255, 256), (299, 298)])
+def test_the_compiled_scan_sees_every_entry(pair, monkeypatch):
+    monkeypatch.setattr(table_scan, "MIN_OBJECTS", 0)
+    table = squareform(pdist(naive.cloud(300))).astype(np.float32)
+    assert table_scan.scan_matrix(read(table)[0].table) == (0, table.max(), 0)
+    i, j = pair
+    for value, message in [
+        (-1, rf"Negative.*\({i}, {j}\)"),
+        (np.nan, rf"NaN at pair \({i}, {j}\)"),
+        (np.inf, rf"Infinite.*\({i}, {j}\)"),
+        (table[pair] + 0.5, rf"not symmetric.*\[{i}, {j}\]"),
+    ]:
+        table[pair] = value
+        with pytest.raises(ValueError, match=message):
+            read(table)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from .sparse_tables import (
     with_zero_diagonal,
 )
 from .spec import MetricSpec
+from .table_scan import Scan, scan_matrix
 from .table_values import Extremes, check_diagonal, check_symmetry, check_values
 from .tables import TableSpace, condensed_size
 from .tolerances import input_eps, negative_tolerance, symmetry_tolerances
@@ -44,17 +45,17 @@ def _read_dense(X: Any, what: str) -> TableSpace:
     return TableSpace(table)
 
 
-def _check_dense(space: TableSpace, what: str, eps: float, **allowed: bool) -> Extremes:
-    extremes = check_values(space.table.ravel(), space.pair_at, what, eps, **allowed)
+def _check_dense(space: TableSpace, what: str, eps: float, **options: Any) -> Extremes:
+    extremes = check_values(space.table.ravel(), space.pair_at, what, eps, **options)
     space.has_missing = extremes.has_nan
     return extremes
 
 
-def _check_sparse(entries: Any, what: str, eps: float, **allowed: bool) -> Extremes:
+def _check_sparse(entries: Any, what: str, eps: float, **options: Any) -> Extremes:
     def pair_at(position: int) -> tuple[int, int]:
         return entries.row[position], entries.col[position]
 
-    return check_values(entries.data, pair_at, what, eps, **allowed)
+    return check_values(entries.data, pair_at, what, eps, **options)
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
@@ -99,14 +100,18 @@ def _without_one_sided_pairs(M: Array, n_one_sided: int) -> Array:
     return mirrored
 
 
-def _checked_matrix(space: TableSpace, extremes: Extremes, eps: float) -> TableSpace:
+def _checked_matrix(
+    space: TableSpace, extremes: Extremes, eps: float, scan: Scan | None
+) -> TableSpace:
     """Return the space of a square matrix, having checked its diagonal and its symmetry."""
     M = space.table
     diagonal = np.nan_to_num(np.diagonal(M))
     check_diagonal(diagonal, extremes.largest, eps)
     error_seen = max(float(diagonal.max()), -extremes.lowest)
     atol, rtol = symmetry_tolerances(extremes.largest, eps, error_seen)
-    n_one_sided = check_symmetry(M, "distances", atol, rtol, space.has_missing)
+    n_one_sided = 0
+    if scan is None or scan.asymmetry > atol:
+        n_one_sided = check_symmetry(M, "distances", atol, rtol, space.has_missing)
     if n_one_sided or np.isnan(np.diagonal(M)).any():
         space = TableSpace(_without_one_sided_pairs(M, n_one_sided))
         space.has_missing = bool(np.isnan(space.table).any())
@@ -121,8 +126,15 @@ def _read_training_table(
     table, labels = read_table(X, "distances", trust_zero_diagonal=True)
     space = _read_dense(table, "distances")
     eps = input_eps(X, space.dtype)
+    scan = scan_matrix(space.table)
+    known = None if scan is None else Extremes(scan.lowest, scan.largest, has_nan=False)
     extremes = _check_dense(
-        space, "distances", eps, allow_nan=allow_missing, allow_negative=allow_negative
+        space,
+        "distances",
+        eps,
+        allow_nan=allow_missing,
+        allow_negative=allow_negative,
+        extremes=known,
     )
     is_matrix = space.table.ndim == 2
     diagonal = np.empty(0)
@@ -139,7 +151,7 @@ def _read_training_table(
         space = TableSpace(shifted)
         extremes = _check_dense(space, "distances", eps, allow_nan=True)
     if is_matrix:
-        space = _checked_matrix(space, extremes, eps)
+        space = _checked_matrix(space, extremes, eps, scan)
     space.labels = labels
     return space, shift
 

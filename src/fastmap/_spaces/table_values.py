@@ -62,12 +62,15 @@ def check_values(
     *,
     allow_nan: bool = False,
     allow_negative: bool = False,
+    extremes: Extremes | None = None,
 ) -> Extremes:
     """Refuse infinite entries, and negative ones and NaN unless those are allowed.
 
-    ``values`` is flat, and ``pair_at`` gives the row and column of a position in it.
+    ``values`` is flat, and ``pair_at`` gives the row and column of a position in it. A caller
+    that knows the ``extremes`` saves a pass over the values.
     """
-    extremes = find_extremes(values)
+    if extremes is None:
+        extremes = find_extremes(values)
     is_finite = np.isfinite(extremes.lowest) and np.isfinite(extremes.largest)
     floor = 0.0
     if allow_negative:
