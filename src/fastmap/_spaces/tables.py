@@ -181,6 +181,7 @@ def as_table(space: Space, distances: Array | None = None) -> TableSpace:
     """
     table = TableSpace(space.condensed() if distances is None else distances)
     table.true_metric = space.true_metric
+    table.has_missing = space.has_missing
     table.resolution = space.resolution
     table.noise = max(table.noise, space.noise)
     return table
