@@ -52,14 +52,13 @@ def merge_repeats(matrix: sparse.csr_array, choose: np.ufunc) -> sparse.csr_arra
     is_first[matrix.indptr] = True
     if is_first.all():
         return matrix
-    firsts = np.flatnonzero(is_first[:-1])
-    values = matrix.data[firsts]
     repeats = np.flatnonzero(~is_first)
-    # The k-th repeat has k + 1 repeats up to and including it, and those take no place.
-    places = repeats - np.arange(1, len(repeats) + 1)
-    choose.at(values, places, matrix.data[repeats])
-    starts = np.searchsorted(firsts, matrix.indptr).astype(matrix.indptr.dtype)
-    return sparse.csr_array((values, matrix.indices[firsts], starts), matrix.shape)
+    values = matrix.data[is_first[:-1]]
+    columns = matrix.indices[is_first[:-1]]
+    # An entry moves forward by the number of repeats up to and including it.
+    choose.at(values, repeats - np.arange(1, len(repeats) + 1), matrix.data[repeats])
+    starts = matrix.indptr - np.searchsorted(repeats, matrix.indptr).astype(matrix.indptr.dtype)
+    return sparse.csr_array((values, columns, starts), matrix.shape)
 
 
 def by_rows(rows: Array, ends: Array, lengths: Array, shape: tuple[int, int]) -> sparse.csr_array:

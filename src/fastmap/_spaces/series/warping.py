@@ -7,6 +7,7 @@ import numpy as np
 from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import (
     LANES,
+    aligned_zeros,
     lane_max,
     load,
     load_part,
@@ -58,9 +59,10 @@ class Scratch(NamedTuple):
     @classmethod
     def for_series(cls, longest: int, n_channels: int) -> "Scratch":
         """Return working memory for series of up to ``longest`` steps."""
-        left, right = np.zeros((2, longest, n_channels, LANES))
+        left, right = aligned_zeros((2, longest, n_channels, LANES), np.float64)
         heights, widths = np.empty((2, LANES))
-        return cls(left, right, heights, widths, np.empty((longest + 1, LANES)))
+        costs = aligned_zeros((longest + 1, LANES), np.float64)
+        return cls(left, right, heights, widths, costs)
 
 
 @helper
