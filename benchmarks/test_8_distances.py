@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -198,3 +199,33 @@ def test_pairs_a_second(report):
                 "speed-up": times(runs[best].seconds / ours.seconds),
             },
         )
+
+
+def mixed_table(n):
+    """Return a frame with 18 columns of numbers and 18 of text, and the same as numbers alone."""
+    numbers = np.abs(dataset("satimage")[:n]).astype(float)
+    frame = pd.DataFrame(numbers)
+    for column in frame.columns[18:]:
+        frame[column] = (frame[column] // 16).astype(str)
+    return frame, numbers
+
+
+def test_metrics_against_their_kin(report):
+    """Metrics that no peer has are timed against ours that do the like work."""
+    frame, rows = mixed_table(3000)
+    with_gaps = np.where(np.random.default_rng(0).random(rows.shape) < 0.1, np.nan, rows)
+    bits = fingerprints()[:3000]
+    for name, metric, X, kin, kin_rows in [
+        ("2,048 bits", "tanimoto", bits, "jaccard", bits),
+        ("36 counts", "tanimoto", rows, "braycurtis", rows),
+        ("36 counts", "aitchison", rows + 1, "cosine", rows),
+        ("36 numbers", "gower", rows, "cityblock", rows),
+        ("18 numbers, 18 categories", "gower", frame, "hamming", rows),
+        ("36 numbers with gaps", "gower", with_gaps, "nan_euclidean", with_gaps),
+    ]:
+        fit = partial(StressMDS(metric=metric, random_state=0).fit_transform, X)
+        kin_fit = partial(StressMDS(metric=kin, random_state=0).fit_transform, kin_rows)
+        ours, theirs = in_turns(fit, kin_fit, rounds=3)
+        assert stress(X, ours.result, metric=metric) < 0.5
+        row = {"data": name, "metric": f"`{metric}`", "StressMDS": ours}
+        report("kin", {**row, "its kin": f"`{kin}`", "StressMDS under that": theirs})

@@ -12,7 +12,14 @@ from sklearn.utils import get_tags
 from fastmap import FastMap, SimilarityIndex, StressMDS, metrics
 from fastmap._spaces.containers import read_objects
 from fastmap._spaces.objects import ListedSpace
-from fastmap._spaces.registry import METRICS, Metric, lookup, metric_names, row_metric_names
+from fastmap._spaces.registry import (
+    METRICS,
+    Metric,
+    learns_from_rows,
+    lookup,
+    metric_names,
+    row_metric_names,
+)
 from tests.spaces.test_spaces import check, space_of
 
 
@@ -45,6 +52,22 @@ def test_one_class_and_one_line_add_a_metric_everywhere(monkeypatch):
         space_of(words, "lenght")
 
 
+@pytest.mark.parametrize(
+    ("metric", "params", "learns"),
+    [
+        ("euclidean", None, False),
+        (np.dot, {"V": 1}, False),
+        ("seuclidean", None, True),
+        ("seuclidean", {"V": [1]}, False),
+        ("mahalanobis", {"VI": None}, True),
+        ("surrogate", {"epsilon": 2}, True),
+        ("gower", None, True),
+    ],
+)
+def test_which_metrics_learn_from_the_rows(metric, params, learns):
+    assert learns_from_rows(metric, params) == learns
+
+
 def test_no_name_stands_for_two_metrics():
     assert len(set(metric_names())) == len(metric_names())
 
@@ -55,6 +78,8 @@ def test_the_entry_says_whether_sparse_rows_and_nan_are_taken(name):
     tags = get_tags(FastMap(metric=name)).input_tags
     assert (tags.sparse, tags.allow_nan) == (entry.takes_sparse, entry.takes_nan)
     X = np.array([[1.0, 0], [0, 1], [1, 0]])
+    if name == "aitchison":
+        X += 1
     if entry.takes_sparse:
         assert space_of(sparse.csr_array(X), name).n == 3
     else:

@@ -14,23 +14,26 @@ import scipy.spatial.distance
 from scipy import sparse
 
 from .base import Space
-from .containers import coordinate_type, read_numbers
-from .graphs.edges import read_graph
-from .graphs.space import open_nodes
-from .labels import plain_labels
-from .objects import user_space
+from .graphs.opening import fit_graph, open_nodes
+from .objects import open_objects
 from .rows import formulas, opening
-from .rows.abundances import BrayCurtis, Canberra, JensenShannon
+from .rows.abundances import BrayCurtis, Canberra, JensenShannon, Tanimoto
+from .rows.base import Features
+from .rows.categories import Encoded, encode, learn_categories
 from .rows.cosine import Cosine
+from .rows.gower import learn_ranges
 from .rows.haversine import Haversine
 from .rows.metric import Minkowski
-from .rows.opening import Opener, counting, fixed
+from .rows.opening import RowOpener, counting, fixed
 from .rows.parameters import checked_params
 from .rows.whitened import learn_spread
-from .series import SeriesSpace
+from .series.space import fit_series, open_series
 from .spec import MetricSpec
-from .strings import StringSpace
-from .table_checks import read_distances, read_new_distances
+from .strings import open_strings
+from .table_checks import fit_table, open_table
+
+Opener: TypeAlias = Callable[[Any, MetricSpec, int], Space]
+"""Takes X, the spec, and the number of X's first row in the user's data."""
 
 Learner: TypeAlias = Callable[[Any, MetricSpec], None]
 """Takes training rows and the spec, and writes into the spec what depends on the rows."""
@@ -57,6 +60,10 @@ class Metric:
     aliases: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
     """The keys that ``metric_params`` may have."""
+    learnt: tuple[str, ...] = ()
+    """What distances take from the training rows, unless it is given as a parameter."""
+    parameter_advice: str = ""
+    """What to tell a user who gives another key."""
     takes_sparse: bool = False
     """Whether X may be a sparse matrix."""
     takes_objects: bool = False
@@ -76,37 +83,46 @@ class Metric:
 
 
 def _on_rows(
-    open_rows: Opener,
+    open_rows: RowOpener,
     *,
     learn: Learner = _learn_nothing,
-    read: Callable[[Any], Any] = read_numbers,
+    learn_encoding: Learner = _learn_nothing,
     parameters: tuple[str, ...] = ("w",),
     takes_sparse: bool = True,
     **fields: Any,
 ) -> Metric:
-    """Return the entry of a metric on rows of numbers.
+    """Return the entry of a metric on rows.
 
-    ``read`` turns the user's X into an array or CSR rows, which ``open_rows`` and ``learn`` get.
+    ``learn_encoding`` gets the training X as the user gave it, to find its categories.
+    ``learn`` and ``open_rows`` get X as an array of numbers, or as CSR rows.
     """
 
-    def read_rows(X: Any, spec: MetricSpec) -> Any:
-        rows = read(X)
-        if sparse.issparse(rows) and not takes_sparse:
+    def read(X: Any, spec: MetricSpec) -> Encoded:
+        table = encode(X, spec)
+        if sparse.issparse(table.rows) and not takes_sparse:
             raise TypeError(
                 f"metric={spec['metric']!r} does not take sparse rows. Pass a dense array, "
                 f"or use one of: {', '.join(row_metric_names(sparse_only=True))}."
             )
-        return rows
+        return table
+
+    def open_table(table: Encoded, spec: MetricSpec, first_row: int) -> Features:
+        space = open_rows(table.rows, spec, first_row)
+        space.decode = table.decode
+        return space
 
     def open_new(X: Any, spec: MetricSpec, first_row: int) -> Space:
-        return open_rows(read_rows(X, spec), spec, first_row)
+        return open_table(read(X, spec), spec, first_row)
 
     def open_training(X: Any, spec: MetricSpec) -> Space:
-        rows = read_rows(X, spec)
-        n_features = rows.shape[1]
+        learn_encoding(X, spec)
+        table = read(X, spec)
+        n_features = table.rows.shape[1]
         spec["params"] = checked_params(spec["metric"], spec["params"], n_features, spec["columns"])
-        learn(rows, spec)
-        return open_rows(rows, spec, 0)
+        learn(table.rows, spec)
+        space = open_table(table, spec, 0)
+        opening.find_missing_pairs(space)
+        return space
 
     return Metric(
         open_new, open_training, parameters=parameters, takes_sparse=takes_sparse, **fields
@@ -116,49 +132,12 @@ def _on_rows(
 _on_dense_rows = partial(_on_rows, takes_sparse=False)
 
 
-def _open_table(X: Any, spec: MetricSpec, first_row: int) -> Space:
-    return read_new_distances(X, spec["n_fitted"], spec["allow_missing"])
-
-
-def _fit_table(X: Any, spec: MetricSpec) -> Space:
-    table = read_distances(X, spec["allow_missing"])
-    spec["n_fitted"] = table.n
-    spec["columns"] = plain_labels(table.labels)
-    return table
-
-
-def _open_graph(X: Any, spec: MetricSpec, first_row: int) -> Space:
-    nodes = open_nodes(X, spec["graph"], first_row)
-    nodes.dtype = coordinate_type(X.dtype)
-    return nodes
-
-
-def _fit_graph(X: Any, spec: MetricSpec) -> Space:
-    spec["graph"] = read_graph(X)
-    nodes = _open_graph(spec["graph"], spec, 0)
-    nodes.check()
-    nodes.dtype = coordinate_type(X.dtype)
-    return nodes
-
-
-def _open_strings(X: Any, spec: MetricSpec, first_row: int) -> Space:
-    return StringSpace(X, first_row)
-
-
-def _open_series(X: Any, spec: MetricSpec, first_row: int) -> Space:
-    return SeriesSpace(X, spec["params"], first_row)
-
-
-def _open_objects(X: Any, spec: MetricSpec, first_row: int) -> Space:
-    return user_space(X, spec["metric"], spec["params"], first_row)
-
-
 METRICS: dict[str, Metric] = {
     # Tables, graphs and objects.
-    "precomputed": Metric(_open_table, _fit_table, is_pairwise=True),
-    "shortest_path": Metric(_open_graph, _fit_graph, is_pairwise=True, takes_sparse=True),
-    "levenshtein": Metric(_open_strings, takes_objects=True),
-    "dtw": Metric(_open_series, parameters=("window",), takes_objects=True),
+    "precomputed": Metric(open_table, fit_table, is_pairwise=True),
+    "shortest_path": Metric(open_nodes, fit_graph, parameters=("weight",), is_pairwise=True, takes_sparse=True),
+    "levenshtein": Metric(open_strings, takes_objects=True),
+    "dtw": Metric(open_series, fit_series, parameter_advice="For a Sakoe-Chiba radius r pass window=r + 1.", parameters=("window",), takes_objects=True),
     # Measurements.
     "euclidean": _on_rows(fixed("euclidean", Minkowski(2)), aliases=("l2",)),
     "sqeuclidean": _on_rows(fixed("sqeuclidean", Minkowski(2, root=False))),
@@ -174,18 +153,31 @@ METRICS: dict[str, Metric] = {
         learn=opening.learn_whitening,
         learn_from_blocks=learn_spread,
         parameters=("V",),
+        learnt=("V",),
     ),
     "mahalanobis": _on_dense_rows(
         opening.open_whitened,
         learn=opening.learn_whitening,
         learn_from_blocks=learn_spread,
         parameters=("VI",),
+        learnt=("VI",),
     ),
     "haversine": _on_dense_rows(fixed("haversine", Haversine()), parameters=()),
     "nan_euclidean": _on_dense_rows(
         opening.open_nan_euclidean, parameters=("squared", "missing_values"), takes_nan=True
     ),
+    "gower": _on_dense_rows(
+        opening.open_gower,
+        learn_encoding=learn_categories,
+        learn=learn_ranges,
+        learn_from_blocks=learn_ranges,
+        parameters=(),
+        learnt=("ranges",),
+        takes_nan=True,
+    ),
     # Counts and compositions.
+    "aitchison": _on_dense_rows(opening.open_aitchison, parameters=("pseudocount",)),
+    "tanimoto": _on_rows(fixed("tanimoto", Tanimoto()), parameters=()),
     "braycurtis": _on_rows(fixed("braycurtis", BrayCurtis())),
     "canberra": _on_dense_rows(fixed("canberra", Canberra())),
     "jensenshannon": _on_dense_rows(
@@ -193,7 +185,9 @@ METRICS: dict[str, Metric] = {
     ),
     # Bits.
     "hamming": _on_rows(
-        counting("hamming", formulas.Hamming, true_metric=True), aliases=("matching",)
+        counting("hamming", formulas.Hamming, true_metric=True),
+        learn_encoding=partial(learn_categories, only_text=True),
+        aliases=("matching",),
     ),
     "jaccard": _on_rows(counting("jaccard", formulas.Jaccard, true_metric=True)),
     "dice": _on_rows(counting("dice", formulas.Dice)),
@@ -205,7 +199,10 @@ METRICS: dict[str, Metric] = {
     "sokalsneath": _on_rows(counting("sokalsneath", formulas.SokalSneath, true_metric=True)),
     "yule": _on_rows(counting("yule", formulas.Yule)),
     "surrogate": _on_rows(
-        opening.open_codes, learn=opening.learn_c_max, parameters=("c_max", "epsilon")
+        opening.open_codes,
+        learn=opening.learn_c_max,
+        parameters=("c_max", "epsilon"),
+        learnt=("c_max",),
     ),
 }
 
@@ -213,10 +210,10 @@ METRICS: dict[str, Metric] = {
 if hasattr(scipy.spatial.distance, "kulczynski1"):
     METRICS["kulczynski1"] = _on_dense_rows(opening.open_kulczynski1, is_offered=False)
 
-USERS_OWN = Metric(_open_objects, takes_objects=True, takes_sparse=True)
+USERS_OWN = Metric(open_objects, takes_objects=True, takes_sparse=True)
 """The entry for a function, or for an object with a ``pairwise`` method."""
 
-_UNKNOWN = Metric(_open_objects)
+_UNKNOWN = Metric(open_objects)
 """Stands for a name that `check_metric` refuses, since tags are read before any check."""
 
 
@@ -255,6 +252,12 @@ def row_metric_names(sparse_only: bool = False) -> list[str]:
     return names
 
 
+def learns_from_rows(metric: Any, params: Mapping[str, Any] | None) -> bool:
+    """Say whether distances depend on the training rows, given the user's ``metric_params``."""
+    given = params or {}
+    return any(given.get(name) is None for name in lookup(metric).learnt)
+
+
 def is_plain_euclidean(metric: Any, params: Mapping[str, Any]) -> bool:
     """Say whether a metric with these parameters is unweighted Euclidean distance."""
     if canonical_name(metric) not in ("euclidean", "minkowski"):
@@ -276,5 +279,6 @@ def check_metric(name: str, params: Mapping[str, Any]) -> None:
     if unknown:
         raise UnknownParameterError(
             f"metric={name!r} has no parameter {unknown[0]!r}. Leave out these "
-            f"metric_params: {', '.join(unknown)}. It takes: {', '.join(known) or 'none'}."
+            f"metric_params: {', '.join(unknown)}. It takes: {', '.join(known) or 'none'}. "
+            f"{lookup(name).parameter_advice}".rstrip()
         )

@@ -7,8 +7,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import xlog1py
 
 from ..._runtime.types import Array
+from .base import stored_values
+from .counted import holds_only_bits
 from .csr import Csr, SparsePoints
-from .formulas import Divergence, OverSizes, Relative
+from .fingerprints import packed_bits_warning
+from .formulas import Divergence, Formula, Jaccard, OverSizes, OverUnion, Relative, Squares
 from .metric import Merge, RowMetric
 
 _MIN_SCIPY_DIVERGENCE = 1e-3  # SciPy's logarithms leave a smaller distance under ten digits.
@@ -120,4 +123,83 @@ class JensenShannon(RowMetric):
         return ValueError(
             f"metric='jensenshannon' is not defined on row {row}, which is all zero or has a "
             "negative value. Drop such rows or choose another metric."
+        )
+
+
+class Tanimoto(_OverRowSums):
+    """1 - Σ min(a, b) / Σ max(a, b), which between bits is Jaccard's distance."""
+
+    formula = OverUnion()
+    true_metric = True
+    diameter = 1.0
+
+    @property
+    def bit_formula(self) -> Formula:
+        return Jaccard(constants=(0.0,))  # Typed as Jaccard's own, so that they share kernels.
+
+    def reads_as_bits(self, X: Any) -> bool:
+        return holds_only_bits(X)
+
+    def exact(self, A: Array, B: Array) -> Array:
+        largest = np.maximum(A, B).max(axis=1, keepdims=True)  # Dividing keeps the sums in range.
+        gaps = (np.abs(A - B) / largest).sum(axis=1)
+        union = (np.maximum(A, B) / largest).sum(axis=1)
+        return np.where(np.minimum(A, B).min(axis=1) < 0, np.nan, gaps / union)
+
+    def sparse_pairs(
+        self, A: SparsePoints, left: Array, B: SparsePoints, right: Array, merge: Merge
+    ) -> Array:
+        gaps = merge(A.rows, left, B.rows, right, 1.0, False)
+        with np.errstate(invalid="ignore"):  # The formula discards 0 / 0.
+            return self.formula.finish(gaps, A.sizes[left], B.sizes[right])
+
+    def undefined_rows(self, X: Any) -> Array | None:
+        if X.dtype.kind in "bu" or stored_values(X).min(initial=0) >= 0:
+            return None
+        return np.asarray((X < 0).sum(axis=1)).ravel() > 0
+
+    def undefined_error(self, row: int) -> ValueError:
+        return ValueError(
+            f"metric='tanimoto' needs bits or counts, but row {row} has a negative value, or one "
+            "too large. Drop it, or use 'manhattan'."
+        )
+
+    def input_warning(self, values: Array) -> str | None:
+        return packed_bits_warning("tanimoto", values)
+
+
+class Aitchison(RowMetric):
+    """Euclidean distance between centred log-ratios, log(x) - mean(log(x))."""
+
+    formula = Squares(root=True)
+    p = 2.0
+    true_metric = True
+    transforms = True
+
+    def __init__(self, pseudocount: float = 0.0) -> None:
+        self._pseudocount = pseudocount
+
+    def points(self, X: Array) -> Array:
+        with np.errstate(all="ignore"):  # The distances report what is not finite.
+            parts = np.add(X, self._pseudocount, dtype=np.float64)
+            # Ratios to the largest part have logarithms that do not depend on the unit.
+            largest = np.where(X.min(axis=1) < 0, np.nan, parts.max(axis=1))
+            parts /= largest[:, None]
+            logs = np.log(parts, out=parts)
+            logs -= logs.mean(axis=1, keepdims=True)
+        return logs
+
+    def undefined_rows(self, X: Any) -> Array:
+        lowest = X.min(axis=1)
+        return lowest < 0 if self._pseudocount > 0 else lowest <= 0
+
+    def undefined_error(self, row: int) -> ValueError:
+        if self._pseudocount > 0:
+            return ValueError(
+                f"metric='aitchison' needs counts or shares, but row {row} has a negative value. "
+                "Pass the values before any centring or logarithm."
+            )
+        return ValueError(
+            f"metric='aitchison' takes logarithms, but row {row} has a zero or a negative value. "
+            "For counts with zeros, pass metric_params={'pseudocount': 1}, which is added to all."
         )

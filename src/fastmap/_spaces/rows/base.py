@@ -1,5 +1,6 @@
 """What dense and sparse rows of numbers have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,12 @@ _TABLE_ROUNDING = 1e-6  # Of its largest value: what float32 leaves of zeros and
 
 def non_finite_error(value: float, row: int, column: int) -> ValueError:
     """Return the error for a feature that is NaN or infinite."""
+    remedy = "Drop that row or fill in a finite value."
+    if not np.isnan(value):
+        return ValueError(f"X contains infinity in row {row}, column {column}. {remedy}")
     return ValueError(
-        f"X contains {'NaN' if np.isnan(value) else 'infinity'} in row {row}, "
-        f"column {column}. Drop that row or fill in a finite value."
+        f"X contains NaN in row {row}, column {column}. {remedy} To compare rows by the columns "
+        "that both have, use metric='nan_euclidean' or 'gower'."
     )
 
 
@@ -73,6 +77,9 @@ class Features(Space):
     accepts_undefined = False
     """Whether all training rows were equal, so that even a constant one had its distances."""
 
+    decode: Callable[[Array], Array] | None = None
+    """Turns rows back into the user's values, if some columns are the codes of categories."""
+
     _is_checked = False
 
     def __init__(self, X: Any, first_row: int = 0) -> None:
@@ -92,6 +99,9 @@ class Features(Space):
         if sparse.issparse(self.X):
             return self.X[row_numbers(rows, self.n)]
         return np.array(self.X[rows], self.dtype, order="C")
+
+    def as_input(self) -> Any:
+        return super().as_input() if self.decode is None else self.decode(self.X)
 
     def chunks(self, width: int) -> list[slice]:
         # Converted copies of wide rows must stay small too.

@@ -102,7 +102,7 @@ class BitSpace(CompiledSpace):
     def __init__(self, X: Any, metric: RowMetric, first_row: int = 0) -> None:
         super().__init__(canonical(X) if sparse.issparse(X) else X, metric, first_row)
         self.cost = self.cost._replace(work=max(1, self.n_features // 8))
-        self.formula = metric.formula
+        self.formula = metric.bit_formula
 
     def items(self, rows: Rows) -> Items:
         if sparse.issparse(self.X):

@@ -99,6 +99,7 @@ class CompiledSpace(Features):
     def take(self, rows: Array) -> Self:
         part = type(self)(self.X[rows], self.metric)
         part.accepts_undefined = self.accepts_undefined
+        part.decode = self.decode
         return part
 
     def _check_rows(self, X: Any, first_row: int) -> str | None:

@@ -10,6 +10,7 @@ from ..._runtime.types import Array
 from ..cost import BLOCK
 from .base import stored_values
 from .csr import Csr, SparsePoints
+from .fingerprints import packed_bits_warning
 from .formulas import Counting, Hamming, Surrogate, Yule
 from .metric import Merge, RowMetric
 
@@ -56,12 +57,20 @@ class Counted(RowMetric):
             return self.formula.finish(n_differing, A.sizes[left], B.sizes[right])
 
     def input_warning(self, values: Array) -> str | None:
-        if not self.is_boolean or values.dtype == bool:
+        if not self.is_boolean:
+            return packed_bits_warning(self.name, values)
+        if values.dtype == bool:
             return None
         largest = values.max(initial=0)
+        if largest <= 1 and values.dtype.kind == "u":
+            return None
         if ((values == 0) | (values == largest)).all():
             return None
-        return (
+        warning = (
             f"metric={self.name!r} sees only whether a value is zero, but X has other values "
-            "than 0 and 1. Pass X != 0 if that is meant; for counts, use 'braycurtis'."
+            "than 0 and 1. Pass X != 0 if that is meant; for counts, use 'tanimoto'."
         )
+        if values.dtype.kind == "u" and values.ndim == 2:
+            as_bytes = "X" if values.dtype == np.uint8 else "X.view(np.uint8)"
+            warning += f" If X holds packed bits, pass np.unpackbits({as_bytes}, axis=1)."
+        return warning

@@ -170,6 +170,14 @@ class OverSizes(Absolute):
         return where_below(total, np.inf, share, np.nan)
 
 
+class OverUnion(OverSizes):
+    """Σ |a - b| / Σ max(a, b): Tanimoto. The divisor is half the sum and the two rows' sums."""
+
+    def finish(self, total: Vector, size_a: Vector, size_b: Vector) -> Vector:
+        share = where_positive(total, divide(2 * total, size_a + size_b + total))
+        return where_below(total, np.inf, share, np.nan)
+
+
 class Relative(Formula):
     """Σ |a - b| / (|a| + |b|): Canberra."""
 
@@ -208,6 +216,23 @@ class KnownSquares(Squares):
 
     def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
         return total + maximum((a - b) * (a - b), 0)  # A kernel's maximum(NaN, 0) is 0.
+
+
+class KnownAbsolute(Absolute):
+    """Σ |a - b| over the features where neither is NaN."""
+
+    def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
+        return total + maximum(absolute(a - b), 0)
+
+
+class KnownMismatches(Formula):
+    """The number of features that differ, of those where neither is NaN."""
+
+    degree = 0
+    power = 0.0
+
+    def add(self, total: Vector, a: Vector, b: Vector) -> Vector:
+        return total + where_positive(absolute(a - b), 1)  # NaN is not positive.
 
 
 class Excess(Squares):

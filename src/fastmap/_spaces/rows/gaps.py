@@ -20,6 +20,7 @@ from .scaling import Scaling
 from .scipy_tables import power_sums, power_terms
 
 _MIN_SHARE = 1e-3  # Of a sum over filled columns: a smaller remainder has lost three digits.
+_MAX_COMPARED_PAIRS = 2**27  # All pairs of 10,000 rows, in a fraction of a second.
 
 
 class ColumnGroup(NamedTuple):
@@ -39,6 +40,15 @@ class GappyMetric(RowMetric):
     def from_sums(self, sums: Array, n_shared: Array | float) -> Array:
         """Turn sums over ``n_shared`` columns into distances, in place; NaN where there is none."""
         raise NotImplementedError
+
+    def undefined_rows(self, X: Any) -> Array:
+        return np.isnan(self.points(X)).all(axis=1)
+
+    def undefined_error(self, row: int) -> ValueError:
+        return ValueError(
+            f"metric={self.name!r} is not defined on row {row}, which has no known column. "
+            "Drop it, or fill in a value."
+        )
 
     def exact(self, A: Array, B: Array) -> Array:
         gaps = self.points(A) - self.points(B)
@@ -90,7 +100,11 @@ class NanEuclidean(GappyMetric):
 
 
 class GappySpace(NumberedRows, CompiledSpace):
-    """Dense rows under a `GappyMetric`."""
+    """Dense rows under a `GappyMetric`.
+
+    Two rows with no known column in common have no distance. That is a NaN if the space
+    `has_missing`, and otherwise an error.
+    """
 
     metric: GappyMetric
     cost = Cost(is_compiled=True, scatter=32)
@@ -100,6 +114,37 @@ class GappySpace(NumberedRows, CompiledSpace):
         work = self.n_features * metric.cost
         self.cost = self.cost._replace(work=work, block=min(BLOCK, LONGEST_CALL // work))
 
+    def _known_columns(self) -> Array:
+        """Return a mask of the known values, of shape (n, n_features), in the points' order."""
+        chunks = chunk_slices(self.n, BLOCK // self.n_features)
+        return np.concatenate([~np.isnan(self.metric.points(self.X[rows])) for rows in chunks])
+
+    def has_gaps(self) -> bool:
+        """Say whether any value is unknown."""
+        return not self._known_columns().all()
+
+    def has_disjoint_rows(self) -> bool:
+        """Say whether some two rows have no known column in common.
+
+        Among very many rows, only the emptiest are compared with all the others.
+        """
+        is_known = self._known_columns()
+        if is_known.all(axis=0).any():
+            return False
+        # Two rows that together know more than all the columns must share one.
+        n_known = is_known.sum(axis=1)
+        is_known = is_known[n_known + n_known.min() <= self.n_features]
+        if len(is_known) == 0:
+            return False
+        emptiest_first = np.argsort(is_known.sum(axis=1), kind="stable")
+        patterns = is_known[emptiest_first].astype(np.float32)
+        n_compared = min(len(patterns), _MAX_COMPARED_PAIRS // len(patterns))
+        for rows in chunk_slices(n_compared, 4 * BLOCK // len(patterns)):
+            n_shared = patterns[rows] @ patterns[rows.start :].T
+            if n_shared.min() == 0:
+                return True
+        return False
+
     def _is_refused(self, values: Array) -> Array:
         return np.isinf(values)
 
@@ -107,6 +152,8 @@ class GappySpace(NumberedRows, CompiledSpace):
         self.check()
         if np.isinf(distances).any():
             raise overflow_error()
+        if self.has_missing:
+            return
         t = np.isnan(distances).argmax()
         raise ValueError(
             f"metric={self.metric.name!r} is not defined between "

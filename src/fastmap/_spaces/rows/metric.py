@@ -114,6 +114,11 @@ class RowMetric:
         """Return what `pairs` does for sparse points, but never NaN for want of precision."""
         raise NotImplementedError
 
+    @property
+    def bit_formula(self) -> Formula:
+        """Return the formula between rows that the metric `reads_as_bits`."""
+        return self.formula
+
     def reads_as_bits(self, X: Any) -> bool:
         """Say whether it matters only which values of X are zero."""
         return False

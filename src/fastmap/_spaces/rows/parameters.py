@@ -64,6 +64,8 @@ def checked_params(
         raise TypeError("metric_params['missing_values'] must be one number.")
     if "epsilon" in params:
         check_positive("metric_params['epsilon']", params["epsilon"])
+    if "pseudocount" in params:
+        check_real("metric_params['pseudocount']", params["pseudocount"])
     if "c_max" in params:
         check_real("metric_params['c_max']", params["c_max"])
     if metric == "haversine" and n_features != 2:
