@@ -135,9 +135,17 @@ _on_dense_rows = partial(_on_rows, takes_sparse=False)
 METRICS: dict[str, Metric] = {
     # Tables, graphs and objects.
     "precomputed": Metric(open_table, fit_table, is_pairwise=True),
-    "shortest_path": Metric(open_nodes, fit_graph, parameters=("weight",), is_pairwise=True, takes_sparse=True),
+    "shortest_path": Metric(
+        open_nodes, fit_graph, parameters=("weight",), is_pairwise=True, takes_sparse=True
+    ),
     "levenshtein": Metric(open_strings, takes_objects=True),
-    "dtw": Metric(open_series, fit_series, parameter_advice="For a Sakoe-Chiba radius r pass window=r + 1.", parameters=("window",), takes_objects=True),
+    "dtw": Metric(
+        open_series,
+        fit_series,
+        parameter_advice="For a Sakoe-Chiba radius r pass window=r + 1.",
+        parameters=("window",),
+        takes_objects=True,
+    ),
     # Measurements.
     "euclidean": _on_rows(fixed("euclidean", Minkowski(2)), aliases=("l2",)),
     "sqeuclidean": _on_rows(fixed("sqeuclidean", Minkowski(2, root=False))),

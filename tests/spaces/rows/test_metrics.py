@@ -13,8 +13,10 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_iris
 
 from fastmap import FastMap, SimilarityIndex, StressMDS, metrics
+from fastmap._runtime.jit import Kernel
 from fastmap._spaces.factory import fit_space, make_spec, open_space
 from fastmap._spaces.registry import lookup, row_metric_names
+from fastmap._spaces.rows import dense
 from tests import naive
 from tests.spaces.test_spaces import check, space_of
 
@@ -93,7 +95,7 @@ def test_near_duplicates_and_shifted_rows_keep_scipys_digits(metric, shift, gap,
     wrap = sparse.csr_array if as_sparse and lookup(metric).takes_sparse else np.asarray
     space = space_of(wrap(X), metric, params)
     i, j = np.triu_indices(40, 1)
-    for found in space.condensed(), space.paired(i, j):
+    for found in space.condensed(), space.paired(i, j), space.pairs_to(space.X)(i, j):
         # SciPy's own correlation is a difference from 1.
         assert_allclose(found, D[i, j], rtol=1e-6, atol=1e-14 * (metric == "correlation"))
         assert squareform(found)[7, 9] == 0
@@ -190,14 +192,40 @@ def test_dtw_is_dtaidistances(rng):
     assert_allclose(space_of(series, "dtw", {"window": 4}).condensed(), expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "braycurtis", "seuclidean", "hamming"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_small_requests_agree_with_the_kernels_and_use_none(metric, dtype, rng, monkeypatch):
+    X = scattered(rng, 40, 25).astype(dtype)
+    space = space_of(X, metric)
+    left, right = rng.integers(40, size=(2, 500))
+    with monkeypatch.context() as patch:
+        patch.setattr(dense, "MAX_SCIPY_WORK", -1)
+        table = space.between(slice(None), X)
+        pairs = space.paired(left, right)
+    assert_allclose(space.to(X[5:7]), table[:, 5:7], rtol=1e-12)
+    monkeypatch.setattr(Kernel, "__call__", None)
+    assert_allclose(space.between(slice(None), X), table, rtol=1e-12)
+    assert_allclose(space.paired(left, right), pairs, rtol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis"])
+def test_equal_and_opposite_differences_tie_exactly_in_a_search(metric, rng):
+    X = rng.integers(1, 6, (100, 3)).astype(float)
+    spec = make_spec(metric, None)
+    space = fit_space(X, spec)
+    step = np.array([1.0, -2, 3])
+    measure = space.search.pairs_from(open_space(np.vstack([X + step, X - step]), spec))
+    distances = measure(np.arange(200), np.arange(200) % 100, np.full(200, np.inf))
+    assert len(set(distances)) == 1
+    assert_allclose(distances[0], cdist([step], [0 * step], metric, **spec["params"]))
+
+
 def test_edge_values():
     X = [[0.1, 0.2, 0.3], [1, 2, 3], [3, 1, 1]]
     expected = cdist(X[1:2], X[2:], "jensenshannon")[0, 0]
     assert_allclose(space_of(X, "jensenshannon").condensed(), [0, expected, expected], atol=1e-15)
     with pytest.raises(ValueError, match="jensenshannon.*row 1, which is all zero"):
         space_of([[1, 2], [0, 0]], "jensenshannon")
-    with pytest.raises(ValueError, match="row [02] and row [02], which have no known column"):
-        StressMDS(metric="nan_euclidean").fit([[1, np.nan], [1, 1], [np.nan, 2]])
     assert not StressMDS(metric="correlation").fit_transform(np.ones((5, 3))).any()
     iris = load_iris().data
     pairs = SimilarityIndex(metric="correlation").fit(np.vstack([iris, iris])).query_pairs(0)

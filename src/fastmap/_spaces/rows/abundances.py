@@ -81,6 +81,7 @@ class Canberra(RowMetric):
     formula = Relative()
     true_metric = True
     cost = 8
+    is_quick_in_scipy = False
 
     def scipy_table(self, A: Array, B: Array) -> Array:
         return cdist(np.asarray(A, np.float64), np.asarray(B, np.float64), "canberra")
@@ -93,6 +94,7 @@ class JensenShannon(RowMetric):
     true_metric = True
     transforms = True
     cost = 64
+    is_quick_in_scipy = False
 
     def points(self, X: Array) -> Array:
         # With the largest value at 1, the sum is in range, and is at least 1 unless it is 0.

@@ -22,7 +22,7 @@ from .formulas import Formula
 from .metric import RowMetric
 from .ranges import PairRanges
 from .scaling import Scaling
-from .scipy_tables import finish_table
+from .scipy_tables import finish_sums
 from .sparse import SparseSpace
 
 _WORD_BITS = 64
@@ -180,7 +180,7 @@ class BitSpace(CompiledSpace):
             n_differing = np.empty((len(words), len(theirs.points)))
             for chunk in chunk_slices(len(words), _PAIRED_WORDS // max(theirs.points.size, 1)):
                 n_differing[chunk] = count_ones(words[chunk, None] ^ theirs.points)
-            return finish_table(self.formula, n_differing, ours.sizes[rows], theirs.sizes)
+            return finish_sums(self.formula, n_differing, ours.sizes[rows][:, None], theirs.sizes)
 
         return distances
 

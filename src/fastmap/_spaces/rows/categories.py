@@ -6,6 +6,7 @@ strings, or None for a column of numbers.
 """
 
 import hashlib
+import math
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -91,11 +92,13 @@ def _split_into_columns(X: Any) -> list[_Column] | None:
 
 def _category_of(value: Any) -> str | None:
     """Return a value as text, or None for a gap. 1, 1.0 and True are one category."""
+    if isinstance(value, int | np.integer):
+        return str(int(value))
     if isinstance(value, Real | np.bool_):
-        if value != value:  # Only NaN differs from itself.
+        number = float(value)
+        if math.isnan(number):
             return None
-        is_whole = isinstance(value, int | np.integer) or float(value).is_integer()
-        return str(int(value)) if is_whole else str(float(value))
+        return str(int(number)) if number.is_integer() else str(number)
     return None if type(value).__name__ in _MISSING_TYPES else as_text(value)
 
 

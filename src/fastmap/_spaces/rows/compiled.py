@@ -119,8 +119,9 @@ class CompiledSpace(Features):
     def scipy_distances_to(self, items: Items) -> DistancesTo:
         """Prepare to measure rows against ``items`` in float64, without a kernel."""
         with np.errstate(all="ignore"):
-            measure = self._scipy_distances(items)
+            return self._checked_blocks(self._scipy_distances(items), items)
 
+    def _checked_blocks(self, measure: DistancesTo, items: Items) -> DistancesTo:
         def checked(rows: Rows) -> Array:
             with np.errstate(all="ignore"):
                 out = measure(rows)
@@ -135,7 +136,9 @@ class CompiledSpace(Features):
     def pairs_to(self, items: Items, owner: Any = None) -> PairsTo:
         """Prepare to measure scattered pairs. ``items`` may be all of the space ``owner``."""
         measure = self._pair_kernel(items, self if owner is None else owner)
+        return self._checked_pairs(measure, items)
 
+    def _checked_pairs(self, measure: PairsTo, items: Items) -> PairsTo:
         def checked(left: Array, right: Array) -> Array:
             out = measure(left, right)
             if not np.isfinite(out.max(initial=0)):

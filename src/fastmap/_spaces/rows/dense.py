@@ -1,5 +1,6 @@
 """Dense rows under a compiled metric."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Self
 
@@ -10,12 +11,12 @@ from ..._runtime.jit import read_only
 from ..._runtime.lanes import LANES, round_up_to_lanes
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType, Rows
-from ..base import DistancesTo, Items, PairsTo, row_numbers
+from ..base import DistancesTo, Items, PairsTo, PairsWithin, SearchAids, Space, rescale, row_numbers
 from ..cost import BLOCK, LONGEST_CALL, Cost
 from ..vectors import Vectors
 from .angles import angle_kernel, suits_angles
 from .base import float_rows
-from .compiled import MIN_BLOCK_ITEMS, BlockKernel, BlockWriter, CompiledSpace, RowVectors
+from .compiled import MIN_BLOCK_ITEMS, BlockKernel, BlockWriter, CompiledSpace, RowAids, RowVectors
 from .dense_kernels import SizedPoints, cross, shifted, to_tiles
 from .metric import EUCLIDEAN, RowMetric
 from .products import product_kernel, suits_products
@@ -26,6 +27,10 @@ from .sparse import SparseSpace, writer_as_sparse
 CHEAP_WORK = 256
 """The most features for which computing a distance costs about as little as looking it up."""
 
+MAX_SCIPY_WORK = 2**16
+"""The pairs times features of a request that takes SciPy no longer than preparing a kernel."""
+
+_MAX_SCIPY_ITEMS = 2  # So few items would leave most of a tile's lanes empty.
 _MAX_KEPT_BYTES = 2**26  # A space keeps transformed rows up to this size, and else remakes them.
 
 
@@ -51,6 +56,13 @@ class DenseSpace(CompiledSpace):
     @property
     def numpy_vectors(self) -> Vectors:
         return _NumpyVectors(self)
+
+    @property
+    def search(self) -> SearchAids:
+        return _DenseAids(self)
+
+    def _numpy_points(self, X: Array, rows: Rows) -> Array:
+        return self.metric.numpy_points(float_rows(X, rows))
 
     def _points(self, X: Array, rows: Rows) -> Array:
         """Return the points of some rows of X, which is this space's array or some items."""
@@ -141,6 +153,12 @@ class DenseSpace(CompiledSpace):
                 out[pairs] = self.metric.exact(A, B)
         return out
 
+    def _with_exact_pairs(self, out: Array, left: Array, items: Array, right: Array) -> Array:
+        """Return the distances of some pairs, after measuring again those that are NaN."""
+        unsure = np.flatnonzero(np.isnan(out))
+        out[unsure] = self._exact_pairs(left[unsure], items, right[unsure])
+        return out
+
     def _pair_kernel(self, items: Items, owner: Self) -> PairsTo:
         metric = self.metric
         if sparse.issparse(items):
@@ -155,26 +173,76 @@ class DenseSpace(CompiledSpace):
                 A, in_a = self._points_with_positions(self.X, left[pairs])
                 B, in_b = owner._points_with_positions(items, right[pairs])
                 out[pairs] = metric.pairs(A, in_a, B, in_b)
-            unsure = np.flatnonzero(np.isnan(out))
-            out[unsure] = self._exact_pairs(left[unsure], items, right[unsure])
-            return out
+            return self._with_exact_pairs(out, left, items, right)
 
         return measure
 
     def _scipy_distances(self, items: Items) -> DistancesTo:
-        metric = self.metric
         if sparse.issparse(items):
-            return SparseSpace(self.X, metric)._scipy_distances(items)
-        item_points = metric.numpy_points(float_rows(items, slice(None)))
+            return SparseSpace(self.X, self.metric)._scipy_distances(items)
+        return self._scipy_distances_of_points(items, self._numpy_points)
+
+    def _scipy_distances_of_points(
+        self, items: Array, points_of: Callable[[Array, Rows], Array]
+    ) -> DistancesTo:
+        item_points = points_of(items, slice(None))
 
         def distances(rows: Rows) -> Array:
-            out = metric.scipy_table(metric.numpy_points(float_rows(self.X, rows)), item_points)
+            out = self.metric.scipy_table(points_of(self.X, rows), item_points)
             if not np.isfinite(out.max(initial=0)):
                 left, right = np.nonzero(~np.isfinite(out))
                 out[left, right] = self._exact_pairs(row_numbers(rows, self.n)[left], items, right)
             return out
 
         return distances
+
+    # A fit makes a few small requests that SciPy answers as fast, each of which would
+    # otherwise have a kernel compiled for it alone.
+
+    def _suits_scipy(self, n_pairs: int) -> bool:
+        return self.metric.is_quick_in_scipy and n_pairs * self.n_features <= MAX_SCIPY_WORK
+
+    def between(self, rows: Rows, items: Items) -> Array:
+        if not sparse.issparse(items) and self._suits_scipy(self._count_rows(rows) * len(items)):
+            return self.scipy_distances_to(items)(rows)
+        return super().between(rows, items)
+
+    def paired(self, left: Array, right: Array) -> Array:
+        if not self._suits_scipy(len(left)):
+            return super().paired(left, right)
+
+        def measure(left: Array, right: Array) -> Array:
+            with np.errstate(all="ignore"):
+                A = self._numpy_points(self.X, left)
+                B = self._numpy_points(self.X, right)
+                out = self.metric.numpy_pairs(A, B)
+            return self._with_exact_pairs(out, left, self.X, right)
+
+        return self._checked_pairs(measure, self.X)(left, right)
+
+    def distances_to(
+        self, items: Items, unit: float = 1.0, dtype: DType = np.float64
+    ) -> DistancesTo:
+        is_dense = not sparse.issparse(items)
+        if not (is_dense and self.metric.is_quick_in_scipy and 0 < len(items) <= _MAX_SCIPY_ITEMS):
+            return super().distances_to(items, unit, dtype)
+        measure = self._checked_blocks(self._scipy_distances_of_points(items, self._points), items)
+        return lambda rows: rescale(measure(rows), unit, dtype)
+
+
+class _DenseAids(RowAids):
+    """An index measures its answers so that ties stay ties, and the lowest row wins."""
+
+    space: DenseSpace
+
+    def pairs_from(self, queries: Space) -> PairsWithin:
+        if not self.space.metric.rounds_ties or not isinstance(queries, DenseSpace):
+            return super().pairs_from(queries)
+        objects = self.space.X
+        measure = queries._checked_pairs(
+            lambda left, right: queries._exact_pairs(left, objects, right), objects
+        )
+        return lambda left, right, reach: measure(left, right)
 
 
 class _DenseVectors(RowVectors):
@@ -196,4 +264,4 @@ class _NumpyVectors(_DenseVectors):
     """The same points, made without a kernel."""
 
     def points(self, rows: Rows) -> Array:
-        return self._metric.numpy_points(float_rows(self._space.X, rows))
+        return self._space._numpy_points(self._space.X, rows)

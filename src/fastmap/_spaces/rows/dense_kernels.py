@@ -197,7 +197,8 @@ def lp_pairs(
     """Write the Lp distance of each pair A[left[t]], B[right[t]] in float64.
 
     Sums run in feature order, as SciPy's do, so a distance that a user computed
-    there and passes as a radius is met to the last bit.
+    there and passes as a radius is usually met to the last bit. On ARM it can differ
+    in that bit, because SciPy fuses each product with its addition.
     """
     n_features = A.shape[1]
     for t in range(len(left)):

@@ -42,7 +42,7 @@ class GappyMetric(RowMetric):
         raise NotImplementedError
 
     def undefined_rows(self, X: Any) -> Array:
-        return np.isnan(self.points(X)).all(axis=1)
+        return np.asarray(np.isnan(self.points(X)).all(axis=1))
 
     def undefined_error(self, row: int) -> ValueError:
         return ValueError(

@@ -13,7 +13,7 @@ from ..base import as_int64
 from .csr import Csr, SparsePoints
 from .dense_kernels import finish_pairs, lp_pairs, sum_pairs
 from .formulas import Absolute, Formula, Largest, Power, Squares, WholePower
-from .scipy_tables import finish_table, lp_norms, power_sums
+from .scipy_tables import finish_sums, lp_norms, power_sums, sums_of_rows
 
 Merge: TypeAlias = Callable[[Csr, Array, Csr, Array, float, bool], Array]
 """`merge_pairs`, or `subtract_pairs`, which gives the same without a kernel."""
@@ -45,6 +45,11 @@ class RowMetric:
     """Whether the distance is 1 less the cosine between the rows as they are."""
     has_curve = False
     """Whether `curve` must be applied to what the formula gives."""
+
+    is_quick_in_scipy = True
+    """Whether `scipy_table` and `numpy_pairs` are about as fast as the kernels on small blocks."""
+    rounds_ties = False
+    """Whether rounding the points parts distances that `exact` gives as equal."""
 
     # Dense rows.
 
@@ -86,7 +91,12 @@ class RowMetric:
     def scipy_table(self, A: Array, B: Array) -> Array:
         """Return the distances between points without a kernel, of shape (len(A), len(B))."""
         sums = power_sums(A, B, self.formula.power)
-        return self.curve(finish_table(self.formula, sums, self.sizes(A), self.sizes(B)))
+        return self.curve(finish_sums(self.formula, sums, self.sizes(A)[:, None], self.sizes(B)))
+
+    def numpy_pairs(self, A: Array, B: Array) -> Array:
+        """Return the distance of each pair of points A[t], B[t], without a kernel."""
+        sums = sums_of_rows(np.subtract(A, B, dtype=np.float64), self.formula.power)
+        return self.curve(finish_sums(self.formula, sums, self.sizes(A), self.sizes(B)))
 
     def exact(self, A: Array, B: Array) -> Array:
         """Return the distance of each pair of float64 rows A[t], B[t], without a kernel.
@@ -156,9 +166,11 @@ class Minkowski(RowMetric):
         elif p == int(p) and p <= _MAX_WHOLE_POWER:
             self.formula = WholePower(constants=(self.p,) * int(p))
             self.cost = 4
+            self.is_quick_in_scipy = False
         else:
             self.formula = Power(constants=(self.p,))
             self.cost = 64
+            self.is_quick_in_scipy = False
 
     def length(self, distances: Any) -> Any:
         return distances if self.root else np.sqrt(distances)

@@ -42,6 +42,15 @@ def power_terms(values: Array, p: float) -> Array:
     return (values != 0).astype(np.float64) if p == 0 else np.abs(values) ** p
 
 
+def sums_of_rows(gaps: Array, p: float) -> Array:
+    """Return Σ |gap|^p for each dense row, or its largest term."""
+    if p == 2:
+        return np.einsum("ij,ij->i", gaps, gaps)
+    if p == np.inf:
+        return np.abs(gaps).max(axis=1)
+    return np.einsum("ij->i", power_terms(gaps, p))  # On short rows, sum() is slower.
+
+
 def _sums_by_row(rows: Array, values: Array, n_rows: int, p: float) -> Array:
     """Return Σ |value|^p for each row, given the row of each value."""
     if p == np.inf:
@@ -84,12 +93,12 @@ def sparse_power_sums(A: Csr, B: Csr, p: float) -> Array:
     return sums
 
 
-def finish_table(formula: Formula, sums: Array, row_sizes: Array, item_sizes: Array) -> Array:
-    """Return the distances for a formula's sums, of shape (n_rows, n_items)."""
+def finish_sums(formula: Formula, sums: Array, sizes_a: Array, sizes_b: Array) -> Array:
+    """Return the distances for a formula's sums, against which the rows' sizes broadcast."""
     if isinstance(formula, Power):
         distances = sums ** (1 / formula.power)
     else:
-        distances = formula.finish(sums, row_sizes[:, None], item_sizes)
+        distances = formula.finish(sums, sizes_a, sizes_b)
     takes_root = formula.degree == 1 and formula.power not in (1, np.inf)
     if takes_root:  # The distance may be in range although the sum is not.
         distances[(sums < MIN_SAFE_SUM) | (sums > MAX_SAFE_SUM)] = np.nan

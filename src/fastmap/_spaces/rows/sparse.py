@@ -17,7 +17,7 @@ from .formulas import Counting
 from .metric import EUCLIDEAN, RowMetric
 from .ranges import PairRanges
 from .scaling import Scaling
-from .scipy_tables import finish_table, sparse_power_sums, subtract_pairs
+from .scipy_tables import finish_sums, sparse_power_sums, subtract_pairs
 from .sparse_kernels import RareEntries, add_rare_columns, merge_pairs, sum_against_zeros
 
 _DENSE_SHARE = 1 / 6  # A column that a larger share of the items have is faster as a dense one.
@@ -113,7 +113,7 @@ class SparseSpace(CompiledSpace):
         def distances(rows: Rows) -> Array:
             rows = row_numbers(rows, self.n)
             sums = sparse_power_sums(ours.rows.take(rows), theirs.rows, formula.power)
-            out = finish_table(formula, sums, ours.sizes[rows], theirs.sizes)
+            out = finish_sums(formula, sums, ours.sizes[rows][:, None], theirs.sizes)
             left, right = np.nonzero(~np.isfinite(out))
             if len(left):
                 out[left, right] = self.metric.sparse_pairs(

@@ -10,8 +10,9 @@ from ..._runtime.types import Array
 from ..cost import BLOCK
 from ..spec import MetricSpec
 from .dense_kernels import block_sums, tiled
-from .formulas import Product, RootOfRoundedSquares
+from .formulas import MAX_SAFE_SUM, MIN_SAFE_SUM, Product, RootOfRoundedSquares
 from .metric import RowMetric
+from .scipy_tables import lp_norms
 
 # All three are shares of the largest eigenvalue.
 _MIN_VARIANCE = 1e-12  # A direction of the correlations with less holds only rounding.
@@ -91,11 +92,13 @@ class Whitened(RowMetric):
     p = 2.0
     true_metric = True
     transforms = True
+    rounds_ties = True
 
     def __init__(self, factors: Array, origin: Array | float) -> None:
         self._factors = factors
         self._origin = origin
         self._tiles = tiled(factors) if factors.ndim == 2 else None
+        self.is_quick_in_scipy = factors.ndim == 1
 
     def _whiten(self, X: Array) -> Array:
         if self._factors.ndim == 1:
@@ -118,4 +121,10 @@ class Whitened(RowMetric):
         return np.einsum("ij,ij->i", points, points)
 
     def exact(self, A: Array, B: Array) -> Array:
-        return np.hypot.reduce(self._whiten(A - B), axis=1, initial=0)
+        """Whiten the differences, so that equal or opposite ones give equal distances."""
+        gaps = self._whiten(A - B)
+        squares = self.sizes(gaps)
+        distances = np.sqrt(squares)
+        is_unsafe = (squares < MIN_SAFE_SUM) | (squares > MAX_SAFE_SUM)
+        distances[is_unsafe] = lp_norms(gaps[is_unsafe], 2)
+        return distances
