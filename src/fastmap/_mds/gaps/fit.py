@@ -23,7 +23,7 @@ from ..settings import Settings
 from .descent import Descended
 from .pairs import PairList, check_connected, list_known_pairs
 from .search import Search, lowest
-from .starts import scaled_to_fit
+from .squeeze import scaled_to_fit
 
 _FLOOR = 1e-3  # Of the median distance. Weights any more unequal would stall the descent.
 

@@ -8,6 +8,7 @@ Shortest paths straighten a field that bends. This start does not:
 4. Find the places that agree best with the turned patches.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -195,32 +196,40 @@ def _places(patches: Patches, orientations: Array, trust: Array) -> Array:
     return np.ascontiguousarray(Y - Y.mean(axis=0))
 
 
-def patched_layout(pairs: PairList, k: int) -> Array | None:
-    """Return a layout of shape (n, k), or None if the patches do not hang together."""
-    members = _nearest_members(pairs, np.arange(pairs.n), k)
+def _links(pairs: PairList, members: Array) -> PairList:
+    """Return the pairs of which one object is in the other's patch."""
     centre, slot = np.nonzero(members[:, 1:] >= 0)
     is_link = np.zeros(len(pairs.D), bool)
     is_link[pairs.numbers[centre, members[centre, 1 + slot]] - 1] = True
-    first = pairs.left[is_link]
-    second = pairs.right[is_link]
-    if PairList(pairs.n, first, second, pairs.D[is_link], pairs.W[is_link]).components().any():
-        return None
+    left = pairs.left[is_link]
+    return PairList(pairs.n, left, pairs.right[is_link], pairs.D[is_link], np.ones(len(left)))
 
+
+def map_all_patches(pairs: PairList, k: int) -> Patches | None:
+    """Return every object's patch, or None if they do not hang together."""
+    members = _nearest_members(pairs, np.arange(pairs.n), k)
+    if _links(pairs, members).components().any():
+        return None
     mapped = map_chunks(
         lambda chunk: _map_patches(pairs, members[chunk], k),
         chunk_slices(pairs.n, _PATCHES_A_CHUNK),
     )
-    patches = Patches(*(np.concatenate(field) for field in zip(*mapped, strict=True)))
+    return Patches(*(np.concatenate(field) for field in zip(*mapped, strict=True)))
+
+
+def join_patches(pairs: PairList, patches: Patches) -> Array:
+    """Return the layout, of shape (n, k), that agrees best with every object's patch."""
+    links = _links(pairs, patches.members)
     compared = map_chunks(
-        lambda chunk: _turns(patches, first[chunk], second[chunk]),
-        chunk_slices(len(first), _LINKS_A_CHUNK),
+        lambda chunk: _turns(patches, links.left[chunk], links.right[chunk]),
+        chunk_slices(len(links.D), _LINKS_A_CHUNK),
     )
     turns, trust = (np.concatenate(field) for field in zip(*compared, strict=True))
-    links = PairList(pairs.n, first, second, pairs.D[is_link], trust)
-    orientations = _orientations(links, turns)
+    orientations = _orientations(replace(links, W=trust), turns)
 
-    # A patch is trusted as far as its neighbours vouch for its orientation.
-    disagreement = orientations[first] - turns @ orientations[second]
-    agrees = row_norms(disagreement.reshape(len(first), -1)) < 1
+    # A patch is trusted as far as its neighbours vouch for its orientation. A mirrored one
+    # differs from what they expect by at least 2.
+    disagreement = orientations[links.left] - turns @ orientations[links.right]
+    agrees = row_norms(disagreement.reshape(len(turns), -1)) < 1
     patch_trust = links.sum_by_object(trust * agrees) + _MIN_TRUST
     return _places(patches, orientations, patch_trust)

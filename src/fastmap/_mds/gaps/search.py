@@ -12,7 +12,8 @@ from .descent import PERFECT, Descended, Descender
 from .objective import ListLoss, RankLoss
 from .pairs import PairList
 from .relocation import relocate
-from .starts import Starts, scaled_to_fit, starts_among_fixed
+from .squeeze import scaled_to_fit
+from .starts import Starts, starts_among_fixed
 
 _MAX_RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _WORTH_A_DESCENT = 1e-3  # The share of the loss that moving trapped objects must save.
@@ -92,9 +93,8 @@ class Search:
         elif init == "random":
             yield self._follow(starts.at_random())
         else:
-            patched = starts.from_patches()
-            if patched is not None and starts.patch_stress is not None:
-                found = self._follow(patched)
+            if starts.patches is not None and starts.patch_stress is not None:
+                found = self._follow(starts.from_patches())
                 yield found
                 if self._is_as_good_as(found.Y, starts.patch_stress):
                     return

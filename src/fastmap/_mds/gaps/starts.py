@@ -1,6 +1,7 @@
 """The layouts from which the fit of a list of pairs starts."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -10,25 +11,21 @@ from ..._runtime.sampling import uniform_sample
 from ..._runtime.types import Array
 from ..._spaces.base import positions_by_value
 from ..alignment import best_motion
-from .curvature import diagonal, separator_size
+from .curvature import separator_size
 from .descent import Descender
+from .folds import unfolded_layout
 from .objective import ListLoss
 from .pairs import PairList
-from .patches import local_stress, patched_layout
+from .patches import Patches, local_stress, map_all_patches
 from .placement import best_places
 from .relocation import ranges_of
+from .squeeze import SPARE_AXES, random_layout, scaled_to_fit, squeeze
 
 # A sparse factor has a dense block as wide as the graph's separator times the axes.
 _MAX_FACTOR_WIDTH = 8000  # Beyond this, it takes gigabytes and minutes.
 _CHEAP_FACTOR_WORK = 3000  # Operations for each pair, up to which a factor pays on any graph.
 _LANDMARKS = 16  # Each costs a search of the whole list, and more give no better minimum.
 _JITTER = 0.01  # Of the usual distance. It parts objects that the paths give one place.
-_SPARE_AXES = 3  # On real data, maps end about 2% lower than with one, and settle sooner.
-_SQUEEZE_STEPS = 100  # Half as many leave the stress about 0.5% higher.
-_STEPS_A_TURN = 8  # While the map takes shape, it is turned to its principal axes so often.
-_MOMENTUM = 0.8  # With less, objects stop short of passing each other.
-_OVER_RELAXATION = 1.5  # Times a majorisation step. From 1 + _MOMENTUM on, it would diverge.
-_LAST_SHRINKAGE = 0.7  # The share of the spare axes that the last step takes away.
 _WAVE_STEPS = 8  # Enough for a start.
 _MAX_WAVES = 8  # Errors grow with each wave that is placed against the one before.
 
@@ -48,41 +45,6 @@ def path_layout(pairs: PairList, k: int, rng: np.random.Generator) -> Array:
     Y[:, :n_axes] = vectors[:, :n_axes] * np.sqrt(values[:n_axes])
     Y = scaled_to_fit(pairs, Y)
     return Y + _JITTER * pairs.D.mean() * rng.normal(size=Y.shape)
-
-
-def random_layout(pairs: PairList, k: int, rng: np.random.Generator) -> Array:
-    """Return Gaussian points of shape (n, k), about as far apart as the known pairs."""
-    return scaled_to_fit(pairs, rng.normal(size=(pairs.n, k)))
-
-
-def scaled_to_fit(pairs: PairList, Y: Array) -> Array:
-    """Return Y at the size where Σ w d² = Σ w D²."""
-    size = pairs.W @ pairs.lengths(Y) ** 2
-    if size == 0:
-        return Y
-    return Y * np.sqrt(pairs.W @ pairs.D**2 / size)
-
-
-def squeeze(stress: ListLoss, Y: Array, k: int) -> Array:
-    """Return Y on k axes, after lowering its stress while its other axes shrink to nothing.
-
-    Objects that would trap each other on k axes can pass along the spare ones.
-    """
-    majorisation_step = diagonal(stress, Y, np.ones(len(Y), bool))
-    velocity = np.zeros_like(Y)
-    for step in range(_SQUEEZE_STEPS):
-        progress = step / _SQUEEZE_STEPS
-        velocity *= _MOMENTUM
-        velocity -= _OVER_RELAXATION * majorisation_step(stress.evaluate(Y)[1])
-        Y = Y + velocity
-        if step % _STEPS_A_TURN == 0 and progress < 0.5:
-            Y -= Y.mean(axis=0)
-            principal_axes = np.linalg.eigh(Y.T @ Y)[1][:, ::-1]
-            Y = Y @ principal_axes
-            velocity = velocity @ principal_axes
-        # Most of the steps are spent where the pressure is gentle.
-        Y[:, k:] *= 1 - _LAST_SHRINKAGE * progress**3
-    return np.ascontiguousarray(Y[:, :k])
 
 
 def place_in_waves(pairs: PairList, Y: Array, scale: float) -> Array:
@@ -120,18 +82,24 @@ class Starts:
         self.factorises = factor_is_cheap or self.patch_stress is not None
         """Whether a descent should solve with the whole Gauss-Newton matrix."""
 
-    def from_patches(self) -> Array | None:
-        """Return the start for near pairs, if the pairs are such."""
-        return None if self.patch_stress is None else patched_layout(self.pairs, self.k)
+    @cached_property
+    def patches(self) -> Patches | None:
+        """Return every object's patch, if the pairs are near ones."""
+        return None if self.patch_stress is None else map_all_patches(self.pairs, self.k)
+
+    def from_patches(self) -> Array:
+        """Return the start for near pairs, which needs `patches`. It is near a minimum already."""
+        assert self.patches is not None
+        return unfolded_layout(self.stress, self.patches)
 
     def from_paths(self) -> Array:
         """Return the start for any other pairs."""
-        return squeeze(self.stress, path_layout(self.pairs, self.k + _SPARE_AXES, self.rng), self.k)
+        return squeeze(self.stress, path_layout(self.pairs, self.k + SPARE_AXES, self.rng), self.k)
 
     def at_random(self) -> Array:
         """Return a random start."""
         return squeeze(
-            self.stress, random_layout(self.pairs, self.k + _SPARE_AXES, self.rng), self.k
+            self.stress, random_layout(self.pairs, self.k + SPARE_AXES, self.rng), self.k
         )
 
 
@@ -140,9 +108,9 @@ def _rough_map(pairs: PairList, k: int, init: str, rng: np.random.Generator) -> 
     if not pairs.D.any():
         return np.zeros((pairs.n, k))
     starts = Starts(pairs, k, rng)
-    Y = starts.at_random() if init == "random" else starts.from_patches()
-    if Y is None:
-        Y = starts.from_paths()
+    if init != "random" and starts.patches is not None:
+        return starts.from_patches()
+    Y = starts.at_random() if init == "random" else starts.from_paths()
     return Descender(np.ones(pairs.n, bool), starts.factorises).approach(starts.stress, Y)
 
 
