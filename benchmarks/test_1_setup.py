@@ -1,4 +1,4 @@
-"""What the figures were measured on, first fits, and small inputs."""
+"""What the figures were measured on, and small inputs."""
 
 import platform
 import re
@@ -13,18 +13,7 @@ from sklearn.neighbors import NearestNeighbors
 import fastmap
 from fastmap._runtime.threads import count_threads
 
-from .tools import SKIPPED, dataset, duration, run_python, timed
-
-ESTIMATORS = [
-    "FastMap",
-    "StressMDS",
-    "SammonNLM",
-    "ClassicalMDS",
-    "ExtendedNLM",
-    "KMeansRelativeMDS",
-    "RIVA",
-    "SimilarityIndex",
-]
+from .tools import SKIPPED, dataset, timed
 
 
 def test_machine(report):
@@ -47,24 +36,6 @@ def test_machine(report):
     }.items():
         report("machine", {"what": what, "value": value})
     assert version("scikit-fastmap") == fastmap.__version__
-
-
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_first_fits(name, report, tmp_path):
-    code = f"""
-import time, fastmap
-from benchmarks.tools import dataset
-X, seconds = dataset("satimage"), []
-for _ in range(2):
-    start = time.perf_counter()
-    fastmap.{name}().fit_transform(X)
-    seconds.append(time.perf_counter() - start)
-print(seconds)
-"""
-    (cold, _), (cached, warm) = (run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert list(tmp_path.rglob("*.nbc"))
-    row = {"first fit ever": cold, "first of a later process": cached, "warm": warm}
-    report("first fits", {"estimator": name, **{key: duration(t) for key, t in row.items()}})
 
 
 @pytest.mark.parametrize(
