@@ -118,7 +118,7 @@ def test_it_works_with_nowhere_to_cache(package):
 @pytest.mark.parametrize(
     "change",
     [
-        "import numba.core.caching; del numba.core.caching.NullCache",
+        "import numba.core.ccallback; del numba.core.caching.NullCache",
         "import numba.core.compiler; del numba.core.compiler.CompileResult._reduce",
     ],
 )
