@@ -315,3 +315,28 @@ def test_both_routes_give_the_same_map(pivots, metric, kind, monkeypatch):
         results.append([model.pivot_indices_, model.embedding_, model.transform(X[:9] * 1.1)])
     for in_numpy, compiled in zip(*results, strict=True):
         assert_allclose(in_numpy, compiled, atol=1e-9)
+
+
+@BOTH
+@pytest.mark.parametrize("n", [200, 1000])
+def test_objects_at_zero_from_all_others_do_not_hide_the_rest(pivots, n, rng):
+    X = rng.random((n, 20)) < 0.3
+    X[: n * 7 // 10] = False  # Under Yule's distance, an empty row is at zero from every row.
+    for seed in range(5):
+        model = FastMap(metric="yule", pivots=pivots, random_state=seed).fit(X)
+        assert (model.embedding_.std(axis=0) > 0.05).all()
+        assert_allclose(model.transform(X), model.embedding_, atol=1e-12)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_starting_again_after_such_an_object_keeps_to_the_budget(refine):
+    calls = []
+
+    def distance(a, b):
+        calls.append(1)
+        return abs(a - b) if a and b else 0
+
+    numbers = [0] * 180 + list(range(1, 61))
+    model = FastMap(1, metric=distance, pivots="farthest", refine=refine, random_state=0)
+    assert model.fit_transform(numbers).any()
+    assert len(calls) <= 11 * len(numbers)

@@ -37,6 +37,7 @@ from .stress_pivots import pairs_by_stress, sample_rows
 # The projecting pass measures the excess of outliers with more rounding than the search
 # for them does. So they are searched for from this share of the excess that matters.
 _EXCESS_ALLOWANCE = 0.9
+_THINNING = 10  # Leaving out every tenth object of a sample saves a fifth of its pairs.
 
 
 class Fit(NamedTuple):
@@ -71,6 +72,12 @@ def _axes_within_sample(sample: Space, distances: Array, pairs: Array) -> Axes:
     return axes_from_distances(items, squareform(distances)[np.ix_(positions, positions)])
 
 
+def _thinned(sample: Sample) -> Sample:
+    """Return a sample whose pairs fit in the budget after two scans have been spent."""
+    (kept,) = np.nonzero(np.arange(1, len(sample.rows) + 1) % _THINNING)
+    return Sample(sample.rows[kept], sample.space.take(kept))
+
+
 def _choose_axes(objects: Objects, sample: Sample, starts: Array, search: PivotSearch) -> Fit:
     """Take the axes that the sample offers, and find the rest as the paper does."""
     resolution = Resolution(sample.space)
@@ -90,6 +97,15 @@ def _choose_axes(objects: Objects, sample: Sample, starts: Array, search: PivotS
         max_iter = 1  # What the budget leaves, and enough to find what the sample missed.
     n_found = len(objects.pivots) // 2
     n_iter = fastmap(objects, starts[n_found:], max_iter, resolution.is_zero)
+    n_missing = search.n_components - len(objects.pivots) // 2
+    if n_missing and not search.by_stress and not sample.space.true_metric:
+        # The search met an object at zero from all others. Without the triangle inequality,
+        # as for an empty row under Yule's distance, those may still be apart.
+        if not objects.pivots:
+            return _choose_axes(objects, _thinned(sample), starts, search._replace(by_stress=True))
+        from_first_pivot = np.full(n_missing, objects.pivots[0])
+        rounds_left = max(max_iter - 1, 1)
+        n_iter = max(n_iter, fastmap(objects, from_first_pivot, rounds_left, resolution.is_zero))
     pivots = np.full(2 * search.n_components, -1, np.intp)
     pivots[: len(objects.pivots)] = objects.pivots
     return Fit(objects.axes(), pivots.reshape(-1, 2), n_iter, sample, distances)
