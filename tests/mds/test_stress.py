@@ -267,7 +267,7 @@ def test_any_number_of_components(kind, measure, k):
 def test_exact_pays_for_each_costly_distance_once():
     metric = naive.Counted()
     assert not StressMDS(metric=metric).fit(naive.cloud(80)).stress_is_estimate_
-    assert metric.calls == 80 * 79 // 2
+    assert metric.calls == 80 * 79 // 2 + 1  # One call shows that it is no similarity.
 
 
 def test_the_cost_of_transform_stops_growing():
@@ -276,3 +276,12 @@ def test_the_cost_of_transform_stops_growing():
         model = StressMDS(random_state=0).fit(naive.cloud(n))
         sizes.append(len(pickle.dumps(model)) - model.embedding_.nbytes)
     assert sizes[1] < 1.01 * sizes[0] < 200_000
+
+
+@pytest.mark.parametrize("kind", [StressMDS, SammonNLM])
+def test_scikit_learns_spellings_are_taken_or_explained(kind):
+    X = naive.cloud(20)
+    expected = kind(random_state=0).fit_transform(X)
+    assert_array_equal(kind(init="classical_mds", random_state=0).fit_transform(X), expected)
+    with pytest.raises(TypeError, match="metric_mds=False"):
+        kind(metric=False).fit(X)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._losses.ranks import MOST_KNOTS
 from .._runtime.types import Array
-from .._spaces.rows.names import fix_whitening
+from .._spaces.rows.whitened import fix_whitening
 
 State: TypeAlias = dict[str, Any]
 

@@ -70,16 +70,17 @@ def fit_layout(
     weights: TableSpace | None = None,
     mass: Array | None = None,
     on_progress: ProgressCallback = no_progress,
+    distances: Array | None = None,
 ) -> Layout:
     """Lay out a checked space.
 
     With ``mass``, of shape (n_objects,), each object stands for that many, and the stress is
-    not reported.
+    not reported. A caller that holds the condensed ``distances`` spares computing them again.
     """
     settings = plan.settings
     space = given.uncompiled() if plan.avoids_compiling else given
     if plan.tabulates_all and space.table is None:
-        space = as_table(space)
+        space = as_table(space, distances)
     whole, complete, duplicate_radius = make_problem(space, settings.loss, weights, rng)
     if mass is not None:
         whole = replace(whole, mass=mass)

@@ -42,6 +42,23 @@ def warn_unless_converged(model: Any, layout: Layout) -> None:
         )
 
 
+def read_start(init: Any, shape: tuple[int, int], labels: Labels) -> Array:
+    """Return a user's first layout, checked and in the order of the objects."""
+    in_order = align_rows(init, labels, "init")
+    Y = np.array(read_numbers(in_order, False), np.float64)
+    if Y.shape != shape:
+        raise ValueError(f"init must be a name or have shape {shape}, got {Y.shape}.")
+    if not np.isfinite(Y).all():
+        row = np.argwhere(~np.isfinite(Y))[0, 0]
+        raise ValueError(f"init contains NaN or infinity in row {row}. Fill it in.")
+    if len(Y) > 1 and not np.ptp(Y, axis=0).any():
+        raise ValueError(
+            "init puts every object in one place, from which none can move. "
+            "Spread it out, or use init='classical'."
+        )
+    return Y
+
+
 class StressModel(Embedder):
     """An estimator that moves all objects at once to lower a stress measure."""
 
@@ -58,22 +75,9 @@ class StressModel(Embedder):
     def _read_init(self, n_objects: int, labels: Labels) -> str | Array:
         """Return the name of a start, or the user's own layout in the objects' order."""
         if isinstance(self.init, str) or np.ndim(self.init) == 0:
-            check_choice("init", self.init, ("classical", "fastmap", "random"))
-            return self.init
-        in_order = align_rows(self.init, labels, "init")
-        init = np.array(read_numbers(in_order, False), np.float64)
-        shape = (n_objects, self.n_components)
-        if init.shape != shape:
-            raise ValueError(f"init must be a name or have shape {shape}, got {init.shape}.")
-        if not np.isfinite(init).all():
-            row = np.argwhere(~np.isfinite(init))[0, 0]
-            raise ValueError(f"init contains NaN or infinity in row {row}. Fill it in.")
-        if n_objects > 1 and not np.ptp(init, axis=0).any():
-            raise ValueError(
-                "init puts every object in one place, from which none can move. "
-                "Spread it out, or use init='classical'."
-            )
-        return init
+            check_choice("init", self.init, ("classical", "classical_mds", "fastmap", "random"))
+            return "classical" if self.init == "classical_mds" else self.init
+        return read_start(self.init, (n_objects, self._n_features_out), labels)
 
     def _settings(self, loss: Loss, metric_mds: bool, init: str | Array) -> Settings:
         return Settings(
@@ -91,7 +95,7 @@ class StressModel(Embedder):
         self, X: Any, loss: Loss, metric_mds: bool, weights: Any, on_progress: ProgressCallback
     ) -> Layout:
         rng = make_rng(self.random_state)
-        space = self._fit_space(X)
+        space = self._fit_space(X, weighted=weights is not None)
         settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
         weights = read_weights(weights, space)
         if space.graph is None:
@@ -133,6 +137,12 @@ class StressModel(Embedder):
         return layout
 
     def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any) -> None:
+        if isinstance(self.metric, bool | np.bool_):
+            raise TypeError(
+                f"metric names the distance, and cannot be {self.metric}. scikit-learn's "
+                f"metric={self.metric} is StressMDS(metric_mds={self.metric}) here; "
+                "fastmap.compat.MDS takes its arguments as they are."
+            )
         check_count_or_auto("n_init", self.n_init)
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)

@@ -38,9 +38,9 @@ class SammonNLM(StressModel):
         own diagonal Newton iteration with a gain of 0.35; it is slower and stops higher.
     init : {"classical", "fastmap", "random"} or array, default="classical"
         The first layout. ``"classical"`` is the Karhunen-Loève transform of
-        Euclidean vectors, and classical scaling otherwise. From a named start the map
-        is turned to its principal axes. An array has shape (n_objects, n_components),
-        and the map keeps its orientation.
+        Euclidean vectors, and classical scaling otherwise; ``"classical_mds"`` is the same.
+        From a named start the map is turned to its principal axes. An array has shape
+        (n_objects, n_components), and the map keeps its orientation.
     n_init : int or "auto", default="auto"
         The number of starts, of which the best is kept. All but the first are random.
         ``"auto"`` spends a small fixed amount of work: many starts on a few dozen

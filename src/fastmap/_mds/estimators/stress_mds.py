@@ -45,9 +45,9 @@ class StressMDS(StressModel):
         ``"auto"`` is exact up to 10,000 objects and 500 MB.
     init : {"classical", "fastmap", "random"} or array, default="classical"
         The first layout. ``"classical"`` is the Karhunen-Loève transform of
-        Euclidean vectors, and classical scaling otherwise. From a named start the map
-        is turned to its principal axes. An array has shape (n_objects, n_components),
-        and the map keeps its orientation.
+        Euclidean vectors, and classical scaling otherwise; ``"classical_mds"`` is the same.
+        From a named start the map is turned to its principal axes. An array has shape
+        (n_objects, n_components), and the map keeps its orientation.
     n_init : int or "auto", default="auto"
         The number of starts, of which the best is kept. All but the first are random.
         ``"auto"`` spends a small fixed amount of work: many starts on a few dozen
@@ -187,6 +187,9 @@ class StressMDS(StressModel):
         if not self.metric_mds and self.loss != "stress":
             raise ValueError(f"metric_mds=False works with loss='stress', not loss={self.loss!r}.")
         self._fit_stress(X, LOSSES[self.loss](), self.metric_mds, weights)
+
+    def _uses_only_order(self) -> bool:
+        return not self.metric_mds
 
     def _measure(self, space: Space, Y: Array, fitted: Array | None) -> float:
         if self._anchors["curve"] is None:
