@@ -13,8 +13,15 @@ from .._losses.ranking import fit_monotone
 from .._losses.samples import some_lengths
 from .._runtime.arguments import check_count, check_switch
 from .._runtime.threads import using_threads
-from .._runtime.types import Seed
-from ._common import axes, matplotlib
+from .._runtime.types import Array, Seed
+from ._matplotlib import get_axes, matplotlib
+from ._metadata import Objects
+from ._style import read_scatter_style, scatter
+
+_HEADROOM = 1.04
+"""How far an axis reaches beyond its largest value, so that the marker there is whole."""
+_MANY_PAIRS = 1000
+"""From here on the markers overlap, and fainter ones show where most of them are."""
 
 
 def shepard(
@@ -31,14 +38,41 @@ def shepard(
 ) -> Any:
     """Draw each pair's distance on the map against its input distance.
 
-    A perfect map lies on the diagonal. With ``metric_mds=False`` the line is instead
-    the best monotone fit to the pairs drawn. The parameters are those of
-    `fastmap.metrics.stress`, with ``ax`` and any keywords for ``scatter``.
+    The pairs of a perfect map lie on the line.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or sequence of objects
+        The objects, or their distances if ``metric="precomputed"``.
+    Y : array-like of shape (n_objects, n_components)
+        Their map.
+    metric : str, callable or object, default="euclidean"
+        The distance between objects: a name such as "euclidean", "cosine",
+        "braycurtis", "levenshtein", "shortest_path" or "precomputed", or your own
+        function. `fastmap.StressMDS` lists all the names.
+    metric_params : dict, default=None
+        Keyword arguments for the metric.
+    metric_mds : bool, default=True
+        If True, the line is the diagonal. If False, it is the best monotone fit to the
+        pairs drawn, by which a non-metric map is judged.
+    max_pairs : int, default=20_000
+        The most pairs to draw; more are sampled.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the sample of pairs.
+    ax : matplotlib Axes, default=None
+        Where to draw; by default on a new figure.
+    **style : dict
+        Keywords of Matplotlib's ``scatter``.
 
     Returns
     -------
     PathCollection
         The pairs.
+
+    See Also
+    --------
+    fastmap.metrics.stress : The scatter round the line, as one number.
+    stress_by_dimension : Whether another axis would help.
 
     Examples
     --------
@@ -52,21 +86,31 @@ def shepard(
         given = read_comparison(X, Y, metric, metric_params, None, max_pairs, random_state)
         if given.space.n < 2:
             raise ValueError("A Shepard diagram needs at least two objects.")
-        _, _, D, d, known = some_lengths(given.space, given.Y, None, max_pairs, given.rng)
-    if known is not None:
-        D, d = D[known > 0], d[known > 0]
-    ax = axes(ax)
-    defaults = {"s": np.clip(4000 / max(len(D), 1), 2, 20), "alpha": 0.3 if len(D) > 1000 else 0.8}
-    drawn = ax.scatter(D, d, **{**defaults, "linewidths": 0, **style})
+        pairs = some_lengths(given.space, given.Y, None, max_pairs, given.rng)
+    known = slice(None) if pairs.W is None else pairs.W > 0
+    D = pairs.D[known]
+    d = pairs.d[known]
+    style = read_scatter_style(style, Objects(len(D), labels=None))
+    style.setdefault("alpha", 0.45 if len(D) > _MANY_PAIRS else 0.8)
+
+    ax = get_axes(ax)
+    drawn = scatter(ax, np.column_stack([D, d]), style)
+    line_style = {"color": matplotlib().rcParams["text.color"], "linewidth": 1}
     if metric_mds:
-        longest = 1.03 * max(D.max(initial=0), d.max(initial=0)) or 1.0
-        ax.plot([0, longest], [0, longest], color="0.2", linewidth=1)
-        ax.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
+        limit = _axis_limit(np.append(D, d))
+        ax.plot([0, limit], [0, limit], **line_style)
+        ax.set(xlim=(0, limit), ylim=(0, limit), aspect="equal")
     else:
         fit = fit_monotone(D, d, None)
-        ax.plot(D[fit.order], fit.fitted, color="0.2", linewidth=1, drawstyle="steps-post")
+        ax.plot(D[fit.order], fit.fitted, drawstyle="steps-post", **line_style)
     ax.set(xlabel="input distance", ylabel="distance on the map")
     return drawn
+
+
+def _axis_limit(values: Array) -> float:
+    """Return the end of an axis that starts at zero and holds the values."""
+    largest = values.max(initial=0)
+    return _HEADROOM * largest if largest > 0 else 1.0
 
 
 def stress_by_dimension(
@@ -84,9 +128,9 @@ def stress_by_dimension(
 
     Parameters
     ----------
-    estimator : any of the estimators that turn distances into coordinates
-        The model to clone. Each is judged by `fastmap.metrics.stress`, so that
-        curves can be compared.
+    estimator : estimator
+        The model to clone: any of those that turn distances into coordinates. Each is
+        judged by `fastmap.metrics.stress`, so that curves can be compared.
     X : array-like, sparse matrix or sequence of objects
         What to fit.
     dimensions : iterable of int, default=(1, 2, 3, 4, 5, 6)
@@ -94,14 +138,18 @@ def stress_by_dimension(
     max_pairs : int or None, default=1_000_000
         The most pairs on which to measure a map; the same for every point.
     ax : matplotlib Axes, default=None
-        Where to draw.
-    **style
-        Passed to ``plot``.
+        Where to draw; by default on a new figure.
+    **style : dict
+        Keywords of Matplotlib's ``plot``.
 
     Returns
     -------
     Line2D
         The curve.
+
+    See Also
+    --------
+    shepard : Which distances one map keeps.
 
     Examples
     --------
@@ -115,23 +163,33 @@ def stress_by_dimension(
         raise TypeError(
             f"estimator must be one of fastmap's distance-based ones, got {estimator!r}."
         )
-    matplotlib()  # Before the fits, which may be long.
-    metric_mds, ks = getattr(estimator, "metric_mds", True), list(dimensions)
-    stresses = [
-        metrics.stress(
-            X,
-            clone(estimator).set_params(n_components=k).fit(X).embedding_,
-            metric=estimator.metric,
-            metric_params=estimator.metric_params,
-            metric_mds=metric_mds,
-            max_pairs=max_pairs,
-            n_jobs=estimator.n_jobs,
-            random_state=0,
-        )
-        for k in ks
-    ]
-    ax = axes(ax)
-    (curve,) = ax.plot(ks, stresses, **{"marker": "o", "label": type(estimator).__name__, **style})
-    ax.set(xlabel="dimensions", ylabel="stress", xticks=ks)
-    ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1.0)
+    # A wrong keyword, or a missing Matplotlib, shows before the fits, which may be long.
+    line = matplotlib("lines").Line2D
+    style = matplotlib("cbook").normalize_kwargs(style, line)
+    for keyword in style:
+        if not hasattr(line, f"set_{keyword}") and keyword not in ("scalex", "scaley"):
+            raise TypeError(f"{keyword} is not a keyword that can be passed on to plot.")
+    dimensions = list(dimensions)
+    stresses = [_stress_in(k, estimator, X, max_pairs) for k in dimensions]
+
+    ax = get_axes(ax)
+    style = {"marker": "o", "label": type(estimator).__name__, **style}
+    (curve,) = ax.plot(dimensions, stresses, **style)
+    ax.set(xlabel="dimensions", ylabel="stress")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set_ylim(0, _axis_limit(ax.dataLim.intervaly))  # Other curves on these axes count too.
     return curve
+
+
+def _stress_in(n_components: int, estimator: Any, X: Any, max_pairs: int | None) -> float:
+    model = clone(estimator).set_params(n_components=n_components).fit(X)
+    return metrics.stress(
+        X,
+        model.embedding_,
+        metric=model.metric,
+        metric_params=model.metric_params,
+        metric_mds=getattr(model, "metric_mds", True),
+        max_pairs=max_pairs,
+        n_jobs=model.n_jobs,
+        random_state=0,
+    )
