@@ -47,6 +47,7 @@ def either_route(request, monkeypatch):
     monkeypatch.setattr(small, "MAX_OBJECTS", request.param)
 
 
+@pytest.mark.filterwarnings("ignore:The graph stores a zero")
 @given(st.lists(EDGES, max_size=25), st.lists(EDGES, min_size=1, max_size=9), st.booleans())
 def test_distances_are_scipys(either_route, edges, links, equal):
     edges = [(a, b, 2 if equal else length) for a, b, length in edges]

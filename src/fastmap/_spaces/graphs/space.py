@@ -30,6 +30,10 @@ def _find_components(graph: sparse.csr_array) -> Array:
     """Return the connected component of each node, numbered in order of first appearance."""
     from scipy.sparse import csgraph
 
+    n = graph.shape[0]
+    # Most graphs are connected, and one search shows that without transposing the graph.
+    if len(csgraph.breadth_first_order(graph, 0, return_predecessors=False)) == n:
+        return np.zeros(n, np.intp)
     return csgraph.connected_components(graph, directed=False)[1]
 
 
