@@ -26,6 +26,9 @@ _WORD_BITS = 64
 _STEPS_A_CALL = 2**26
 """RapidFuzz cannot be interrupted, and takes about a fifth of a second for so many steps."""
 
+_CHUNKS_A_CALL = 64
+"""A chunk for a thread has this much less work, so that a small job is shared out too."""
+
 _SAMPLED_STRINGS = 64
 """The strings from which the typical length of a list is estimated."""
 
@@ -102,12 +105,19 @@ class StringSpace(ListedSpace):
         self._process, self._scorer = _rapidfuzz()
         length = _typical_length(self.objects)
         block = _pairs_a_call(length, length)
+        self._pairs_a_chunk = min(block // _CHUNKS_A_CALL, BLOCK)
         if block < BLOCK:
             self.cost = Cost(scatter=_SCATTER, block=block)
 
     @property
     def search(self) -> SearchAids:
         return _StringAids(self)
+
+    def chunks(self, width: int) -> list[slice]:
+        # RapidFuzz prepares the items again for each chunk, so chunks are not made smaller than
+        # is needed to have enough of them.
+        n_rows = max(self._pairs_a_chunk // max(width, 1), self.n // _CHUNKS_A_CALL)
+        return chunk_slices(self.n, min(n_rows, self.cost.block // max(width, 1)))
 
     def _block(self, ours: list[str], theirs: list[str]) -> Array:
         # RapidFuzz prepares its first list and streams the second past it, so the shorter is first.
