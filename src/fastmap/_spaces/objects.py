@@ -206,16 +206,12 @@ class PairwiseSpace(_UserSpace):
         return self._checked(values, shape, lambda i, j: (_as_list(ours)[i], _as_list(items)[j]))
 
 
-def user_space(X: Any, metric: Any, params: dict[str, Any], first_row: int) -> Space:
-    """Return the space of objects under the user's own code."""
-    works_in_blocks = hasattr(metric, "pairwise")
-    measure = metric.pairwise if works_in_blocks else metric
-    if params:
-        measure = partial(measure, **params)
-    space_class = PairwiseSpace if works_in_blocks else FunctionSpace
-    return space_class(read_objects(X), measure, first_row)
-
-
 def open_objects(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
     """Return the space of objects under a function, or under an object with ``pairwise``."""
-    return user_space(X, spec["metric"], spec["params"], first_row)
+    metric = spec["metric"]
+    works_in_blocks = hasattr(metric, "pairwise")
+    measure = metric.pairwise if works_in_blocks else metric
+    if spec["params"]:
+        measure = partial(measure, **spec["params"])
+    space_class = PairwiseSpace if works_in_blocks else FunctionSpace
+    return space_class(read_objects(X), measure, first_row)

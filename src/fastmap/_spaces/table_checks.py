@@ -280,12 +280,6 @@ def open_table(X: Any, spec: MetricSpec, first_row: int = 0) -> Space:
     return _open_sparse_table(X, spec) if sparse.issparse(X) else _read_new_table(X, spec)
 
 
-def read_new_distances(X: Any, n_fitted: int, allow_missing: bool) -> Space:
-    """Return the space of a checked (n_new, n_fitted) matrix."""
-    spec: Any = {"n_fitted": n_fitted, "allow_missing": allow_missing}
-    return open_table(X, spec)
-
-
 # Weights.
 
 

@@ -8,14 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.types import Array
-from ..entries import by_rows, stored_entries, undirected
+from ..entries import stored_entries
 from ..foreign import is_from, is_networkx, refuse_unread_container
 from ..frames import column_names, is_pandas
 
-__all__ = ["by_rows", "networkx_edges", "read_edges", "refuse_graph_object", "undirected"]
-
 _LENGTHS = "If the edges have lengths, name that attribute in metric_params={'weight': ...}."
 _FROM_IGRAPH = f"Pass X.to_networkx() with metric='shortest_path'. {_LENGTHS}"
+_FROM_DENSE = (
+    "For a matrix of edge lengths pass scipy.sparse.csr_array(np.nan_to_num(X, posinf=0)), "
+    "in which zero, NaN and infinity are no edge. For one of strengths, pass "
+    "scipy.sparse.csr_array(np.asarray(X) > 0)."
+)
 
 
 def refuse_graph_object(X: Any) -> None:
@@ -26,44 +29,41 @@ def refuse_graph_object(X: Any) -> None:
         raise TypeError(f"X is an igraph graph. {_FROM_IGRAPH}")
 
 
-def _how_to_convert(X: Any) -> str:
-    """Return the line that makes a graph of a dense matrix or of a list of edges."""
-    if is_from(X, "igraph", "Graph"):
-        return _FROM_IGRAPH
-    if isinstance(X, Mapping):
-        return f"Pass networkx.Graph(X). {_LENGTHS}"
-    shape = getattr(X, "shape", None)
-    holds_tuples = False
-    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__"):
-        shape = len(X), len(X[0])
-        holds_tuples = isinstance(X[0], tuple)
+def _advice_on_edge_list(X: Any, n_columns: int) -> str:
+    """Return the line that makes a graph of rows that each name two nodes."""
     names = column_names(X)
-    is_table = shape is not None and len(shape) == 2
-    is_square = is_table and shape is not None and shape[0] == shape[1] and not holds_tuples
-
-    as_matrix = (
-        "For a matrix of edge lengths pass scipy.sparse.csr_array(np.nan_to_num(X, posinf=0)), "
-        "in which zero, NaN and infinity are no edge. For one of strengths, pass "
-        "scipy.sparse.csr_array(np.asarray(X) > 0)."
-    )
-    rows = "X" if names is None or isinstance(X, list) else "np.asarray(X)"
-    as_pairs = f"For a list of edges pass networkx.from_edgelist({rows})."
-    as_triples = (
-        "For a list of edges with their lengths pass networkx.MultiGraph([(a, b, {'length': "
-        f"float(c)}}) for a, b, c in {rows}]) and metric_params={{'weight': 'length'}}."
-    )
-    if shape is None or not is_table:
-        return as_pairs
-    if is_pandas(X) and names is not None and not is_square and 2 <= len(names) < shape[0]:
-        attributes = ", edge_attr=True" if len(names) > 2 else ""
+    if names is not None and is_pandas(X):
+        attributes = ", edge_attr=True" if n_columns > 2 else ""
         return (
             f"For a list of edges pass networkx.from_pandas_edgelist(X, {names[0]!r}, "
             f"{names[1]!r}{attributes}, create_using=networkx.MultiGraph). {_LENGTHS}"
         )
-    as_list = {2: as_pairs, 3: as_triples}.get(shape[1])
-    if as_list is None:
-        return as_matrix
-    return f"{as_matrix} {as_list}" if is_square else as_list
+    rows = "X" if names is None else "np.asarray(X)"
+    if n_columns == 2:
+        return f"For a list of edges pass networkx.from_edgelist({rows})."
+    return (
+        "For a list of edges with their lengths pass networkx.MultiGraph([(a, b, {'length': "
+        f"float(c)}}) for a, b, c, *_ in {rows}]) and metric_params={{'weight': 'length'}}."
+    )
+
+
+def _how_to_convert(X: Any) -> str:
+    """Return the line that makes a graph of X, judging by its type and shape what it is."""
+    if is_from(X, "igraph", "Graph"):
+        return _FROM_IGRAPH
+    if isinstance(X, Mapping):
+        return f"Pass networkx.Graph(X). {_LENGTHS}"
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__"):
+        shape = len(X), len(X[0])
+    if len(shape) != 2 or shape[1] < 2:
+        return "For a list of edges pass networkx.from_edgelist(X)."
+    n_rows, n_columns = shape
+    as_edge_list = _advice_on_edge_list(X, n_columns)
+    if n_rows != n_columns:
+        return as_edge_list
+    could_be_edge_list = n_columns <= 3
+    return f"{_FROM_DENSE} {as_edge_list}" if could_be_edge_list else _FROM_DENSE
 
 
 def _check_lengths(edges: sparse.coo_array, names: list[Any] | None = None) -> None:
@@ -130,12 +130,3 @@ def read_edges(X: Any) -> sparse.coo_array:
     edges = stored_entries(X, "Edge lengths")
     _check_lengths(edges)
     return edges
-
-
-def read_graph(X: Any) -> sparse.csr_array:
-    """Return a checked graph, with each edge in the rows of both its ends."""
-    from .opening import fit_graph
-
-    spec: Any = {"columns": None, "params": {}}
-    fit_graph(X, spec)
-    return spec["graph"]

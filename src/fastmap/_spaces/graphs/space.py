@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -191,14 +191,6 @@ def nearest_ends(edges: sparse.csr_array) -> Array:
     """Return the node at the end of each row's shortest edge. Every row must have an edge."""
     by_row_and_length = np.lexsort((edges.data, row_of_each_entry(edges)))
     return edges.indices[by_row_and_length[edges.indptr[:-1]]]
-
-
-def open_nodes(X: Any, graph: sparse.csr_array, first_row: int) -> GraphSpace:
-    """Return the space of rows of edges to a graph's nodes."""
-    from .opening import open_nodes
-
-    spec: Any = {"graph": graph, "columns": None, "params": {}}
-    return open_nodes(X, spec, first_row)
 
 
 def split(graph: sparse.csr_array, components: Array) -> Iterator[tuple[Array, Adjacency]]:

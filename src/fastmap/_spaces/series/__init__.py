@@ -1,3 +1,1 @@
 """Time series under dynamic time warping."""
-
-from .space import SeriesSpace as SeriesSpace
