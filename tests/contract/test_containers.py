@@ -113,7 +113,7 @@ def test_pictures_match_by_label():
         drawn = [plot.embedding(Y, **{key: v}).get_facecolor() for v in (values, values[::-1])]
         assert_array_equal(*drawn)
     ax = plot.embedding(Y, text=values[::-1]).axes
-    assert [text.get_text() for text in ax.texts] == [" 0", " 1", " 2", " 3"]
+    assert [text.get_text() for text in ax.texts] == ["0", "1", "2", "3"]
     hidden = plot.embedding(CORNERS, values=np.ma.masked_equal([0, 1, 2, -999], -999))
     assert_array_equal(hidden.get_facecolor()[3], [0.7, 0.7, 0.7, 1])
 
