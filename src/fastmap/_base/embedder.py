@@ -71,7 +71,7 @@ class Embedder(SpaceModel):
 
         Returns
         -------
-        self : object
+        self
             The fitted model.
 
         See Also
