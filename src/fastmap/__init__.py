@@ -5,7 +5,7 @@ import typing as _typing
 
 from ._base.pickling import _restore_model as _restore_model  # Pickled models name it here.
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "RIVA",
     "ClassicalMDS",
@@ -16,6 +16,7 @@ __all__ = [
     "SimilarityIndex",
     "StressMDS",
     "align",
+    "compat",
     "datasets",
     "metrics",
     "plot",
@@ -37,7 +38,7 @@ _DEFINED_IN = {
 }
 
 if _typing.TYPE_CHECKING:  # The same names, for type checkers, editors and the manual.
-    from . import datasets, metrics, plot, text
+    from . import compat, datasets, metrics, plot, text
     from ._fastmap.estimator import FastMap
     from ._landmarks.extended_nlm import ExtendedNLM
     from ._landmarks.kmeans_relative_mds import KMeansRelativeMDS
