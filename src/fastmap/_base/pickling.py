@@ -7,7 +7,7 @@ A model is therefore saved as a call of one function that stays, with its class'
 from importlib import import_module
 from typing import Any
 
-_PUBLIC_MODULES = ("fastmap", "fastmap.text")
+_PUBLIC_MODULES = ("fastmap", "fastmap.text", "fastmap.compat")
 
 
 def public_class(name: str) -> Any:
