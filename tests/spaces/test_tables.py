@@ -72,6 +72,17 @@ def test_distances_from_dot_products_are_a_table(kept, offset, rng):
     assert_allclose(read(table)[0].condensed(), pdist(X), rtol=1e-3)
 
 
+def test_a_noisy_diagonal_is_rounding_and_one_entry_is_not(rng):
+    X = rng.normal(size=(40, 20)) + 1e4
+    table = from_dot_products(X)
+    assert table.diagonal().max() > 1e-5 * table.max()
+    assert_allclose(read(table)[0].condensed(), pdist(X), rtol=1e-6)
+    table = hollow(table).astype(np.float32)
+    table[3, 3] = 0.125
+    with pytest.raises(ValueError, match=r"\[3, 3\] is 0.125"):
+        read(table)
+
+
 @pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
 def test_more_than_rounding_is_refused_in_any_type(dtype):
     negative = D / D.max()

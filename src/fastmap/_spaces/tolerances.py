@@ -22,7 +22,7 @@ _DOT_PRODUCT_ERROR = 4
 """A distance from dot products is off by this times sqrt(eps), for rows around the origin."""
 
 _OFFSET = 20
-"""Rows may lie this many times their own spread from the origin, and the error grows with it."""
+"""That error grows with the rows' distance from the origin: here, in multiples of their spread."""
 
 _MAX_SHARE = 0.05
 """Nothing above this share of the largest distance passes for rounding, however coarse the type."""
@@ -33,7 +33,7 @@ _SIX_DIGITS = 1e-5
 
 def input_eps(X: Any, dtype: Any) -> float:
     """Return the machine epsilon of a user's table X, which has been read as ``dtype``."""
-    dtypes = set(X.dtypes) if hasattr(type(X), "dtypes") and np.ndim(X) == 2 else set()
+    dtypes = set(X.dtypes) if hasattr(type(X), "dtypes") and len(X.shape) == 2 else set()
     for name in map(str, dtypes or {getattr(X, "dtype", dtype)}):
         for half_type, eps in _HALF_PRECISION_EPS.items():
             if name.lower().endswith(half_type):
@@ -41,15 +41,12 @@ def input_eps(X: Any, dtype: Any) -> float:
     return float(np.finfo(dtype).eps)
 
 
-def _fits_float32(values: Array | float) -> bool:
-    with np.errstate(over="ignore"):
-        return bool(np.all(np.float32(values).astype(np.float64) == values))
-
-
 def cosine_rounding(value: float, eps: float) -> float:
     """Return the rounding of ``1 - cosine``, given a value that should have been zero."""
     # A float64 number that float32 holds exactly may have been computed in that type.
-    if _fits_float32(value):
+    with np.errstate(over="ignore"):
+        fits_float32 = float(np.float32(value)) == value
+    if fits_float32:
         eps = max(eps, FLOAT32_EPS)
     return _ROUNDINGS_IN_A_COSINE * eps
 
@@ -62,11 +59,15 @@ def negative_tolerance(lowest: float, largest: float, eps: float) -> float:
 
 def diagonal_tolerance(diagonal: Array, largest: float, eps: float) -> float:
     """Return how far above zero rounding can take an object's distance from itself."""
-    # Rounding varies from row to row, and leaves no whole numbers.
-    if _fits_float32(diagonal) and np.ptp(diagonal) > 0 and (diagonal % 1).any():
+    # Rounding varies from row to row, and leaves no whole numbers. Such a diagonal gets the
+    # tolerance of float32, in which the table may have been computed before it was converted.
+    is_noisy = np.count_nonzero(diagonal) > 1 and np.ptp(diagonal) > 0 and (diagonal % 1).any()
+    if is_noisy:
         eps = max(eps, FLOAT32_EPS)
-    of_dot_products = _OFFSET * _DOT_PRODUCT_ERROR * math.sqrt(eps) * largest
-    return min(max(of_dot_products, _ROUNDINGS_IN_A_COSINE * eps), _MAX_SHARE * largest)
+        share = _OFFSET * _DOT_PRODUCT_ERROR * math.sqrt(eps)
+    else:
+        share = max(_DOT_PRODUCT_ERROR * math.sqrt(eps), _SIX_DIGITS)
+    return min(max(share * largest, _ROUNDINGS_IN_A_COSINE * eps), _MAX_SHARE * largest)
 
 
 def symmetry_tolerances(largest: float, eps: float, error_seen: float) -> tuple[float, float]:
