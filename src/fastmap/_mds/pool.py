@@ -7,7 +7,7 @@ import numpy as np
 
 from .._losses.measures import affordable_pairs, sum_terms
 from .._losses.ranking import stress_of
-from .._losses.samples import some_lengths
+from .._losses.strata import estimating_lengths
 from .._runtime.rounding import farthest_few
 from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
@@ -70,8 +70,10 @@ def pool_stress(
     space: Space, Y: Array, mass: Array, settings: Settings, rng: np.random.Generator
 ) -> float:
     """Estimate the stress of all the rows from that of a pool, whose layout is Y."""
-    pairs = some_lengths(space, Y, None, affordable_pairs(space), rng)
+    pairs = estimating_lengths(space, Y, None, affordable_pairs(space), rng)
     W = mass[pairs.left] * mass[pairs.right]
+    if pairs.W is not None:
+        W *= pairs.W
     if not settings.metric_mds:
         return stress_of(pairs.D, pairs.d, W)
     if not pairs.D.any():

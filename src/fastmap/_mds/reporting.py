@@ -4,7 +4,7 @@ import numpy as np
 
 from .._losses.measures import Measure, affordable_pairs, fitted_stress
 from .._losses.ranking import kruskal_stress, stress_of
-from .._losses.samples import some_lengths
+from .._losses.strata import estimating_lengths
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .settings import Settings
@@ -25,5 +25,5 @@ def measure_stress(
         return Measure(space, Y, settings.loss, weights).over_all_pairs().value(), False
     if not may_estimate or affordable_pairs(space) >= count_pairs(space.n):
         return kruskal_stress(space, Y, weights), False
-    pairs = some_lengths(space, Y, weights, affordable_pairs(space), rng)
+    pairs = estimating_lengths(space, Y, weights, affordable_pairs(space), rng)
     return stress_of(pairs.D, pairs.d, pairs.W), True
