@@ -10,6 +10,7 @@ from fastmap._mds.plan import Descent, Route, Sizes, make_plan, plan_fit, workin
 from fastmap._mds.settings import Settings
 from fastmap._spaces.rows.dense import DenseSpace
 from fastmap._spaces.strings import StringSpace
+from fastmap._spaces.tables import TableSpace
 
 WIDE = {"is_cheap": False}
 COSTLY = {"is_cheap": False, "is_compiled": False}
@@ -34,6 +35,10 @@ def plan_of(n_objects, given):
 @pytest.mark.parametrize(
     ("n_objects", "given", "route", "descent", "n_laid_out"),
     [
+        (300, {}, Route.ALL_OBJECTS, Descent.NUMPY, 300),
+        (300, RANKS | WEIGHTED, Route.ALL_OBJECTS, Descent.NUMPY, 300),
+        (300, NEWTON, Route.ALL_OBJECTS, Descent.NEWTON, 300),
+        (301, {}, Route.ALL_OBJECTS, Descent.LBFGS, 301),
         (10_000, {}, Route.ALL_OBJECTS, Descent.LBFGS, 10_000),
         (10_001, {}, Route.SAMPLE, Descent.LBFGS, 4096),
         (10_001, EXACT, Route.ALL_OBJECTS, Descent.LBFGS, 10_001),
@@ -45,9 +50,9 @@ def plan_of(n_objects, given):
         (7907, WEIGHTED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 7907),
         (7907, RANKS, Route.SAMPLE, Descent.ALTERNATING, 4096),
         # "sampled" promises linear memory, by whichever means suits the size.
-        (256, SAMPLED, Route.ALL_OBJECTS, Descent.LBFGS, 256),
-        (257, SAMPLED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 257),
-        (2000, SAMPLED | {"n_distinct": 256}, Route.ALL_OBJECTS, Descent.LBFGS, 2000),
+        (300, SAMPLED, Route.ALL_OBJECTS, Descent.NUMPY, 300),
+        (301, SAMPLED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 301),
+        (2000, SAMPLED | {"n_distinct": 300}, Route.ALL_OBJECTS, Descent.NUMPY, 2000),
         (10_000, SAMPLED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 10_000),
         (10_001, SAMPLED, Route.SAMPLE, Descent.LBFGS, 4096),
         (4096, SAMPLED | WIDE, Route.ALL_OBJECTS, Descent.MINI_BATCH, 4096),
@@ -72,11 +77,35 @@ def test_route_and_descent(n_objects, given, route, descent, n_laid_out):
 
 
 @pytest.mark.parametrize(
+    ("n_objects", "n_known_pairs", "given", "is_listed"),
+    [
+        (1001, 50_050, {}, True),  # A tenth of the pairs.
+        (1001, 50_051, {}, False),
+        (1001, 50_050, NEWTON, False),
+        (1001, 50_050, EXACT | RANKS, True),
+        (201, 4020, {}, True),  # Forty partners each.
+        (201, 4021, {}, False),
+        (61, 610, {}, True),  # A third of the pairs.
+        (61, 611, {}, False),
+        (61, 1829, {"has_fixed": True}, True),
+        (61, 1830, {"has_fixed": True}, False),  # All of them.
+        (500, 2**16 + 1, {"has_fixed": True}, False),
+    ],
+)
+def test_few_known_pairs_are_fitted_as_a_list(n_objects, n_known_pairs, given, is_listed):
+    plan = plan_of(n_objects, WEIGHTED | given | {"n_known_pairs": n_known_pairs})
+    assert (plan.route is Route.KNOWN_PAIRS) == is_listed
+
+
+@pytest.mark.parametrize(
     ("field", "n_objects", "given", "expected"),
     [
         ("n_bytes", 1001, {}, 8 * 500_500),
         ("n_bytes", 1001, RANKS | COSTLY | WEIGHTED, 32 * 500_500),
         ("n_bytes", 1001, SAMPLED, 0),
+        ("avoids_compiling", 300, {}, True),
+        ("avoids_compiling", 301, {"n_distinct": 20}, False),
+        ("tabulates_all", 300, {}, True),
         ("tabulates_all", 1000, WIDE, False),
         ("tabulates_all", 1000, COSTLY, True),
         ("tabulates_all", 1000, COSTLY | SAMPLED, False),
@@ -102,6 +131,7 @@ def test_route_and_descent(n_objects, given, route, descent, n_laid_out):
         ("squeezes_random_starts", 101, RANKS, True),
         ("n_anchors", 10_000, {}, None),
         ("n_anchors", 10_001, EXACT, 10_000),
+        ("n_anchors", 10_001, WEIGHTED, None),
         ("n_anchors", 10_001, {}, 2048),
         ("n_anchors", 2**16, {}, 1024),
         ("n_anchors", 10**6, {}, 448),
@@ -126,7 +156,9 @@ def test_sizes_are_read_from_the_space():
     settings = Settings(2, Stress())
     rows = DenseSpace(np.zeros((9000, 1)))
     assert plan_fit(rows, settings).descent is Descent.LBFGS
-    assert plan_fit(rows, settings, weights=rows).descent is Descent.MINI_BATCH
+    chain = TableSpace(np.where(np.abs(np.subtract.outer(*2 * [range(50)])) < 2, 1.0, np.nan))
+    chain.has_missing = True
+    assert plan_fit(chain, settings).sizes.n_known_pairs == 49
     assert plan_fit(StringSpace(["a"] * 9000), settings).route is Route.SAMPLE
 
 

@@ -10,20 +10,24 @@
 `plan.py` has decided how each step is done.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._runtime.centre import robust_centre
 from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import ProgressCallback, no_progress
 from .._runtime.sampling import importance_sample
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .._spaces.tables import TableSpace, as_table
+from .._spaces.tables import as_table
 from .descent.base import RESOLVED, Limits, Outcome, Solution
 from .descent.exact import ExactSolver
-from .duplicates import find_duplicates
+from .distinct import Distinct, choose_distinct
+from .duplicates import part_near_duplicates
+from .gaps.fit import fit_known_pairs
 from .multistart import solve_small
 from .orientation import principal_rotation
 from .placement.anchors import Anchors, place, remoteness
@@ -51,23 +55,11 @@ class Layout(NamedTuple):
     """How far each start's stress ended above that of the one that was kept."""
 
 
-class _Distinct(NamedTuple):
-    """The objects that the descent moves: all or a sample, with duplicates as one."""
-
-    problem: Problem
-    rows: Array
-    """Their row numbers in the whole space, of shape (n_distinct,)."""
-    inverse: Array
-    """Which of them stands for each object, or for each object of the sample."""
-    is_lossless: bool
-    """Whether every object of the whole is at distance zero from one that stands for it."""
-
-
 def fit_layout(
     given: Space,
     plan: Plan,
     rng: np.random.Generator,
-    weights: TableSpace | None = None,
+    weights: Space | None = None,
     mass: Array | None = None,
     on_progress: ProgressCallback = no_progress,
     distances: Array | None = None,
@@ -81,16 +73,27 @@ def fit_layout(
     space = given.uncompiled() if plan.avoids_compiling else given
     if plan.tabulates_all and space.table is None:
         space = as_table(space, distances)
-    whole, complete, duplicate_radius = make_problem(space, settings.loss, weights, rng)
+    whole, complete, radii = make_problem(space, settings.loss, weights, rng)
+    whole = replace(whole, is_fixed=settings.is_fixed)
     if mass is not None:
         whole = replace(whole, mass=mass)
 
-    distinct = _choose_distinct(whole, duplicate_radius, plan, rng)
+    distinct = choose_distinct(whole, radii.merge, plan, rng)
     plan = plan.with_distinct(len(distinct.rows))
     outcome = _descend(distinct, complete, plan, rng, on_progress)
     best = outcome.solution
 
-    rows, places, anchor_mass = _choose_anchors(whole, distinct, best.Y, plan, rng)
+    if plan.route is Route.ALL_OBJECTS:
+        Y = best.Y[distinct.inverse]
+        if not distinct.is_lossless:
+            first_equal = distinct.rows[distinct.inverse]
+            Y = part_near_duplicates(space, Y, first_equal, radii.duplicate, whole.unit)
+    if plan.n_anchors is None:
+        rows = np.arange(space.n)
+        places = Y
+        anchor_mass = whole.mass
+    else:
+        rows, places, anchor_mass = _sample_anchors(distinct, best.Y, plan.n_anchors, plan, rng)
     anchors: Anchors = {
         "items": given.items(rows),
         "places": places * whole.unit,
@@ -99,18 +102,22 @@ def fit_layout(
         "loss": settings.loss.name,
         "unit": whole.unit,
         "floor": whole.loss.floor,
-        "duplicate_radius": duplicate_radius,
+        "duplicate_radius": radii.duplicate,
         "zeros_may_differ": space.table is not None and not space.true_metric,
         "float32_suffices": plan.may_place_in_float32 and best.normalised_loss > RESOLVED,
         "curve": outcome.curve,
     }
     if plan.route is Route.SAMPLE:
         Y = place(given, anchors)
+        if settings.is_fixed is not None:
+            # The sample's free objects were laid out against each other too.
+            Y[distinct.rows] = best.Y * whole.unit
+            Y[settings.is_fixed] = np.asarray(settings.init)[settings.is_fixed]
         if not settings.user_gave_start and space.n > MAX_EXACT_OBJECTS:
             # The sample's principal axes are only near those of all the objects.
             Y = turn_with_anchors(Y, anchors, whole.mass)
     else:
-        Y = finite_coordinates(best.Y[distinct.inverse] * whole.unit, given.dtype)
+        Y = finite_coordinates(Y * whole.unit, given.dtype)
 
     is_estimate = False
     if mass is not None:
@@ -125,34 +132,35 @@ def fit_layout(
     return Layout(Y, anchors, stress, is_estimate, best.n_iter, best.converged, by_start)
 
 
-def _choose_distinct(
-    whole: Problem, duplicate_radius: float, plan: Plan, rng: np.random.Generator
-) -> _Distinct:
-    """Draw the sample, if the plan has one, and merge duplicates."""
-    problem = whole
-    rows = np.arange(whole.space.n)
-    if whole.weighted:
-        # Even equal objects then differ in their pairs.
-        return _Distinct(whole, rows, rows, is_lossless=True)
-    if plan.route is Route.SAMPLE:
-        rows, chance = importance_sample(whole.importance(), plan.n_laid_out, rng)
-        problem = whole.take(rows, whole.mass[rows] / chance)
-
-    first_equal = find_duplicates(problem.space, duplicate_radius)
-    kept, inverse = np.unique(first_equal, return_inverse=True)
-    is_lossless = plan.route is not Route.SAMPLE
-    if len(kept) < len(rows):
-        merged = np.flatnonzero(first_equal != np.arange(len(rows)))
-        if is_lossless:
-            is_lossless = not problem.space.paired(merged, first_equal[merged]).any()
-        problem = problem.take(kept, np.bincount(inverse, problem.mass))
-    if plan.tabulates_distinct:
-        problem = replace(problem, space=as_table(problem.space))
-    return _Distinct(problem, rows[kept], inverse, is_lossless)
+def fit_pair_list(
+    space: Space,
+    plan: Plan,
+    rng: np.random.Generator,
+    weights: Space | None,
+    fixed: Array | None,
+    on_progress: ProgressCallback,
+) -> Layout:
+    """Lay out a space by the list of its known pairs. Rows of NaN in ``fixed`` are free."""
+    found = fit_known_pairs(space, weights, plan.settings, plan.n_starts, rng, fixed, on_progress)
+    anchors: Anchors = {
+        "items": space.items(slice(None)),
+        "places": found.Y.copy(),
+        "mass": np.ones(space.n),
+        "remoteness": None,
+        "loss": plan.settings.loss.name,
+        "unit": found.unit,
+        "floor": found.floor,
+        "duplicate_radius": 0.0,
+        "zeros_may_differ": True,
+        "float32_suffices": False,
+        "curve": found.curve,
+    }
+    Y = finite_coordinates(found.Y, space.dtype)
+    return Layout(Y, anchors, found.stress, False, found.n_iter, found.converged, found.by_start)
 
 
 def _descend(
-    distinct: _Distinct,
+    distinct: Distinct,
     complete: Space,
     plan: Plan,
     rng: np.random.Generator,
@@ -162,16 +170,23 @@ def _descend(
     problem = distinct.problem
     settings = plan.settings
     n_distinct = len(distinct.rows)
+    init = settings.init if isinstance(settings.init, str) else settings.init[distinct.rows]
     if n_distinct == 1 or (problem.weighted and not problem.eccentricity.any()):
         Y = np.zeros((n_distinct, settings.n_components))
+        if problem.is_fixed is not None:
+            Y = np.asarray(init) / problem.unit
         return Outcome(Solution(Y, 0.0, 1, True), np.zeros(1))
 
-    init = settings.init if isinstance(settings.init, str) else settings.init[distinct.rows]
     if not problem.weighted:
         complete = problem.space
     solver = solve_small if plan.descent is Descent.NUMPY else solve
-    outcome = solver(problem, complete, init, plan, rng, on_progress)
 
+    def descend_from(start: str | Array) -> Outcome:
+        return solver(problem, complete, start, plan, rng, on_progress)
+
+    if problem.is_fixed is not None and problem.is_fixed.any():
+        return _descend_among_fixed(descend_from, problem, np.asarray(init), settings.metric_mds)
+    outcome = descend_from(init)
     Y = outcome.solution.Y
     Y = Y - np.average(Y, axis=0, weights=problem.mass)
     if not settings.user_gave_start:
@@ -179,17 +194,35 @@ def _descend(
     return outcome._replace(solution=outcome.solution._replace(Y=Y))
 
 
-def _choose_anchors(
-    whole: Problem, distinct: _Distinct, Y: Array, plan: Plan, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Return the rows, places and masses of the objects that a model keeps.
+def _descend_among_fixed(
+    descend_from: Callable[[Array], Outcome], problem: Problem, init: Array, metric_mds: bool
+) -> Outcome:
+    """Return a layout in the position, orientation and size that the fixed objects set."""
+    factor = 1.0
+    spread = np.linalg.norm(init - robust_centre(init), axis=1).mean()
+    if not metric_mds and spread > 0:
+        # Ranks leave the size open, and the solvers expect about that of the distances.
+        factor = problem.eccentricity.mean() / spread
+    outcome = descend_from(init * factor)
+    Y = outcome.solution.Y / factor
+    first_fixed = np.argmax(cast(Array, problem.is_fixed))
+    Y += init[first_fixed] / problem.unit - Y[first_fixed]
+    curve = outcome.curve
+    if curve is not None:
+        curve = {
+            **curve,
+            "floors": curve["floors"] / factor,
+            "ceilings": curve["ceilings"] / factor,
+        }
+    return outcome._replace(solution=outcome.solution._replace(Y=Y), curve=curve)
 
-    Y is the layout of the distinct objects.
-    """
-    if plan.n_anchors is None:
-        return np.arange(whole.space.n), Y[distinct.inverse], whole.mass
+
+def _sample_anchors(
+    distinct: Distinct, Y: Array, size: int, plan: Plan, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Return the rows, places and masses of some of the distinct objects, whose layout is Y."""
     problem = distinct.problem
-    rows, chance = importance_sample(problem.importance(), plan.n_anchors, rng, Y)
+    rows, chance = importance_sample(problem.importance(), size, rng, Y)
     places = Y[rows]
     mass = problem.mass[rows] / chance
     if plan.route is Route.SAMPLE and plan.settings.metric_mds and len(rows) > 1:

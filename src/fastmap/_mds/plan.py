@@ -15,6 +15,7 @@ from .._runtime.memory import check_fits
 from .._runtime.small import is_small
 from .._runtime.types import DType
 from .._spaces.base import Space, count_pairs
+from .gaps.pairs import count_known_pairs
 from .settings import Settings
 
 # Which objects are laid out, and against which pairs.
@@ -25,6 +26,17 @@ MAX_AUTO_BYTES = 500e6
 """The memory that any machine can spare without being asked."""
 SAMPLE_SIZE = 4096
 """The objects in a sample. They only have to find the best minimum, which the rest then join."""
+
+MAX_LISTED_SHARE = 0.1
+"""If at most this share of the pairs is known, a list of them is smaller than a table."""
+MAX_LOCAL_PARTNERS = 40
+"""An object with so few known pairs may know only its neighbours, and then needs their start."""
+MAX_LOCAL_SHARE = 1 / 3
+"""With more of the pairs known, paths through them are a good start in any case."""
+MAX_LISTED_WITH_FIXED = 2**16
+"""Up to so many known pairs, a list serves fixed objects, which need no pairs among them."""
+BYTES_A_LISTED_PAIR = 200
+"""A listed pair's ends, distance and weight, and its part of the descent's sparse matrices."""
 
 # How the descent counts.
 
@@ -90,6 +102,8 @@ class Route(Enum):
     """A sample is laid out, and all the objects are then placed against part of it."""
     PIVOTS = auto()
     """The nodes of a large graph keep their distances to their neighbours and to some pivots."""
+    KNOWN_PAIRS = auto()
+    """Few pairs are known, and `gaps/fit.py` works on the list of them alone."""
 
 
 class Descent(Enum):
@@ -121,18 +135,28 @@ class Sizes:
     is_graph: bool = False
     is_weighted: bool = False
     """Whether pairs have weights of their own, if only zero for the missing ones."""
+    n_known_pairs: int | None = None
+    """The pairs that are not missing and have a weight above zero, if that is not all."""
+    has_fixed: bool = False
+    """Whether the user has given the places of some objects."""
     n_distinct: int | None = None
     """The objects that the descent moves, once duplicates have been merged."""
 
     @classmethod
-    def of(cls, space: Space, weights: Space | None = None) -> Self:
+    def of(cls, space: Space, weights: Space | None = None, has_fixed: bool = False) -> Self:
         """Return the sizes of a space and its pair weights."""
+        is_weighted = weights is not None or space.has_missing
+        n_known_pairs = None
+        if is_weighted and space.graph is None:
+            n_known_pairs = count_known_pairs(space, weights)
         return cls(
             n_objects=space.n,
             is_cheap=space.cost.is_cheap,
             is_compiled=space.cost.is_compiled,
             is_graph=space.graph is not None,
-            is_weighted=weights is not None or space.has_missing,
+            is_weighted=is_weighted,
+            n_known_pairs=n_known_pairs,
+            has_fixed=has_fixed,
         )
 
 
@@ -146,7 +170,7 @@ class Plan:
     n_laid_out: int
     """The objects that the descent moves: all, the sample, or the pivots."""
     n_bytes: int
-    """The memory for all pairs, or zero if memory is linear in the objects."""
+    """The memory for the pairs, or zero if memory is linear in the objects."""
     avoids_compiling: bool
     """Whether the distances come from NumPy, SciPy or RapidFuzz, and from no kernel."""
     tabulates_all: bool
@@ -173,6 +197,10 @@ class Plan:
 
     def check_memory(self) -> None:
         """Refuse, before any work, a fit that cannot hold its pairs."""
+        if self.route is Route.KNOWN_PAIRS:
+            request = f"A fit of {self.sizes.n_known_pairs:,} known pairs"
+            check_fits(self.n_bytes, request, "Keep fewer pairs for each object.")
+            return
         solver = "newton" if self.descent is Descent.NEWTON else "exact"
         remedy = "Use solver='sampled', whose memory is linear."
         if self.sizes.is_weighted and not self.settings.metric_mds:
@@ -217,9 +245,23 @@ def _is_linear(sizes: Sizes, settings: Settings) -> bool:
     return _bytes_for_all_pairs(sizes, settings) > MAX_AUTO_BYTES
 
 
+def _lists_pairs(sizes: Sizes, settings: Settings) -> bool:
+    """Say whether so few pairs are known that the fit works on the list of them."""
+    n_known = sizes.n_known_pairs
+    n_pairs = count_pairs(sizes.n_objects)
+    if n_known is None or n_known == n_pairs or settings.solver == "newton":
+        return False
+    if sizes.has_fixed and n_known <= MAX_LISTED_WITH_FIXED:
+        return True
+    may_be_local = 2 * n_known <= MAX_LOCAL_PARTNERS * sizes.n_objects
+    return n_known <= (MAX_LOCAL_SHARE if may_be_local else MAX_LISTED_SHARE) * n_pairs
+
+
 def _choose_route(sizes: Sizes, settings: Settings, is_linear: bool) -> tuple[Route, int]:
     """Return the route, and the number of objects that its descent moves."""
     n_objects = sizes.n_objects
+    if _lists_pairs(sizes, settings):
+        return Route.KNOWN_PAIRS, n_objects
     if not is_linear or sizes.is_weighted:
         return Route.ALL_OBJECTS, n_objects
     if sizes.is_graph:
@@ -257,10 +299,12 @@ def _count_starts(settings: Settings, n_moving: int) -> int:
     return max(1, int(budget * settings.share) // cost_per_start)
 
 
-def _count_anchors(n_objects: int, route: Route) -> int | None:
+def _count_anchors(sizes: Sizes, route: Route) -> int | None:
+    n_objects = sizes.n_objects
     if route is Route.SAMPLE:
         return int(np.clip(PLACING_PAIRS // n_objects, MIN_ANCHORS, MAX_ANCHORS))
-    if route is Route.ALL_OBJECTS and n_objects > MAX_EXACT_OBJECTS:
+    # A new object with gaps may know any of the fitted ones, and no other.
+    if route is Route.ALL_OBJECTS and n_objects > MAX_EXACT_OBJECTS and not sizes.is_weighted:
         return MAX_EXACT_OBJECTS
     return None
 
@@ -278,12 +322,15 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
     # A pilot's known pairs might not connect.
     uses_pilot = n_moving > MAX_OBJECTS_WITHOUT_PILOT and not sizes.is_weighted
     has_many_ranks = not settings.metric_mds and count_pairs(sizes.n_objects) > MAX_MEASURED_RANKS
+    n_bytes = 0 if is_linear else _bytes_for_all_pairs(sizes, settings)
+    if route is Route.KNOWN_PAIRS and sizes.n_known_pairs is not None:
+        n_bytes = BYTES_A_LISTED_PAIR * sizes.n_known_pairs
     return Plan(
         sizes=sizes,
         settings=settings,
         route=route,
         n_laid_out=n_laid_out,
-        n_bytes=0 if is_linear else _bytes_for_all_pairs(sizes, settings),
+        n_bytes=n_bytes,
         avoids_compiling=is_small(sizes.n_objects),
         tabulates_all=is_small(sizes.n_objects) or (is_costly and not is_linear),
         tabulates_distinct=is_costly and is_linear and reads_pairs_often,
@@ -294,15 +341,17 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
         anneals=uses_pilot and descent is Descent.LBFGS,
         # A squeeze leads towards the metric map, and few ranked objects need starts that differ.
         squeezes_random_starts=settings.metric_mds or n_moving > MAX_UNSQUEEZED_OBJECTS,
-        n_anchors=_count_anchors(sizes.n_objects, route),
+        n_anchors=_count_anchors(sizes, route),
         may_place_in_float32=sizes.n_objects > MAX_FLOAT64_ANCHORS,
         estimates_stress=is_linear or has_many_ranks,
     )
 
 
-def plan_fit(space: Space, settings: Settings, weights: Space | None = None) -> Plan:
+def plan_fit(
+    space: Space, settings: Settings, weights: Space | None = None, has_fixed: bool = False
+) -> Plan:
     """Return the plan for a space, refusing one that cannot fit in memory."""
-    plan = make_plan(Sizes.of(space, weights), settings)
+    plan = make_plan(Sizes.of(space, weights, has_fixed), settings)
     plan.check_memory()
     return plan
 

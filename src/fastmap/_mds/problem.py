@@ -1,6 +1,7 @@
 """One stress problem, in the form that the solvers share."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from .._runtime.rounding import argmin_with_ties
 from .._runtime.types import Array, DType
 from .._spaces.base import Space
 from .._spaces.tables import TableSpace
-from .gaps.completion import CompletedSpace, KnownPairs
+from .gaps.completion import complete_space
 from .plan import working_dtype
 
 _CENTRE_PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
 _SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.
 _SHORT_QUANTILE = 20  # A distance is short if it is in the lowest of so many parts.
 _LOST_IN_FLOAT32 = 1e-7  # A distance so much below the short ones is zero to the solvers.
-# A weight of 1 / D makes near duplicates a hazard, so a loss that favours near pairs counts
-# objects as duplicates from this share of a short distance on.
+# A weight of 1 / D makes near duplicates a hazard, so a loss that favours near pairs merges
+# objects for the descent from this share of a short distance on.
 _NEAR_DUPLICATE = 1e-3
 # At the floor, one pair weighs about as much as all of an object's others. These limit how
 # many usual pairs that is, so that small maps stay faithful and large ones well conditioned.
@@ -135,6 +136,15 @@ class Problem:
         return Pairs(D, known_weights(D, W, self.space.has_missing))
 
 
+class Radii(NamedTuple):
+    """How close two objects must be to count as one."""
+
+    duplicate: float
+    """Within this, they differ by rounding alone, and share a place."""
+    merge: float
+    """Within this, they descend as one, and are parted afterwards."""
+
+
 def distances_from_centre(space: Space, rng: np.random.Generator) -> Array:
     """Return each object's distance from the most central of a few, of shape (n_objects,)."""
     probes = rng.choice(space.n, min(space.n, _CENTRE_PROBES), replace=False)
@@ -168,26 +178,24 @@ def _choose_floor(loss: Loss, usual_distance: float, n_objects: int) -> float:
     return float(max(floor, LOWEST_FLOOR))
 
 
-def make_problem(
-    space: Space, loss: Loss, weights: TableSpace | None, rng: np.random.Generator
-) -> tuple[Problem, Space, float]:
-    """Return the problem, a space without missing pairs to start from, and the duplicate radius.
+def _largest_weight(weights: Space | None) -> float:
+    if weights is None:
+        return 1.0
+    values = weights.known_pairs().data if weights.table is None else weights.table
+    return float(values.max()) if values.any() else 1.0
 
-    Objects within that radius of each other may be laid out as one.
-    """
+
+def make_problem(
+    space: Space, loss: Loss, weights: Space | None, rng: np.random.Generator
+) -> tuple[Problem, Space, Radii]:
+    """Return the problem, a space without missing pairs to start from, and the radii."""
     complete = space
     if weights is None and not space.has_missing:
         eccentricity = distances_from_centre(space, rng)
         distances = _sample_distances(space, eccentricity, rng)
     else:
-        known = KnownPairs(space, weights)
-        eccentricity, all_known = known.survey()
+        complete, eccentricity = complete_space(space, weights, rng)
         distances = eccentricity
-        if not all_known:
-            complete = CompletedSpace(known)
-    weight_unit = 1.0
-    if weights is not None and weights.table.any():
-        weight_unit = float(weights.table.max())
 
     unit = _choose_unit(space, eccentricity, distances)
     distances = np.sort(distances[distances > space.resolution])
@@ -199,10 +207,18 @@ def make_problem(
     if unit == 0:
         unit = 1.0
 
+    duplicate_radius = max(float(_LOST_IN_FLOAT32 * short_distance), space.resolution)
+    merge_radius = duplicate_radius
     if loss.favours_near:
-        radius = max(_NEAR_DUPLICATE * short_distance, _LOST_IN_FLOAT32 * usual_distance)
-    else:
-        radius = _LOST_IN_FLOAT32 * short_distance
-    loss = loss._replace(floor=_choose_floor(loss, usual_distance / unit, space.n))
-    problem = Problem(space, loss, weights, np.ones(space.n), eccentricity, unit, weight_unit)
-    return problem, complete, max(float(radius), space.resolution)
+        near = max(_NEAR_DUPLICATE * short_distance, _LOST_IN_FLOAT32 * usual_distance)
+        merge_radius = max(float(near), duplicate_radius)
+    problem = Problem(
+        space=space,
+        loss=loss._replace(floor=_choose_floor(loss, usual_distance / unit, space.n)),
+        weights=weights,
+        mass=np.ones(space.n),
+        eccentricity=eccentricity,
+        unit=unit,
+        weight_unit=_largest_weight(weights),
+    )
+    return problem, complete, Radii(duplicate_radius, merge_radius)

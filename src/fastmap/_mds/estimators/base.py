@@ -1,6 +1,6 @@
 """What StressMDS and SammonNLM share."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -22,12 +22,13 @@ from ..._spaces.blocked import Blocks, is_dask
 from ..._spaces.containers import read_numbers
 from ..._spaces.labels import Labels, align_rows
 from ..._spaces.table_checks import read_weights
-from ..fit import Layout, fit_layout
+from ..fit import Layout, fit_layout, fit_pair_list
+from ..fixed import fit_with_fixed, read_fixed
 from ..graphs.layout import fit_graph
 from ..graphs.placement import GraphMap, place_nodes
 from ..nonmetric.collapse import warn_if_collapsed
 from ..placement.anchors import place
-from ..plan import plan_fit
+from ..plan import Route, Sizes, make_plan, plan_fit
 from ..pool import pool_blocks, pool_stress
 from ..settings import Settings
 
@@ -72,6 +73,60 @@ class StressModel(Embedder):
     _graph_map: GraphMap | None
     _takes_components = True
 
+    def fit(self, X: Any, y: Any = None, weights: Any = None, fixed: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``. For `StressMDS`,
+            NaN on either side of the diagonal then marks a missing pair, and a sparse
+            table stores the known ones.
+        y : None
+            Ignored.
+        weights : array-like, default=None
+            A weight of zero or more for each pair, as a square matrix or a condensed
+            vector. A pair of weight zero influences nothing. A sparse matrix gives that
+            weight to the pairs that it does not store.
+        fixed : array-like of shape (n_objects, n_components), frame or dict, default=None
+            Places at which objects are held exactly; a row of NaN leaves its object free.
+            A frame or a dict is matched by label, and may name only the fixed objects.
+            The map then has the units and the orientation of these places.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._run_fit(X, weights=weights, fixed=fixed)
+
+    def fit_transform(self, X: Any, y: Any = None, weights: Any = None, fixed: Any = None) -> Any:
+        """Learn the map and return ``embedding_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or sequence of objects
+            The objects, or their distances if ``metric="precomputed"``. For `StressMDS`,
+            NaN on either side of the diagonal then marks a missing pair, and a sparse
+            table stores the known ones.
+        y : None
+            Ignored.
+        weights : array-like, default=None
+            A weight of zero or more for each pair, as a square matrix or a condensed
+            vector. A pair of weight zero influences nothing. A sparse matrix gives that
+            weight to the pairs that it does not store.
+        fixed : array-like of shape (n_objects, n_components), frame or dict, default=None
+            Places at which objects are held exactly; a row of NaN leaves its object free.
+            A frame or a dict is matched by label, and may name only the fixed objects.
+            The map then has the units and the orientation of these places.
+
+        Returns
+        -------
+        ndarray of shape (n_objects, n_components)
+            The coordinates.
+        """
+        return self.fit(X, weights=weights, fixed=fixed).embedding_
+
     def _read_init(self, n_objects: int, labels: Labels) -> str | Array:
         """Return the name of a start, or the user's own layout in the objects' order."""
         if isinstance(self.init, str) or np.ndim(self.init) == 0:
@@ -92,17 +147,35 @@ class StressModel(Embedder):
         )
 
     def _fit_in_memory(
-        self, X: Any, loss: Loss, metric_mds: bool, weights: Any, on_progress: ProgressCallback
+        self,
+        X: Any,
+        loss: Loss,
+        metric_mds: bool,
+        weights: Any,
+        fixed: Any,
+        on_progress: ProgressCallback,
     ) -> Layout:
         rng = make_rng(self.random_state)
         space = self._fit_space(X, weighted=weights is not None)
         settings = self._settings(loss, metric_mds, self._read_init(space.n, space.labels))
         weights = read_weights(weights, space)
-        if space.graph is None:
-            plan = plan_fit(space, settings, weights)
-            layout = fit_layout(space, plan, rng, weights, on_progress=on_progress)
+        fixed = read_fixed(fixed, (space.n, settings.n_components), space.labels)
+        sizes = Sizes.of(space, weights, has_fixed=fixed is not None)
+
+        def fit(settings: Settings) -> tuple[Layout, GraphMap | None]:
+            if sizes.is_graph:
+                return fit_graph(space, settings, rng, weights, on_progress)
+            plan = make_plan(sizes, settings)
+            plan.check_memory()
+            if plan.route is Route.KNOWN_PAIRS:
+                return fit_pair_list(space, plan, rng, weights, fixed, on_progress), None
+            return fit_layout(space, plan, rng, weights, on_progress=on_progress), None
+
+        # The fit of a list of pairs makes its own start among the fixed objects.
+        if fixed is None or make_plan(sizes, settings).route is Route.KNOWN_PAIRS:
+            layout, self._graph_map = fit(settings)
         else:
-            layout, self._graph_map = fit_graph(space, settings, rng, weights, on_progress)
+            layout, self._graph_map = fit_with_fixed(fit, space, weights, fixed, settings, rng)
         has_components = space.graph is not None and space.has_missing
         if not metric_mds and not has_components:
             warn_if_collapsed(space, layout.Y, layout.stress, weights)
@@ -136,7 +209,7 @@ class StressModel(Embedder):
             warn_if_collapsed(space, layout.Y, layout.stress, None)
         return layout
 
-    def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any) -> None:
+    def _fit_stress(self, X: Any, loss: Loss, metric_mds: bool, weights: Any, fixed: Any) -> None:
         if isinstance(self.metric, bool | np.bool_):
             raise TypeError(
                 f"metric names the distance, and cannot be {self.metric}. scikit-learn's "
@@ -146,15 +219,16 @@ class StressModel(Embedder):
         check_count_or_auto("n_init", self.n_init)
         check_count("max_iter", self.max_iter)
         check_real("tol", self.tol)
-        if is_dask(X) and weights is not None:
-            raise ValueError("Pair weights need all objects in memory. Pass X.compute().")
+        if is_dask(X) and (weights is not None or fixed is not None):
+            needing = "Pair weights" if weights is not None else "Fixed places"
+            raise ValueError(f"{needing} need all objects in memory. Pass X.compute().")
 
         self._graph_map = None
         with progress(self.verbose, type(self).__name__) as on_progress:
             if is_dask(X):
                 layout = self._fit_dask(X, loss, metric_mds, on_progress)
             else:
-                layout = self._fit_in_memory(X, loss, metric_mds, weights, on_progress)
+                layout = self._fit_in_memory(X, loss, metric_mds, weights, fixed, on_progress)
 
         self._loss = loss.name
         self._anchors = layout.anchors

@@ -11,9 +11,8 @@ from .base import StressModel
 class SammonNLM(StressModel):
     """Sammon's nonlinear mapping: minimise Σ (D - d)² / D, which favours near pairs.
 
-    Duplicates share a place, and so do objects a thousand times closer than the
-    closest twentieth of the pairs. ``transform`` places each new object by
-    minimising its own error against at most 10,000 fitted objects.
+    ``transform`` places each new object by minimising its own error against at most
+    10,000 fitted objects.
 
     Parameters
     ----------
@@ -124,6 +123,6 @@ class SammonNLM(StressModel):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Any, **_: Any) -> None:
+    def _fit(self, X: Any, weights: Any = None, fixed: Any = None, **_: Any) -> None:
         check_choice("solver", self.solver, ("auto", "exact", "sampled", "newton"))
-        self._fit_stress(X, Sammon(), True, None)
+        self._fit_stress(X, Sammon(), True, weights, fixed)

@@ -1,6 +1,6 @@
 """The StressMDS estimator."""
 
-from typing import Any, Self
+from typing import Any
 
 from ..._losses import LOSSES
 from ..._losses.ranking import kruskal_stress
@@ -138,55 +138,13 @@ class StressMDS(StressModel):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
-        """Learn the map.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or sequence of objects
-            The objects, or their distances if ``metric="precomputed"``. There, NaN
-            on either side of the diagonal marks a missing pair.
-        y : None
-            Ignored.
-        weights : array-like, default=None
-            A weight of zero or more for each pair, as a square matrix or a condensed
-            vector. A pair of weight zero influences nothing.
-
-        Returns
-        -------
-        self
-            The fitted model.
-        """
-        return self._run_fit(X, weights=weights)
-
-    def fit_transform(self, X: Any, y: Any = None, weights: Any = None) -> Any:
-        """Learn the map and return ``embedding_``.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or sequence of objects
-            The objects, or their distances if ``metric="precomputed"``. There, NaN
-            on either side of the diagonal marks a missing pair.
-        y : None
-            Ignored.
-        weights : array-like, default=None
-            A weight of zero or more for each pair, as a square matrix or a condensed
-            vector. A pair of weight zero influences nothing.
-
-        Returns
-        -------
-        ndarray of shape (n_objects, n_components)
-            The coordinates.
-        """
-        return self.fit(X, weights=weights).embedding_
-
-    def _fit(self, X: Any, weights: Any = None, **_: Any) -> None:
+    def _fit(self, X: Any, weights: Any = None, fixed: Any = None, **_: Any) -> None:
         check_choice("loss", self.loss, LOSSES)
         check_choice("solver", self.solver, ("auto", "exact", "sampled"))
         check_switch("metric_mds", self.metric_mds)
         if not self.metric_mds and self.loss != "stress":
             raise ValueError(f"metric_mds=False works with loss='stress', not loss={self.loss!r}.")
-        self._fit_stress(X, LOSSES[self.loss](), self.metric_mds, weights)
+        self._fit_stress(X, LOSSES[self.loss](), self.metric_mds, weights, fixed)
 
     def _uses_only_order(self) -> bool:
         return not self.metric_mds
