@@ -67,7 +67,7 @@ def plan_of(n_objects, given):
         (7906, GRAPH, Route.ALL_OBJECTS, Descent.LBFGS, 7906),
         (7907, GRAPH, Route.PIVOTS, Descent.LBFGS, 1024),
         (100_000, GRAPH, Route.PIVOTS, Descent.LBFGS, 400),
-        (10**6, GRAPH, Route.PIVOTS, Descent.LBFGS, 96),
+        (10**6, GRAPH, Route.PIVOTS, Descent.NUMPY, 96),
         (9000, GRAPH | WEIGHTED, Route.ALL_OBJECTS, Descent.LBFGS, 9000),
     ],
 )
@@ -120,6 +120,8 @@ def test_few_known_pairs_are_fitted_as_a_list(n_objects, n_known_pairs, given, i
         ("n_starts", 600, {"n_init": 7}, 7),
         ("n_starts", 20, OWN_START, 1),
         ("n_starts", 20, NEWTON, 1),
+        ("n_pilot", 640, {}, 640),
+        ("n_pilot", 641, WEIGHTED, 320),
         ("uses_pilot", 640, {}, False),
         ("uses_pilot", 641, {}, True),
         ("uses_pilot", 641, WEIGHTED, False),

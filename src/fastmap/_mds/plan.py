@@ -179,6 +179,8 @@ class Plan:
     """Whether the distances among the objects that move are computed once, after merging."""
     descent: Descent
     n_starts: int
+    n_pilot: int
+    """The objects on which starts are compared: all that move, or a sample."""
     uses_pilot: bool
     """Whether starts are compared on a small sample, rather than each followed to its end."""
     anneals: bool
@@ -336,6 +338,7 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
         tabulates_distinct=is_costly and is_linear and reads_pairs_often,
         descent=descent,
         n_starts=_count_starts(settings, n_moving),
+        n_pilot=n_moving if n_moving <= MAX_OBJECTS_WITHOUT_PILOT else PILOT_SIZE,
         uses_pilot=uses_pilot,
         # Mini-batches are noisy by themselves.
         anneals=uses_pilot and descent is Descent.LBFGS,
