@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._runtime.lanes import LANES
 from ..._runtime.threads import chunk_slices, map_chunks
@@ -13,6 +12,7 @@ from ..._runtime.warn import warn
 from ..base import Items, Space, row_numbers
 from ..containers import coordinate_type
 from ..cost import BLOCK
+from .csr import is_sparse
 
 IN_PLACE_VALUES = 2**21
 """The values in a chunk of rows that need no copy: enough for memory to stream."""
@@ -60,7 +60,7 @@ def _is_surely_finite(values: Array) -> bool:
 
 def stored_values(X: Any) -> Array:
     """Return dense rows as they are, and the entries of sparse ones."""
-    return X.data if sparse.issparse(X) else X
+    return X.data if is_sparse(X) else X
 
 
 def float_rows(X: Array, rows: Rows) -> Array:
@@ -90,13 +90,13 @@ class Features(Space):
         """The number of the first row in the user's data, for error messages."""
         self.entries_per_row = self.n_features
         """The number of values stored for a row, on average."""
-        if sparse.issparse(X):
+        if is_sparse(X):
             self.entries_per_row = max(1, X.nnz // max(self.n, 1))
         max_items = min(self.cost.max_items, _HELD_VALUES // self.entries_per_row)
         self.cost = self.cost._replace(max_items=max(LANES, max_items))
 
     def items(self, rows: Rows) -> Items:
-        if sparse.issparse(self.X):
+        if is_sparse(self.X):
             return self.X[row_numbers(rows, self.n)]
         return np.array(self.X[rows], self.dtype, order="C")
 
@@ -108,7 +108,7 @@ class Features(Space):
         return super().chunks(max(width, self.entries_per_row))
 
     def warn_if_unsuitable(self) -> None:
-        if not sparse.issparse(self.X) and looks_precomputed(self.X):
+        if not is_sparse(self.X) and looks_precomputed(self.X):
             warn(
                 "X is square and symmetric with a zero diagonal, yet its rows are read as "
                 "features: did you mean metric='precomputed'?"
@@ -126,7 +126,7 @@ class Features(Space):
         refused = np.argwhere(self._is_refused(values))
         if len(refused) == 0:
             return None
-        if sparse.issparse(X):
+        if is_sparse(X):
             entry = refused[0, 0]
             row = np.searchsorted(X.indptr, entry, "right") - 1
             column = X.indices[entry]
@@ -137,7 +137,7 @@ class Features(Space):
     def check(self) -> None:
         if self._is_checked:
             return
-        is_dense = not sparse.issparse(self.X)
+        is_dense = not is_sparse(self.X)
 
         def check_chunk(rows: slice) -> str | None:
             chunk = self.X[rows]

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from ..._runtime.jit import jit
 from ..._runtime.lanes import count_bits
@@ -15,7 +14,7 @@ from ..._runtime.types import Array, DType, Rows
 from ..base import DistancesTo, Items, PairsTo, SearchAids
 from ..cost import BLOCK, Cost
 from .compiled import BlockKernel, BlockWriter, CompiledSpace, RowAids
-from .csr import canonical
+from .csr import canonical, is_sparse
 from .dense import DenseSpace
 from .dense_kernels import SizedPoints, finish_pairs, finish_ranges
 from .formulas import Formula
@@ -65,7 +64,7 @@ def _count_differences(
 
 def packs_well(X: Any) -> bool:
     """Say whether rows take little more memory as bits than they do now."""
-    if not sparse.issparse(X):
+    if not is_sparse(X):
         return True
     return math.prod(X.shape) <= _MAX_BITS_AN_ENTRY * (X.nnz + X.shape[0])
 
@@ -73,19 +72,21 @@ def packs_well(X: Any) -> bool:
 def pack_bits(X: Any) -> Array:
     """Return which values are not zero, as 64-bit words of shape (n_rows, n_words)."""
     n_rows, n_features = X.shape
+    is_one_dense_chunk = isinstance(X, np.ndarray) and X.size <= _PACKED_VALUES
+    if is_one_dense_chunk and n_features % _WORD_BITS == 0:
+        # This is the usual single query, whose time is counted in microseconds.
+        as_bytes = np.packbits(X if X.dtype == bool else X != 0, axis=1)
+        return np.ascontiguousarray(as_bytes).view(np.uint64)
     words = np.zeros((n_rows, ceil_div(n_features, _WORD_BITS)), np.uint64)
     as_bytes = words.view(np.uint8)[:, : ceil_div(n_features, 8)]
 
     def pack(rows: slice) -> None:
         bits = X[rows] if X.dtype == bool else X[rows] != 0
-        if not isinstance(bits, np.ndarray):
+        if is_sparse(bits):
             bits = bits.toarray()
         as_bytes[rows] = np.packbits(bits, axis=1)
 
-    if n_rows * n_features <= _PACKED_VALUES:  # A single query is counted in microseconds.
-        pack(slice(None))
-    else:
-        map_chunks(pack, chunk_slices(n_rows, _PACKED_VALUES // n_features))
+    map_chunks(pack, chunk_slices(n_rows, _PACKED_VALUES // n_features))
     return words
 
 
@@ -100,12 +101,12 @@ class BitSpace(CompiledSpace):
     cost = Cost(is_cheap=True, is_compiled=True, scatter=16)
 
     def __init__(self, X: Any, metric: RowMetric, first_row: int = 0) -> None:
-        super().__init__(canonical(X) if sparse.issparse(X) else X, metric, first_row)
+        super().__init__(canonical(X) if is_sparse(X) else X, metric, first_row)
         self.cost = self.cost._replace(work=max(1, self.n_features // 8))
         self.formula = metric.bit_formula
 
     def items(self, rows: Rows) -> Items:
-        if sparse.issparse(self.X):
+        if is_sparse(self.X):
             return super().items(rows)
         return np.array(self.X[rows], order="C")  # As floats they would take eight times the room.
 
@@ -113,10 +114,17 @@ class BitSpace(CompiledSpace):
     def search(self) -> SearchAids:
         return _BitAids(self)
 
+    def check(self) -> None:
+        if self.X.dtype != bool:  # No boolean can be wrong.
+            super().check()
+
+    @cached_property
+    def _packed(self) -> Array:
+        return pack_bits(self.X)
+
     @cached_property
     def _own_words(self) -> SizedPoints:
-        words = pack_bits(self.X)
-        return SizedPoints(words, count_ones(words))
+        return SizedPoints(self._packed, count_ones(self._packed))
 
     def _words(self, items: Items) -> SizedPoints:
         if items is self.X:
@@ -128,7 +136,7 @@ class BitSpace(CompiledSpace):
         """Return these rows in another kind of space, if the items cannot be packed."""
         if items is self.X or (packs_well(items) and self.metric.reads_as_bits(items)):
             return None
-        if sparse.issparse(self.X) or sparse.issparse(items):
+        if is_sparse(self.X) or is_sparse(items):
             return SparseSpace(self.X, self.metric, self.first_row)
         return DenseSpace(self.X, self.metric, self.first_row)
 
@@ -202,7 +210,7 @@ class _BitAids(RowAids):
 
     def bits(self) -> Bits:
         """Return the packed rows."""
-        return Bits(self.space._own_words.points, self.space.formula)
+        return Bits(self.space._packed, self.space.formula)
 
     def sizes(self) -> Array:
         return self.space._own_words.sizes

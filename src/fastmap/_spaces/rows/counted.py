@@ -22,6 +22,8 @@ def holds_only_bits(X: Any) -> bool:
     if X.dtype == bool:
         return True
     values = stored_values(X)
+    if values.dtype.kind == "u":
+        return bool(values.max(initial=0) <= 1)
     for rows in chunk_slices(len(values), BLOCK // math.prod(values.shape[1:])):
         chunk = values[rows]
         if not ((chunk == 0) | (chunk == 1)).all():

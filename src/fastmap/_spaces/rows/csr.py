@@ -8,6 +8,11 @@ from scipy import sparse
 from ..._runtime.types import Array
 
 
+def is_sparse(X: Any) -> bool:
+    """Say whether X is a SciPy sparse matrix. For an array, SciPy takes longer to say no."""
+    return not isinstance(X, np.ndarray) and sparse.issparse(X)
+
+
 def canonical(X: Any) -> Any:
     """Return X as CSR with sorted, unique columns, leaving X itself as it is."""
     X = sparse.csr_array(X)

@@ -92,6 +92,8 @@ def packed_bits_warning(name: str, values: Array) -> str | None:
     if values.dtype != np.uint8 or values.ndim != 2 or len(values) < _MIN_ROWS:
         return None
     sample = values[:_SAMPLED_ROWS]
+    if sample.max() <= 1:
+        return None
     # How often each of a byte's eight places is set.
     shares = np.unpackbits(sample.reshape(-1, 1), axis=1).mean(axis=0)
     if shares.max() >= _MAX_PLACE_RATIO * shares.min():
