@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_iris
 
 from fastmap import FastMap, SimilarityIndex, StressMDS, metrics
-from fastmap._runtime.jit import Kernel
 from fastmap._spaces.factory import fit_space, make_spec, open_space
 from fastmap._spaces.registry import lookup, row_metric_names
 from fastmap._spaces.rows import dense
@@ -194,7 +193,7 @@ def test_dtw_is_dtaidistances(rng):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "braycurtis", "seuclidean", "hamming"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_small_requests_agree_with_the_kernels_and_use_none(metric, dtype, rng, monkeypatch):
+def test_small_requests_agree_with_the_kernels_that_they_avoid(metric, dtype, rng, monkeypatch):
     X = scattered(rng, 40, 25).astype(dtype)
     space = space_of(X, metric)
     left, right = rng.integers(40, size=(2, 500))
@@ -203,7 +202,8 @@ def test_small_requests_agree_with_the_kernels_and_use_none(metric, dtype, rng, 
         table = space.between(slice(None), X)
         pairs = space.paired(left, right)
     assert_allclose(space.to(X[5:7]), table[:, 5:7], rtol=1e-12)
-    monkeypatch.setattr(Kernel, "__call__", None)
+    monkeypatch.setattr(dense, "cross", None)
+    monkeypatch.setattr(space.metric, "pairs", None)
     assert_allclose(space.between(slice(None), X), table, rtol=1e-12)
     assert_allclose(space.paired(left, right), pairs, rtol=1e-12)
 

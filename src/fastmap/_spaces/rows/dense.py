@@ -27,9 +27,10 @@ from .sparse import SparseSpace, writer_as_sparse
 CHEAP_WORK = 256
 """The most features for which computing a distance costs about as little as looking it up."""
 
-MAX_SCIPY_WORK = 2**16
-"""The pairs times features of a request that takes SciPy no longer than preparing a kernel."""
+MAX_SCIPY_WORK = 2**17
+"""The pairs times features of a request that SciPy answers in a fraction of a millisecond."""
 
+_MAX_NUMPY_PAIRS = 2048  # NumPy is slow on short rows, so their number is limited as well.
 _MAX_SCIPY_ITEMS = 2  # So few items would leave most of a tile's lanes empty.
 _MAX_KEPT_BYTES = 2**26  # A space keeps transformed rows up to this size, and else remakes them.
 
@@ -126,9 +127,9 @@ class DenseSpace(CompiledSpace):
 
         def scaled(X: Array, n_sizes: int = 0) -> SizedPoints:
             sizes = scaling.sizes(metric.sizes(X), n_sizes)
-            if scaling.is_float32 or scaling.scale != 1 or X.dtype != scaling.dtype:
+            if scaling.is_float32 or scaling.scale != 1:
                 X = shifted(X, centre, scaling.scale, scaling.dtype)
-            return SizedPoints(read_only(X), sizes)
+            return SizedPoints(read_only(X.astype(scaling.dtype, copy=False)), sizes)
 
         scaled_items = scaled(points, round_up_to_lanes(len(points)))
         tiles = SizedPoints(to_tiles(scaled_items.points), scaled_items.sizes)
@@ -196,7 +197,7 @@ class DenseSpace(CompiledSpace):
 
         return distances
 
-    # A fit makes a few small requests that SciPy answers as fast, each of which would
+    # A fit makes a few small requests that SciPy answers about as fast, each of which would
     # otherwise have a kernel compiled for it alone.
 
     def _suits_scipy(self, n_pairs: int) -> bool:
@@ -208,13 +209,13 @@ class DenseSpace(CompiledSpace):
         return super().between(rows, items)
 
     def paired(self, left: Array, right: Array) -> Array:
-        if not self._suits_scipy(len(left)):
+        if len(left) > _MAX_NUMPY_PAIRS or not self._suits_scipy(len(left)):
             return super().paired(left, right)
 
         def measure(left: Array, right: Array) -> Array:
             with np.errstate(all="ignore"):
-                A = self._numpy_points(self.X, left)
-                B = self._numpy_points(self.X, right)
+                A = self._points(self.X, left)
+                B = self._points(self.X, right)
                 out = self.metric.numpy_pairs(A, B)
             return self._with_exact_pairs(out, left, self.X, right)
 
