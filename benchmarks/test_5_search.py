@@ -11,7 +11,7 @@ from fastmap import RIVA, SimilarityIndex
 from fastmap._runtime.threads import using_threads
 from fastmap._spaces.base import count_items
 from fastmap._spaces.factory import fit_space, make_spec, open_space
-from fastmap._spaces.rows.names import ROW_METRICS
+from fastmap._spaces.registry import row_metric_names
 from tests import naive
 
 from .tools import (
@@ -249,7 +249,7 @@ def test_every_metric_where_no_bound_helps(report):
     """The scan is our own table, which is at least as fast as any library's, and a selection."""
     rng, worst = np.random.default_rng(0), {}
     noise = rng.random((4200, 64))
-    for metric in sorted({*ROW_METRICS, "levenshtein", "dtw"} - {"surrogate", *ALIASES}):
+    for metric in sorted({*row_metric_names(), "levenshtein", "dtw"} - {"surrogate", *ALIASES}):
         params = {"minkowski": {"p": 3}, "dtw": {"window": 4}}.get(metric, {})
         X = noise < 0.5 if metric in (*naive.BOOLEAN, "hamming") else noise
         X = {

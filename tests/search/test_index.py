@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn import config_context, get_config
 from sklearn.cluster import DBSCAN
 from sklearn.manifold import Isomap
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsTransformer, NearestNeighbors
@@ -17,9 +18,23 @@ from sklearn.pipeline import make_pipeline
 from fastmap import RIVA, FastMap, SimilarityIndex, StressMDS
 from tests import data, naive
 
+SUM_ROUNDING = 1e-14
+"""How far SciPy's sums may be from ours, relatively. On ARM it fuses products with additions."""
 
-def check(index, queries, to_queries, among, k=4, slack=0.0):
-    """Compare with tables of distances. With no slack, ties on the radius must be exact."""
+
+def check_own_distances(index, queries, k):
+    """Every answer agrees to the last bit with the index's own full list of neighbours."""
+    distances, rows = index.kneighbors(queries, index.n_samples_fit_)
+    assert_array_equal(index.kneighbors(queries, k), (distances[:, :k], rows[:, :k]))
+    for radius in distances[0, k], np.nextafter(distances[0, k], 0):
+        found = index.radius_neighbors(queries, radius, return_distance=False)
+        for inside, all_rows, all_distances in zip(found, rows, distances, strict=True):
+            assert_array_equal(np.sort(inside), np.sort(all_rows[all_distances <= radius]))
+
+
+def check(index, queries, to_queries, among, k=4, slack=0.0, rounding=0.0):
+    """Compare with tables that may be off by ``slack``, and relatively by ``rounding``."""
+    check_own_distances(index, queries, k)
     others = among + np.diag(np.full(len(among), np.inf))
     for X, D in (queries, to_queries), (None, others):
         distances, rows = index.kneighbors(X, k)
@@ -28,18 +43,19 @@ def check(index, queries, to_queries, among, k=4, slack=0.0):
         assert all(len(set(row)) == k for row in rows)
     on_a_point = np.sort(to_queries[0])[k]
     for radius in on_a_point, np.nextafter(on_a_point, 0), 0:
+        margin = slack + rounding * radius
         for X, D in (queries, to_queries), (None, others):
             for distances, rows, truth in zip(*index.radius_neighbors(X, radius), D, strict=True):
                 inside = np.isin(np.arange(len(truth)), rows)
                 assert len(rows) == inside.sum()
-                assert (truth[inside] <= radius + slack).all()
-                assert (truth[~inside] > radius - slack).all()
+                assert (truth[inside] <= radius + margin).all()
+                assert (truth[~inside] > radius - margin).all()
                 assert_allclose(distances, np.sort(truth[rows]), rtol=1e-12, atol=slack)
         pairs = np.zeros(among.shape, bool)
         pairs[tuple(index.query_pairs(radius).T)] = True
         assert not np.tril(pairs).any()
-        assert (among[pairs] <= radius + slack).all()
-        assert (among[np.triu(~pairs, 1)] > radius - slack).all()
+        assert (among[pairs] <= radius + margin).all()
+        assert (among[np.triu(~pairs, 1)] > radius - margin).all()
 
 
 @pytest.mark.parametrize(
@@ -73,7 +89,7 @@ def test_vectors(metric, params, n, width, embedding, dtype, kind, seed):
     )
     D = cdist(X, X[5:], metric, **params)
     slack = 1e-14 if metric == "cosine" else 1e-14 * D.max() * bool(params)
-    check(index.fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:], slack=slack)
+    check(index.fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:], slack=slack, rounding=SUM_ROUNDING)
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "cosine"])
@@ -93,6 +109,7 @@ def test_every_automatic_plan_at_size(metric, width, noise, rng):
         D[40:],
         k=9,
         slack=1e-14 * (metric == "cosine"),
+        rounding=SUM_ROUNDING,
     )
     cost = index.kneighbors(X[:40], return_cost=True)[2]
     assert (cost >= 5).all()
@@ -173,8 +190,8 @@ def _small_panels(monkeypatch):
 @given(width=st.sampled_from([5, 70, 6000]), as_sparse=st.booleans(), seed=st.integers(0, 999))
 def test_bits_and_counts_across_panels(metric, width, as_sparse, seed):
     rng = np.random.default_rng(seed)
-    X = np.zeros((70, width), int)
-    X[:, :70] = (rng.random((70, 70)) < rng.random((70, 1)) / 2)[:, :width]
+    X = np.zeros((66, width), int)  # Too few for tiles.
+    X[:, :70] = (rng.random((66, 70)) < rng.random((66, 1)) / 2)[:, :width]
     X[0] = X[9] = X[10]
     wrap, D = sparse.csr_array if as_sparse else np.asarray, naive.scipy_table(X, X[5:], metric)
     check(SimilarityIndex(metric=metric).fit(wrap(X[5:])), wrap(X[:5]), D[:5], D[5:])
@@ -189,6 +206,22 @@ def test_lengths_and_letters_rule_out_no_string_wrongly(words):
         space = index._engine._segments[0].space
         space.cost = space.cost._replace(scatter=scatter_cost)
         check(index, words[:3], D[:3], D[3:])
+
+
+@given(seed=st.integers(0, 999), longest=st.sampled_from([9, 600]))
+def test_a_lone_string_gets_the_answer_that_it_gets_in_a_batch(seed, longest):
+    rng = np.random.default_rng(seed)
+    letters = list("abcdefghijklmnopqrstuvwxyzAé")
+    words = ["".join(rng.choice(letters, rng.integers(longest))) for _ in range(200)]
+    queries = [word[1:] + "e" for word in words[:9]] + ["z" * (2 * longest)]
+    index = SimilarityIndex(metric="levenshtein").fit(words)
+    distances, rows = index.kneighbors(queries, 200)
+    for q, query in enumerate(queries):
+        for k in 1, 3:
+            assert_array_equal(index.kneighbors([query], k), ([distances[q, :k]], [rows[q, :k]]))
+        radius = distances[q, 1]
+        found = index.radius_neighbors([query], radius, return_distance=False)[0]
+        assert_array_equal(found, rows[q, distances[q] <= radius])
 
 
 @pytest.mark.parametrize(
@@ -242,6 +275,18 @@ def test_spelling_suggestions_read_under_one_percent_of_the_words():
     )
     assert [[words[i] for i in found] for found in rows] == [["relieve"], ["distance"], ["Zürich"]]
     assert cost.mean() < 0.01 * len(words)
+
+
+@pytest.mark.skipif("sparse_interface" not in get_config(), reason="scikit-learn is too old")
+@pytest.mark.parametrize(
+    ("interface", "kind"), [("sparray", sparse.csr_array), ("spmatrix", sparse.csr_matrix)]
+)
+def test_graphs_follow_the_sparse_interface(interface, kind):
+    X = naive.cloud()
+    index = SimilarityIndex().fit(X)
+    with config_context(sparse_interface=interface):
+        for method in index.kneighbors_graph, index.radius_neighbors_graph, index.transform:
+            assert type(method(X)) is kind
 
 
 @pytest.mark.parametrize("mode", ["distance", "connectivity"])

@@ -94,20 +94,23 @@ class _Refiner:
 
     def _measure_pairs(self, queries: Array, objects: Array) -> None:
         if len(queries):
-            distances = self._measure(queries, objects, self._collector.reach[queries])
+            distances = self._measure(queries, objects, self._collector.reach(queries))
             self._collector.add_pairs(queries, objects, distances)
 
     def limits(self, rows: Array) -> Array:
         """Return the largest bound that an object within each query's reach can have."""
-        return self._length(self._collector.reach[rows])
+        return self._length(self._collector.reach(rows))
 
     def measure_lowest(self, rows: Array, bounds: Array) -> None:
         """Give each query a first reach from its k lowest bounds, which then become NaN."""
-        lowest = Collector(self._collector.k, np.full(len(rows), np.inf))
+        lowest = Collector(Request(self._collector.k, np.full(len(rows), np.inf)))
         lowest.add_block(np.arange(len(rows)), np.arange(bounds.shape[1]), bounds)
         pairs = lowest.matches()
         self._measure_pairs(rows[pairs.queries], pairs.objects)
         bounds[pairs.queries, pairs.objects] = np.nan
+        # No bound rules out a query's duplicates, but once it has k of them no later row can win.
+        for row in np.flatnonzero(self._collector.reach(rows) == 0):
+            bounds[row, self._collector.last_placed(rows[row]) :] = np.nan
 
     def measure_candidates(self, rows: Array, bounds: Array, is_candidate: Array) -> None:
         """Measure the candidates, in growing batches of the lowest bounds if the reach shrinks."""
@@ -175,7 +178,7 @@ class BoundedSearch:
                 is_candidate[too_many] = False
             refiner.measure_candidates(rows, bounds, is_candidate)
 
-        map_chunks(search_chunk, query_chunks(queries, 2 * BLOCK // space.n), queries.threaded)
+        map_chunks(search_chunk, query_chunks(queries.n, 2 * BLOCK // space.n), queries.threaded)
         found = refined.matches()
         found = found.where(~is_scanned[found.queries])
         found = merge_matches([found, scanned.matches()])

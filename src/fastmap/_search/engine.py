@@ -6,7 +6,7 @@ once it is half as large, so there are few, and an object is arranged again only
 
 import copy
 from functools import reduce
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from .._spaces.factory import open_space
 from .._spaces.rows.base import Features
 from .._spaces.spec import MetricSpec
 from .bounded import BoundedSearch, Bounds, group_bounds, pivot_bounds
+from .limits import Tally, check_sample
 from .plans import MAX_PIVOTS, Plan
 from .results import Matches, Request, concatenate_matches, merge_matches
 from .rows import RowSearch
@@ -36,17 +37,38 @@ def join_objects(first: Any, second: Any) -> Any:
     return [*first, *second]
 
 
+class Search(Protocol):
+    """Some objects, arranged so that they can be searched."""
+
+    space: Space
+
+    def search(self, queries: Space, request: Request) -> Matches:
+        """Return each query's matches, in order."""
+
+
 class _Segment(NamedTuple):
     """Consecutive objects of the index."""
 
     objects: Any
     pivot_distances: Array | None
     """Of shape (n_objects, n_pivots), if the plan has pivots."""
-    search: RowSearch | BoundedSearch | Scan
+    search: Search
 
     @property
     def space(self) -> Space:
         return self.search.space
+
+    def answer(self, queries: Space, request: Request) -> Matches:
+        """Return each query's matches in order, unless they cannot fit in memory."""
+        if request.tally is None:
+            matches = self.search.search(queries, request)
+        else:
+            probed = check_sample(queries, self.space, request.only_later, request.tally)
+            matches = self.search.search(queries, request)
+            np.add.at(matches.cost, probed, 1)
+        if self.pivot_distances is not None and queries is not self.space:
+            return matches._replace(cost=matches.cost + self.pivot_distances.shape[1])
+        return matches
 
 
 class Engine:
@@ -59,7 +81,7 @@ class Engine:
         self._segments = [self._make_segment(objects, space, plan.get("table"))]
 
     def _make_segment(self, objects: Any, space: Space, pivot_distances: Array | None) -> _Segment:
-        search: RowSearch | BoundedSearch | Scan
+        search: Search
         if self._plan["kind"] == "rows":
             search = RowSearch(space, self._plan["sketch"])
         elif self._plan["kind"] == "groups":
@@ -125,9 +147,9 @@ class Engine:
         if not queries.cost.is_compiled or queries.table is not None:
             return queries
         X = cast(Features, queries).X
-        if sparse.issparse(X) == sparse.issparse(self._segments[0].objects):
+        if isinstance(X, np.ndarray) == isinstance(self._segments[0].objects, np.ndarray):
             return queries
-        if queries.search.sizes() is not None:  # Bits are packed alike from either.
+        if queries.search.bits() is not None:  # Bits are packed alike from either.
             return queries
         if not sparse.issparse(X):
             return open_space(sparse.csr_array(X), self._spec)
@@ -137,6 +159,8 @@ class Engine:
 
     def _search_segments(self, queries: Space, request: Request, own: int | None) -> Matches:
         """Search every segment. ``own`` is the number of the one that the queries are, if any."""
+        if len(self._segments) == 1:
+            return self._segments[0].answer(queries, request)
         found: list[Matches] = []
         end = 0
         for number, segment in enumerate(self._segments):
@@ -145,12 +169,9 @@ class Engine:
             if request.only_later and own is not None and number < own:
                 continue
             only_later = request.only_later and number == own
-            matches = segment.search.search(queries, request._replace(only_later=only_later))
-            matches = matches._replace(objects=matches.objects + first_object)
-            if segment.pivot_distances is not None and number != own:
-                matches = matches._replace(cost=matches.cost + segment.pivot_distances.shape[1])
-            found.append(matches)
-            if request.k and len(self._segments) > 1:  # Later segments have only these to beat.
+            matches = segment.answer(queries, request._replace(only_later=only_later))
+            found.append(matches._replace(objects=matches.objects + first_object))
+            if request.k:  # Later segments have only these to beat.
                 best = merge_matches(found).nearest(request.k)
                 found = [best]
                 request = request._replace(reach=best.kth_distance(request.k, request.reach))
@@ -158,15 +179,17 @@ class Engine:
 
     def search(self, queries: Space, k: int, radius: float, count_cost: bool) -> Matches:
         """Return each query's k nearest objects or, if k is 0, those within ``radius``."""
-        request = Request(k, np.full(queries.n, radius), count_cost)
+        tally = None if k else Tally(radius)
+        request = Request(k, np.full(queries.n, radius), count_cost, tally=tally)
         return self._search_segments(self._stored_like_objects(queries), request, own=None)
 
     def search_own(
         self, k: int, radius: float, count_cost: bool, only_later: bool = False
     ) -> Matches:
         """Do as `search` for each indexed object; with ``only_later``, among those after it."""
+        tally = None if k else Tally(radius)
         parts = []
         for number, segment in enumerate(self._segments):
-            request = Request(k, np.full(segment.space.n, radius), count_cost, only_later)
+            request = Request(k, np.full(segment.space.n, radius), count_cost, only_later, tally)
             parts.append(self._search_segments(segment.space, request, own=number))
         return concatenate_matches(parts)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
@@ -21,7 +20,7 @@ from .._spaces.blocked import is_dask
 from .._spaces.factory import fit_space, is_pairwise, open_space
 from .engine import Engine, join_objects
 from .plans import plan_automatically, plan_by_embedding
-from .queries import MODES, NeighbourQueries
+from .queries import MODES, NeighbourQueries, sparse_graph
 
 
 def _can_grow(index: "SimilarityIndex") -> bool:
@@ -293,5 +292,5 @@ class SimilarityIndex(NeighbourQueries):
         """
         check_is_fitted(self)
         if is_dask(X):
-            return self._lazily("_place", X, sparse.csr_matrix((0, self.n_samples_fit_)))
+            return self._lazily("_place", X, sparse_graph((0, self.n_samples_fit_)))
         return self._apply("_place", X)

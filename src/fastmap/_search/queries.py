@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.model import SpaceModel
@@ -14,10 +15,16 @@ from .._runtime.types import Array
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
 from .engine import Engine
+from .limits import BYTES_PER_MATCH
 from .results import Matches
 
 MODES = ("connectivity", "distance")
-_BYTES_PER_MATCH = 64  # Its query, object and distance, with the copies that sorting makes.
+
+
+def sparse_graph(*arguments: Any) -> Any:
+    """Return CSR rows as an array or a matrix, as scikit-learn's ``sparse_interface`` says."""
+    wants_array = get_config().get("sparse_interface") == "sparray"
+    return sparse.csr_array(*arguments) if wants_array else sparse.csr_matrix(*arguments)
 
 
 def _split_by_query(values: Array, starts: Array) -> Array:
@@ -44,7 +51,8 @@ class NeighbourQueries(SpaceModel):
 
     def _read_queries(self, X: Any) -> Space | None:
         """Return the space of X. None stands for the indexed objects themselves."""
-        check_is_fitted(self)
+        if "_engine" not in self.__dict__:  # The full check is slow beside a single query.
+            check_is_fitted(self)
         if is_dask(X):
             raise TypeError("Only transform takes a Dask array. Pass its blocks one by one.")
         return None if X is None else self._new_space(X)
@@ -80,7 +88,7 @@ class NeighbourQueries(SpaceModel):
                 f"n_neighbors = {k} and n_samples_fit = {self.n_samples_fit_}. Ask for fewer."
             )
         request = f"Finding {k:,} neighbours of {n_queries:,} objects"
-        check_fits(_BYTES_PER_MATCH * n_queries * k, request, "Ask for fewer.")
+        check_fits(BYTES_PER_MATCH * n_queries * k, request, "Ask for fewer.")
         if queries is None:
             found = self._engine.search_own(k + 1, np.inf, count_cost)
             return found.where(found.queries != found.objects).nearest(k)
@@ -91,7 +99,7 @@ class NeighbourQueries(SpaceModel):
         check_choice("mode", mode, MODES)
         values = found.distances if mode == "distance" else np.ones(len(found.objects))
         shape = found.n_queries, self.n_samples_fit_
-        return sparse.csr_matrix((values, found.objects, found.starts()), shape)
+        return sparse_graph((values, found.objects, found.starts()), shape)
 
     def kneighbors(
         self,
@@ -123,8 +131,9 @@ class NeighbourQueries(SpaceModel):
         cost : ndarray of shape (n_queries,)
             The numbers of true distances, if ``return_cost``.
         """
+        queries = self._read_queries(X)
         with using_threads(self.n_jobs):
-            found = self._nearest(self._read_queries(X), n_neighbors, return_cost)
+            found = self._nearest(queries, n_neighbors, return_cost)
         return _requested_results(
             found.distances.reshape(found.n_queries, -1) if return_distance else None,
             found.objects.reshape(found.n_queries, -1),
@@ -164,8 +173,9 @@ class NeighbourQueries(SpaceModel):
         cost : ndarray of shape (n_queries,)
             The numbers of true distances, if ``return_cost``.
         """
+        queries = self._read_queries(X)
         with using_threads(self.n_jobs):
-            found = self._within_radius(self._read_queries(X), radius, return_cost)
+            found = self._within_radius(queries, radius, return_cost)
         starts = found.starts()
         return _requested_results(
             _split_by_query(found.distances, starts) if return_distance else None,
@@ -230,8 +240,9 @@ class NeighbourQueries(SpaceModel):
         sparse matrix of shape (n_queries, n_samples_fit_)
             In CSR format, with an entry for each neighbour of each query.
         """
+        queries = self._read_queries(X)
         with using_threads(self.n_jobs):
-            found = self._nearest(self._read_queries(X), n_neighbors)
+            found = self._nearest(queries, n_neighbors)
         return self._as_graph(found, mode)
 
     def radius_neighbors_graph(
@@ -259,6 +270,7 @@ class NeighbourQueries(SpaceModel):
         sparse matrix of shape (n_queries, n_samples_fit_)
             In CSR format, with an entry for each neighbour of each query.
         """
+        queries = self._read_queries(X)
         with using_threads(self.n_jobs):
-            found = self._within_radius(self._read_queries(X), radius)
+            found = self._within_radius(queries, radius)
         return self._as_graph(found, mode)

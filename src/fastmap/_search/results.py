@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
+from .limits import Tally
 
 
 class Request(NamedTuple):
@@ -18,6 +19,8 @@ class Request(NamedTuple):
     """Whether `Matches.cost` must be right, even if that is slower."""
     only_later: bool = False
     """Whether the queries are the objects, each of which wants only those after it."""
+    tally: Tally | None = None
+    """Counts the matches of a radius search, and stops one that outgrows the memory."""
 
 
 class Matches(NamedTuple):
@@ -37,8 +40,8 @@ class Matches(NamedTuple):
         """Return the number of queries, with or without matches."""
         return len(self.cost)
 
-    def where(self, keep: Array) -> "Matches":
-        """Return the pairs that a mask or an array of positions selects."""
+    def where(self, keep: Array | slice) -> "Matches":
+        """Return the pairs that a mask, a slice or an array of positions selects."""
         return Matches(self.queries[keep], self.objects[keep], self.distances[keep], self.cost)
 
     def in_order(self) -> "Matches":
@@ -73,6 +76,8 @@ class Matches(NamedTuple):
 
 def concatenate_matches(parts: list[Matches]) -> Matches:
     """Join the matches of consecutive runs of queries, each numbered from zero."""
+    if len(parts) == 1:
+        return parts[0]
     queries = []
     first_query = 0
     for part in parts:

@@ -1,6 +1,6 @@
 """Exact search among dense rows under L1, L2 or the maximum norm.
 
-The rows stand in the leaves of a k-d tree on their sketches. `rows_kernel` scans those.
+The distinct rows stand in the leaves of a k-d tree on their sketches. `rows_kernel` scans those.
 """
 
 from typing import cast
@@ -17,7 +17,10 @@ from .._spaces.base import Space
 from .._spaces.cost import BLOCK, LONGEST_CALL
 from .._spaces.rows.dense_kernels import to_tiles
 from .._spaces.rows.formulas import Absolute, Largest, Squares
-from .collector import NOBODY, Heaps
+from .collector import select
+from .duplicates import find_duplicates
+from .heaps import Heaps, NearTies
+from .limits import Tally
 from .results import Matches, Request, concatenate_matches
 from .rows_kernel import LEAF_SIZE, Cuts, Found, Leaves, Queries, find_home_leaves, scan_leaves
 from .scan import query_chunks
@@ -91,7 +94,10 @@ class RowSearch:
         self.space = space
         self._p = cast(float, space.vectors.p)
         self._formula = {1: Absolute(), 2: Squares(), np.inf: Largest()}[self._p]
-        X = _as_float32_if_exact(space.vectors.points(slice(None)))
+        self._duplicates = find_duplicates(space)
+        self._distinct = None if self._duplicates is None else self._duplicates.first_rows()
+        X = space.vectors.points(slice(None) if self._distinct is None else self._distinct)
+        X = _as_float32_if_exact(X)
         self._sketcher = Sketcher(X, self._p, sketch)
         self._leaves, self._cuts = _build_leaves(X, self._sketcher)
         self._tree = None
@@ -99,11 +105,8 @@ class RowSearch:
         if suits_tree and self._sketcher.keeps_all_columns:
             self._tree = KDTree(X * np.float64(self._sketcher.scale), balanced_tree=False)
 
-    def _scan(self, Q: Array, k: int, radii: Array) -> Matches:
-        """Return candidates for the points Q, in no order and without distances.
-
-        All the answers are among them. ``radii`` are Lp distances between points.
-        """
+    def _prepare_queries(self, Q: Array, radii: Array) -> tuple[Queries, Array]:
+        """Return the points Q as the kernel takes them, and the order that they are then in."""
         sketches, slack = self._sketcher.sketch(Q)
         homes = np.empty(len(Q), np.int64)
         find_home_leaves(sketches, self._cuts, homes)
@@ -112,78 +115,124 @@ class RowSearch:
         float32_rows = self._sketcher.blank_float32_rows(Q)
         self._sketcher.write_float32_rows(Q, float32_rows)
         with np.errstate(over="ignore"):
-            radii = radii[order] * (1 + TIE) + _POINT_ROUNDING * np.abs(Q).max(axis=1)
-            reach = radii * self._sketcher.scale
+            point_slack = self._point_slack(Q)
+            reach = radii[order] * (1 + TIE) * self._sketcher.scale + point_slack
             if self._p == 2:
                 reach = reach**2
-        cost = np.zeros((len(Q), 2), np.int64)
-        queries = Queries(Q, sketches[order], float32_rows, slack[order], homes[order], reach, cost)
-        heaps = Heaps(np.repeat(reach[:, None], k, axis=1), np.full((len(Q), k), NOBODY))
+        queries = Queries(
+            points=Q,
+            sketches=sketches[order],
+            float32_rows=float32_rows,
+            slack=slack[order],
+            point_slack=point_slack,
+            homes=homes[order],
+            reach=reach,
+            cost=np.zeros((len(Q), 2), np.int64),
+        )
+        return queries, order
 
+    def _point_slack(self, Q: Array) -> Array:
+        """Return how far the metric's transform may have moved each point, in the leaves' scale."""
+        if self.space.vectors.are_rows:
+            return np.zeros(len(Q))
+        return _POINT_ROUNDING * np.abs(Q).max(axis=1) * np.float64(self._sketcher.scale)
+
+    def _scan(self, Q: Array, k: int, radii: Array, tally: Tally | None = None) -> Matches:
+        """Return distinct rows as candidates for the points Q, in no order and without distances.
+
+        All the answers are among them. ``radii`` are Lp distances between points.
+        """
+        queries, order = self._prepare_queries(Q, radii)
+        heaps = Heaps.unfilled(queries.reach, k)
+        ties = NearTies.unfilled(len(Q) if k else 0)
         capacity = 0 if k else len(Q) * _PAIRS_PER_QUERY
         while True:
-            found = Found(heaps, np.empty((2, capacity), np.int64))
+            found = Found(heaps, ties, np.empty((2, capacity), np.int64))
             n_pairs = scan_leaves(self._formula, self._p, self._leaves, queries, found)
             if n_pairs <= capacity:
                 break
+            if tally is not None:
+                tally.check(n_pairs)
             capacity = n_pairs
-            cost[:] = 0
+            queries.cost.fill(0)
         if k:
-            filled = heaps.objects != NOBODY
-            owners = np.nonzero(filled)[0]
-            objects = heaps.objects[filled]
+            owners, objects, _ = ties.added_to(heaps, queries.reach)
         else:
             owners, objects = found.pairs[:, :n_pairs]
 
-        n_confirmed, n_leaves_read = cost.T
+        n_confirmed, n_leaves_read = queries.cost.T
         if self._sketcher.keeps_all_columns:
             # A bound on all the columns is as good as a true distance, and costs as much.
-            n_confirmed = np.minimum(n_leaves_read * LEAF_SIZE, self.space.n)
-        return Matches(
-            order[owners], objects, np.empty(len(owners)), n_confirmed[np.argsort(order)]
-        )
+            n_confirmed = np.minimum(n_leaves_read * LEAF_SIZE, len(self._leaves.members))
+        cost = n_confirmed[np.argsort(order)]
+        return Matches(order[owners], objects, np.empty(len(owners)), cost)
 
     def _ask_tree(self, tree: KDTree, Q: Array, k: int) -> Matches:
         """Do as `_scan` for the k nearest, but without counting the cost."""
         with np.errstate(over="ignore"):
             scaled = Q * np.float64(self._sketcher.scale)
+            point_slack = self._point_slack(Q)
         scaled = np.clip(scaled, -_MAX_TREE_VALUE, _MAX_TREE_VALUE)
         distances, objects = tree.query(scaled, k + 1, p=self._p)
-        objects = objects[:, :k]
-        # The tree breaks ties as it likes, and the scan by the objects' numbers.
-        is_clear = distances[:, k - 1] * (1 + TIE) < distances[:, k]
+        # The tree breaks a tie for the last place as it likes, so the scan takes those queries.
+        is_clear = distances[:, k - 1] * (1 + TIE) + point_slack < distances[:, k]
+        owners = np.repeat(np.flatnonzero(is_clear), k)
+        objects = objects[is_clear, :k].ravel()
         tied = np.flatnonzero(~is_clear)
         if len(tied):
             scanned = self._scan(Q[tied], k, np.full(len(tied), np.inf))
-            by_query = np.argsort(scanned.queries, kind="stable")
-            objects[tied] = scanned.objects[by_query].reshape(-1, k)
-        owners = np.repeat(np.arange(len(Q)), k)
-        return Matches(owners, objects.ravel(), np.empty(objects.size), np.zeros(len(Q), np.int64))
+            owners = np.concatenate([owners, tied[scanned.queries]])
+            objects = np.concatenate([objects, scanned.objects])
+        return Matches(owners, objects, np.empty(len(owners)), np.zeros(len(Q), np.int64))
+
+    def _candidates(self, Q: Array, reach: Array, request: Request) -> Matches:
+        """Do as `_scan` by the faster means, and name each set of duplicates by its first row."""
+        k = min(request.k, len(self._leaves.members))
+        if k and not request.count_cost and self._tree is not None:
+            found = self._ask_tree(self._tree, Q, k)
+        else:
+            found = self._scan(Q, k, self.space.vectors.length(reach), request.tally)
+        if self._distinct is None:
+            return found
+        return found._replace(objects=self._distinct[found.objects])
 
     def _query_chunks(self, queries: Space) -> list[slice]:
         """Cut the queries into chunks that are long, yet short enough to interrupt."""
         if queries.n * self.space.n < _MIN_THREADED_PAIRS:
             return [slice(0, queries.n)]
         most = 2 * LONGEST_CALL // self._leaves.sketches.size
-        return query_chunks(queries, int(np.clip(most, LANES, _MAX_CHUNK_QUERIES)))
+        return query_chunks(queries.n, int(np.clip(most, LANES, _MAX_CHUNK_QUERIES)))
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
         measure = self.space.search.pairs_from(queries)
-        k = min(request.k, self.space.n)
+        duplicates = self._duplicates
 
-        def search_chunk(rows: slice) -> Matches:
-            Q = queries.vectors.points(rows)
+        def measured(found: Matches, rows: slice) -> Matches:
+            query_rows = found.queries + rows.start
+            distances = measure(query_rows, found.objects, request.reach[query_rows])
+            return found._replace(distances=distances)
+
+        def find_nearest(rows: slice) -> Matches:
             reach = request.reach[rows]
-            if k and not request.count_cost and self._tree is not None:
-                found = self._ask_tree(self._tree, Q, k)
-            else:
-                found = self._scan(Q, k, self.space.vectors.length(reach))
+            found = self._candidates(queries.vectors.points(rows), reach, request)
+            found = select(measured(found, rows), request.k, reach)
+            if duplicates is None:
+                return found
+            return select(duplicates.expand_nearest(found, request.k), request.k, reach)
+
+        def find_within_radius(rows: slice) -> Matches:
+            reach = request.reach[rows]
+            found = self._candidates(queries.vectors.points(rows), reach, request)
+            if duplicates is not None:
+                if request.tally is not None:
+                    request.tally.check(int(duplicates.counts[found.objects].sum()))
+                found = duplicates.expand_all(found)
             if request.only_later:
                 found = found.where(found.queries + rows.start < found.objects)
-            pair_reach = reach[found.queries]
-            distances = measure(found.queries + rows.start, found.objects, pair_reach)
-            found = found._replace(distances=distances)
-            return found.where(distances <= pair_reach).in_order()
+            if request.tally is not None:
+                request.tally.add(len(found.queries))
+            return select(measured(found, rows), 0, reach)
 
+        search_chunk = find_nearest if request.k else find_within_radius
         return concatenate_matches(map_chunks(search_chunk, self._query_chunks(queries)))

@@ -26,9 +26,10 @@ from .._runtime.lanes import (
     widen,
     zeros,
 )
+from .._runtime.rounding import TIE
 from .._runtime.types import Array
 from .._spaces.rows.formulas import Formula, add_feature
-from .collector import Heaps, push
+from .heaps import NOBODY, Heaps, NearTies, push, push_near_tie
 
 LEAF_SIZE = 4 * LANES
 """The objects in a leaf: one bit each in a word."""
@@ -67,7 +68,9 @@ class Queries(NamedTuple):
     sketches: Array
     float32_rows: Array
     slack: Array
-    """How far rounding may have moved each."""
+    """How far rounding to float32 may have moved each."""
+    point_slack: Array
+    """How far rounding may have moved each in float64, where the metric transforms the rows."""
     homes: Array
     """The leaf that each falls in."""
     reach: Array
@@ -80,6 +83,7 @@ class Found(NamedTuple):
     """Each query's nearest objects or, if the heaps have no columns, a list of pairs."""
 
     heaps: Heaps
+    ties: NearTies
     pairs: Array
     """Queries and objects, of shape (2, capacity)."""
 
@@ -97,6 +101,14 @@ def find_home_leaves(sketches: Array, cuts: Cuts, out: Array) -> None:
             else:
                 low = middle
         out[q] = low
+
+
+@helper
+def _with_near_ties(queries: Queries, q: int, value: float, p: float) -> float:
+    """Return the largest sum that rounding alone could set apart from ``value``."""
+    length = np.sqrt(value) if p == 2 else value
+    length = length * (1 + TIE) + queries.point_slack[q]
+    return length * length if p == 2 else length
 
 
 @helper
@@ -249,8 +261,11 @@ def scan_leaves(formula: Formula, p: float, leaves: Leaves, queries: Queries, fo
                     if not value <= queries.reach[q]:
                         continue
                     if found.heaps.distances.shape[1]:
-                        push(found.heaps, q, value, leaves.members[position])
-                        queries.reach[q] = found.heaps.distances[q, 0]
+                        value, left_out = push(found.heaps, q, value, leaves.members[position])
+                        last_place = found.heaps.distances[q, 0]
+                        queries.reach[q] = _with_near_ties(queries, q, last_place, p)
+                        if left_out != NOBODY and value <= queries.reach[q]:
+                            push_near_tie(found.ties, q, value, left_out)
                         limits[lane] = _float32_limit(queries, q, n_axes, p)
                     else:
                         if n_pairs < found.pairs.shape[1]:

@@ -5,19 +5,20 @@ the panels go by size, and a query skips those whose sizes alone put them out of
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import jit
-from .._runtime.lanes import LANES, count_bits
+from .._runtime.lanes import LANES
 from .._runtime.rounding import ceil_div
 from .._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from .._runtime.types import Array
-from .._spaces.base import Space, as_int64
-from .._spaces.rows.dense_kernels import Lines
-from .collector import Collector
+from .._spaces.base import Space
+from .._spaces.rows.ranges import triangle_ranges
+from .collector import Collector, select
+from .limits import Tally
 from .results import Matches, Request, concatenate_matches
+from .signatures import Signatures, sift, signatures_of
 
 _MAX_PANEL_SIZE = 2**14  # So many objects are prepared together, and their distances stay in cache.
 _MIN_PANEL_SIZE = 1024  # Smaller panels rule out no more than their calls cost.
@@ -26,46 +27,6 @@ _MIN_BLOCK_QUERIES = LANES // 4  # The block kernels take so many queries in a p
 _MAX_CHUNK_QUERIES = 256  # So many fill the lanes of every kernel.
 _PAIRS_PER_CHUNK = 1024  # So many lone pairs hide the cost of a call.
 _N_PROBES = 256  # So many objects show what share of the panels their sizes rule out.
-_MAX_INTEGER_REACH = 2.0**62  # It stands for an infinite reach.
-
-
-class _Signatures(NamedTuple):
-    """For each string, a word with bits for its letters, and its length."""
-
-    words: Array
-    lengths: Array
-
-
-def _signatures_of(space: Space) -> _Signatures | None:
-    words = space.search.signatures()
-    if words is None:
-        return None
-    return _Signatures(words, as_int64(cast(Array, space.search.sizes())))
-
-
-@jit
-def _sift(queries: _Signatures, reach: Array, objects: _Signatures, out: Array) -> int:
-    """Write the pairs that signatures leave within reach; return how many, or -1 if too many.
-
-    One edit takes at most one letter away and adds at most one, and the longer string
-    has more to lose. ``out`` takes queries and objects, and has shape (2, capacity).
-    """
-    n_pairs = 0
-    for q in range(len(reach)):
-        query_word = queries.words[q]
-        limit = np.int64(min(reach[q], _MAX_INTEGER_REACH))
-        for j in range(len(objects.words)):
-            object_word = objects.words[j]
-            extra_length = queries.lengths[q] - objects.lengths[j]
-            lost = np.int64(count_bits(query_word & ~object_word)) + max(-extra_length, 0)
-            gained = np.int64(count_bits(object_word & ~query_word)) + max(extra_length, 0)
-            if max(lost, gained) <= limit:
-                if n_pairs == out.shape[1]:
-                    return -1
-                out[0, n_pairs] = q
-                out[1, n_pairs] = j
-                n_pairs += 1
-    return n_pairs
 
 
 class _Panel(NamedTuple):
@@ -74,12 +35,12 @@ class _Panel(NamedTuple):
     space: Space
     objects: Array
     """Their numbers among all the objects."""
-    signatures: _Signatures | None
+    signatures: Signatures | None
 
 
-def query_chunks(queries: Space, most: int) -> list[slice]:
+def query_chunks(n_queries: int, most: int) -> list[slice]:
     """Cut queries into like chunks, with enough in each for a pass of the block kernels."""
-    return even_chunk_slices(queries.n, most, min(most, _MIN_BLOCK_QUERIES))
+    return even_chunk_slices(n_queries, most, min(most, _MIN_BLOCK_QUERIES))
 
 
 def _cut_into_panels(space: Space, sizes: Array | None) -> list[Array]:
@@ -108,7 +69,7 @@ class Scan:
         self._panels = []
         for number, objects in enumerate(members):
             part = space if is_whole_space else space.take(objects)
-            self._panels.append(_Panel(part, objects, _signatures_of(part)))
+            self._panels.append(_Panel(part, objects, signatures_of(part)))
             self._panel_of[objects] = number
 
     def _panel_bounds(self, sizes: Array | None, rows: Array) -> Array:
@@ -124,7 +85,7 @@ class Scan:
 
     def new_collector(self, request: Request) -> Collector:
         """Return a collector whose reach allows for the rounding of blocks."""
-        return Collector(request.k, request.reach * (1 + self.space.search.block_error))
+        return Collector(request, self.space.search.block_error)
 
     def prepare(
         self, queries: Space, collector: Collector, only_later: bool = False
@@ -134,7 +95,7 @@ class Scan:
         With ``only_later`` the queries are the objects, and skip the panels before their own.
         """
         sizes = None if self._size_ranges is None else queries.search.sizes()
-        signatures = None if collector.k else _signatures_of(queries)
+        signatures = None if collector.k else signatures_of(queries)
         distances_to_panel = [panel.space.search.distances_from(queries) for panel in self._panels]
 
         def try_sifting(rows: Array, panel: _Panel) -> bool:
@@ -143,9 +104,9 @@ class Scan:
                 return False
             capacity = len(rows) * panel.space.n // self.space.cost.scatter
             pairs = np.empty((2, capacity), np.int64)
-            reach = collector.reach[rows]
-            of_rows = _Signatures(signatures.words[rows], signatures.lengths[rows])
-            n_pairs = _sift(of_rows, reach, panel.signatures, pairs)
+            reach = collector.reach(rows)
+            of_rows = Signatures(signatures.words[rows], signatures.lengths[rows])
+            n_pairs = sift(of_rows, reach, panel.signatures, pairs)
             if n_pairs > 0:
                 q, j = pairs[:, :n_pairs]
                 distances = panel.space.search.pairs_from(queries)(rows[q], j, reach[q])
@@ -159,7 +120,7 @@ class Scan:
             # The panels most like these queries come first, and shrink their reach.
             for number in np.argsort(bounds.mean(axis=0), kind="stable"):
                 panel = self._panels[number]
-                visitors = rows[bounds[:, number] <= collector.reach[rows]]
+                visitors = rows[bounds[:, number] <= collector.reach(rows)]
                 if len(visitors) == 0 or try_sifting(visitors, panel):
                     continue
                 block_height = max(_MIN_BLOCK_QUERIES, 2 * queries.cost.block // panel.space.n)
@@ -168,6 +129,17 @@ class Scan:
                     collector.add_block(visitors[part], panel.objects, D)
 
         return scan
+
+    def collect(
+        self, queries: Space, rows: Array, collector: Collector, only_later: bool = False
+    ) -> None:
+        """Do as `prepare` says for many rows, on threads."""
+        scan = self.prepare(queries, collector, only_later)
+        sizes = queries.search.sizes()
+        if sizes is not None:  # Queries of like size visit the same panels.
+            rows = rows[np.argsort(sizes[rows], kind="stable")]
+        chunks = query_chunks(len(rows), _MAX_CHUNK_QUERIES)
+        map_chunks(lambda chunk: scan(rows[chunk]), chunks, queries.threaded)
 
     def finish(self, queries: Space, found: Matches, request: Request) -> Matches:
         """Measure again where a block's rounding could matter, and put the matches in order."""
@@ -188,29 +160,31 @@ class Scan:
             found.distances[some] = measure(found.queries[some], found.objects[some], reach[some])
 
         map_chunks(measure_again, chunk_slices(len(doubtful), _PAIRS_PER_CHUNK), queries.threaded)
-        return found.where(found.distances <= reach).in_order()
+        return select(found, request.k, request.reach)
 
-    def _scan_triangle(self, reach: Array) -> Matches:
+    def _scan_triangle(self, reach: Array, tally: Tally | None) -> Matches:
         """Return the pairs of objects within reach, measuring each pair once."""
         n = self.space.n
         strips, fill = self.space.triangle()
 
         def scan_strip(rows: slice) -> Matches:
-            first_partner = np.arange(rows.start, rows.stop) + 1
-            lines = Lines.between(first_partner, np.full(len(first_partner), n))
-            distances = np.empty(lines.at[-1])
+            ranges = triangle_ranges(rows.start, rows.stop, n)
+            distances = np.empty(ranges.offsets[-1])
             fill(rows, distances)
             near = np.flatnonzero(distances <= reach[rows].max())
-            queries, objects = lines.pairs_at(near)
-            return Matches(queries, objects, distances[near], n - first_partner)
+            if tally is not None:
+                tally.add(len(near))
+            queries, objects = ranges.pairs_at(near)
+            return Matches(queries, objects, distances[near], ranges.stop - ranges.first)
 
         parts = map_chunks(scan_strip, strips, self.space.threaded)
         nobody = np.empty(0, np.int64)
         last_object = Matches(nobody, nobody, np.empty(0), np.zeros(1, np.int64))  # In no strip.
         return concatenate_matches([*parts, last_object])
 
-    def _panels_beat_triangle(self, sizes: Array | None, radius: float) -> bool:
+    def _panels_beat_triangle(self, radius: float) -> bool:
         """Say whether going by panels rules out more pairs than it measures twice."""
+        sizes = self.space.search.sizes()
         if sizes is None:
             return False
         if self._panels[0].signatures is not None:
@@ -222,15 +196,11 @@ class Scan:
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
         collector = self.new_collector(request)
-        sizes = queries.search.sizes()
-        if request.only_later and not self._panels_beat_triangle(sizes, float(request.reach.max())):
-            return self.finish(queries, self._scan_triangle(collector.reach), request)
+        if request.only_later and not self._panels_beat_triangle(float(request.reach.max())):
+            found = self._scan_triangle(collector.reach(slice(None)), request.tally)
+            return self.finish(queries, found, request)
 
-        scan = self.prepare(queries, collector, request.only_later)
-        # Queries of like size visit the same panels.
-        order = np.arange(queries.n) if sizes is None else np.argsort(sizes, kind="stable")
-        chunks = query_chunks(queries, _MAX_CHUNK_QUERIES)
-        map_chunks(lambda chunk: scan(order[chunk]), chunks, queries.threaded)
+        self.collect(queries, np.arange(queries.n), collector, request.only_later)
         found = collector.matches()
         if request.only_later:  # A pair across panels was met from one side only.
             across_panels = self._panel_of[found.queries] != self._panel_of[found.objects]
