@@ -275,6 +275,9 @@ def test_spelling_suggestions_read_under_one_percent_of_the_words():
     )
     assert [[words[i] for i in found] for found in rows] == [["relieve"], ["distance"], ["Zürich"]]
     assert cost.mean() < 0.01 * len(words)
+    row, cost = index.kneighbors(["distanse"], 1, return_distance=False, return_cost=True)
+    assert words[row.item()] == "distance"
+    assert cost.item() < 0.01 * len(words)
 
 
 @pytest.mark.skipif("sparse_interface" not in get_config(), reason="scikit-learn is too old")

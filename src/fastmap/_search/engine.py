@@ -17,12 +17,14 @@ from .._spaces.base import Space
 from .._spaces.factory import open_space
 from .._spaces.rows.base import Features
 from .._spaces.spec import MetricSpec
+from .bits import MIN_TILED_OBJECTS, BitSearch
 from .bounded import BoundedSearch, Bounds, group_bounds, pivot_bounds
 from .limits import Tally, check_sample
 from .plans import MAX_PIVOTS, Plan
 from .results import Matches, Request, concatenate_matches, merge_matches
 from .rows import RowSearch
 from .scan import Scan
+from .strings import StringSearch
 
 
 def join_objects(first: Any, second: Any) -> Any:
@@ -90,6 +92,10 @@ class Engine:
             search = BoundedSearch(space, pivot_bounds(space, self._pivots, pivot_distances))
         elif space.search.lower_bounds(space) is not None:
             search = BoundedSearch(space, cast(Bounds, space.search.lower_bounds))
+        elif space.n >= MIN_TILED_OBJECTS and space.search.bits() is not None:
+            search = BitSearch(space)
+        elif space.search.signatures() is not None:
+            search = StringSearch(space)
         else:
             search = Scan(space)
         return _Segment(objects, pivot_distances, search)
@@ -98,6 +104,11 @@ class Engine:
     def n_objects(self) -> int:
         """Return the number of objects."""
         return sum(segment.space.n for segment in self._segments)
+
+    @property
+    def only_counts(self) -> bool:
+        """Say whether a search only counts bits or edits, and so calls no BLAS routine."""
+        return isinstance(self._segments[0].search, BitSearch | StringSearch)
 
     def all_objects(self) -> Any:
         """Return all the objects in one container."""

@@ -1,5 +1,6 @@
 """The questions that an index answers, as scikit-learn's ``NearestNeighbors`` puts them."""
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,11 @@ class NeighbourQueries(SpaceModel):
         if is_dask(X):
             raise TypeError("Only transform takes a Dask array. Pass its blocks one by one.")
         return None if X is None else self._new_space(X)
+
+    def _using_threads(self, queries: Space | None) -> AbstractContextManager[None]:
+        """Return `using_threads`. Limiting BLAS would take longer than some lone queries do."""
+        is_lone = queries is not None and queries.n == 1
+        return using_threads(self.n_jobs, blas=not (is_lone and self._engine.only_counts))
 
     def _read_radius(self, radius: float | None) -> float:
         if radius is None:
@@ -132,7 +138,7 @@ class NeighbourQueries(SpaceModel):
             The numbers of true distances, if ``return_cost``.
         """
         queries = self._read_queries(X)
-        with using_threads(self.n_jobs):
+        with self._using_threads(queries):
             found = self._nearest(queries, n_neighbors, return_cost)
         return _requested_results(
             found.distances.reshape(found.n_queries, -1) if return_distance else None,
@@ -174,7 +180,7 @@ class NeighbourQueries(SpaceModel):
             The numbers of true distances, if ``return_cost``.
         """
         queries = self._read_queries(X)
-        with using_threads(self.n_jobs):
+        with self._using_threads(queries):
             found = self._within_radius(queries, radius, return_cost)
         starts = found.starts()
         return _requested_results(
@@ -241,7 +247,7 @@ class NeighbourQueries(SpaceModel):
             In CSR format, with an entry for each neighbour of each query.
         """
         queries = self._read_queries(X)
-        with using_threads(self.n_jobs):
+        with self._using_threads(queries):
             found = self._nearest(queries, n_neighbors)
         return self._as_graph(found, mode)
 
@@ -271,6 +277,6 @@ class NeighbourQueries(SpaceModel):
             In CSR format, with an entry for each neighbour of each query.
         """
         queries = self._read_queries(X)
-        with using_threads(self.n_jobs):
+        with self._using_threads(queries):
             found = self._within_radius(queries, radius)
         return self._as_graph(found, mode)

@@ -1,4 +1,4 @@
-"""A lower bound on edit distance, from the lengths of two strings and the letters that they hold."""
+"""A lower bound on edit distance, from the lengths of two strings and their letters."""
 
 from typing import NamedTuple, cast
 
@@ -30,7 +30,9 @@ def signatures_of(space: Space) -> Signatures | None:
 
 
 @helper
-def _least_edits(word: np.uint64, length: int, other_word: np.uint64, other_length: int) -> int:
+def _least_edits(
+    word: np.uint64, length: int, other_word: np.uint64, other_length: int
+) -> np.int64:
     """Return the bound.
 
     One edit takes at most one letter away and adds at most one, and the longer string
