@@ -81,7 +81,9 @@ def stress(
     """
     check_switch("metric_mds", metric_mds)
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state, order_only=not metric_mds
+        )
         if not metric_mds:
             return nonmetric_stress(given)
         return metric_measure(given, Stress()).value()
@@ -327,7 +329,9 @@ def point_stress(
     """
     check_switch("metric_mds", metric_mds)
     with using_threads(n_jobs):
-        given = read_comparison(X, Y, metric, metric_params, weights, max_pairs, random_state)
+        given = read_comparison(
+            X, Y, metric, metric_params, weights, max_pairs, random_state, order_only=not metric_mds
+        )
         if not metric_mds:
             return nonmetric_shares(given)
         return metric_measure(given, Stress(), by_object=True).shares()

@@ -10,10 +10,13 @@ from sklearn.isotonic import IsotonicRegression
 
 from fastmap._losses.measures import fitted_stress
 from fastmap._losses.stress import Stress
+from fastmap._runtime import small
 from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.table_checks import read_weights
 from fastmap.metrics import point_stress, sammon_stress, sstress, stress
 from tests import naive
+from tests.mds.gaps import fields
+from tests.process import run_python
 
 MEASURES = pytest.mark.parametrize(
     ("measure", "loss"), [(stress, "stress"), (sammon_stress, "sammon"), (sstress, "sstress")]
@@ -39,7 +42,9 @@ def test_formulas_in_every_space(measure, loss, n):
 
 
 @MEASURES
-def test_weights_and_missing_pairs(measure, loss, rng):
+@pytest.mark.parametrize("max_small", [300, 0], ids=["numpy", "compiled"])
+def test_weights_and_missing_pairs(measure, loss, max_small, rng, monkeypatch):
+    monkeypatch.setattr(small, "MAX_OBJECTS", max_small)
     X = naive.cloud()
     D, w = pdist(X), rng.integers(3, size=1770).astype(float)
     D[::7] = np.nan
@@ -53,7 +58,7 @@ def test_weights_and_missing_pairs(measure, loss, rng):
 def test_an_estimate_is_close_and_keeps_to_its_budget(measure, loss):
     X, metric = naive.cloud(700), naive.Counted()
     estimate = measure(X, X[:, :2], metric=metric, max_pairs=10_000, random_state=0)
-    assert metric.calls == 10_000
+    assert metric.calls == 10_000 + 1  # One more call checks that it is a distance.
     assert estimate == pytest.approx(measure(X, X[:, :2]), rel=0.05)
     assert measure(X, X[:, :2], max_pairs=10**9) == measure(X, X[:, :2])
 
@@ -86,6 +91,62 @@ def test_memory_is_bounded():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6  # All pairs would take 1,600 MB.
+
+
+def test_only_the_order_of_a_table_counts_for_kruskals_stress():
+    X = naive.cloud(30)
+    shifted = pdist(X) - 3
+    assert shifted.min() < 0
+    found = stress(shifted, X[:, :2], metric="precomputed", metric_mds=False)
+    assert found == pytest.approx(naive.kruskal(pdist(X), X[:, :2]))
+
+
+@pytest.mark.parametrize("metric_mds", [True, False])
+def test_a_sparse_table_is_measured_as_the_table_with_nan_is(metric_mds, rng):
+    X = naive.cloud(80)
+    table = fields.random_pairs(X, 20, 0.1, rng)
+    weights = squareform(rng.integers(3, size=3160).astype(float))
+    for measure in stress, point_stress:
+        measure = partial(measure, Y=X[:, :2], metric="precomputed", metric_mds=metric_mds)
+        expected = measure(fields.with_nan(table), weights=weights)
+        assert_allclose(measure(table, weights=weights), expected)
+        assert_allclose(measure(table.T, weights=sparse.csr_array(weights)), expected)
+        assert_allclose(measure(fields.with_nan(table), weights=sparse.triu(weights)), expected)
+        assert_allclose(measure(table, weights=weights, max_pairs=table.nnz), expected)
+    options = {"metric": "precomputed", "metric_mds": metric_mds, "random_state": 0}
+    estimate = stress(table, X[:, :2], max_pairs=500, **options)
+    assert estimate != stress(table, X[:, :2], **options) == pytest.approx(estimate, rel=0.1)
+    with pytest.raises(ValueError, match="Every pair is missing"):
+        stress(sparse.csr_array((80, 80)), X[:, :2], **options)
+
+
+def test_measuring_a_sparse_table_makes_no_dense_one(rng):
+    X = fields.square(20_000, rng)
+    table = fields.near_pairs(X, 8, 0.01, rng)
+    tracemalloc.start()
+    found = [stress(table, X, metric="precomputed", metric_mds=flag) for flag in (True, False)]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == pytest.approx([0.01, 0.01], rel=0.1)
+    assert peak < 40e6  # All pairs would take 1,600 MB.
+
+
+def test_small_measures_compile_nothing():
+    code = """
+        import sys
+        import numpy as np
+        from fastmap import metrics
+
+        X = np.random.default_rng(0).random((300, 4))
+        weights = np.ones(44_850)
+        for name in metrics.__all__:
+            for options in {}, {"max_pairs": 5000}, {"weights": weights, "metric": "cosine"}:
+                getattr(metrics, name)(X, X[:, :2], **options)
+        metrics.point_stress(X, X[:, :2], metric_mds=False)
+        metrics.stress(X, X[:, :2], metric_mds=False)
+        print("numba" in sys.modules)
+    """
+    assert run_python(code) == "False"
 
 
 def test_degenerate_and_bad_layouts():

@@ -83,9 +83,13 @@ def read_comparison(
     weights: Any,
     max_pairs: int | None,
     random_state: Seed,
+    order_only: bool = False,
 ) -> Comparison:
-    """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows."""
-    spec = make_spec(metric, metric_params, allow_missing=True)
+    """Check the arguments of a stress measure; of Dask arrays, fetch a sample of rows.
+
+    With ``order_only``, as for the non-metric measures, a table may have negative entries.
+    """
+    spec = make_spec(metric, metric_params, allow_missing=True, order_only=order_only)
     rng = make_rng(random_state)
     if max_pairs is not None:
         check_count("max_pairs", max_pairs)
