@@ -7,10 +7,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist, squareform
+from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 
 from fastmap import ClassicalMDS, metrics
+from fastmap._mds.classical.squares import SquaredDistances
+from fastmap._spaces.tables import TableSpace
 from tests import data, naive
+
+pytestmark = pytest.mark.filterwarnings("ignore:explained_variance_ratio_ adds up")
 
 
 def assert_same_axes(Y, expected, atol=1e-6):
@@ -45,7 +50,7 @@ def test_it_agrees_with_scikit_learn():
     assert_same_axes(ours.embedding_, theirs.embedding_)
 
 
-@given(st.integers(161, 260), st.integers(1, 6), st.integers(1, 7), st.booleans())
+@given(st.integers(150, 400), st.integers(1, 6), st.integers(1, 7), st.booleans())
 def test_axes_beyond_the_rank_are_zero(n, rank, k, single):
     X = naive.cloud(n, 6)[:, :rank]
     model = ClassicalMDS(k, metric="precomputed").fit(pdist(X).astype("f4" if single else "f8"))
@@ -99,3 +104,41 @@ def test_many_objects_take_linearly_many_distances():
     Y = ClassicalMDS(metric=Blocks(), random_state=0).fit_transform(X)
     assert sum(asked) < 300 * len(X)
     assert_allclose(squareform(pdist(Y[:50])), cdist(X[:50], X[:50]), atol=1e-8)
+
+
+@pytest.mark.parametrize("n", [2, 300, 301, 1603])
+@pytest.mark.parametrize("form", ["square", "condensed", "shuffled"])
+@pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-5), ("f8", 1e-12)])
+def test_products_with_the_squared_distances(n, form, dtype, rtol, rng):
+    condensed = rng.random(n * (n - 1) // 2).astype(dtype)
+    square = squareform(condensed)
+    space = TableSpace(condensed if form == "condensed" else square)
+    if form == "shuffled":
+        order = rng.permutation(n)
+        space, square = space.take(order), square[np.ix_(order, order)]
+    V = rng.random((3, n))
+    expected = V @ (square.astype(float) / 3) ** 2
+    assert_allclose(SquaredDistances(space, 3.0).multiply(V), expected, rtol=rtol)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1, 1e25])
+def test_a_float32_table_gives_the_axes_of_its_float64_twin(scale):
+    D = (naive.distance_matrix(np.abs(naive.cloud(400, 9)), "braycurtis") * scale).astype("f4")
+    single, double = (ClassicalMDS(6, metric="precomputed").fit(T) for T in (D, D.astype(float)))
+    assert single.embedding_.dtype == np.float32
+    assert_same_axes(single.embedding_.astype(float), double.embedding_, 1e-5)
+    assert_same_axes(single.transform(D).astype(float), single.embedding_, 1e-5)
+
+
+def test_shares_that_pass_one_are_kept_and_warned_of():
+    with pytest.warns(UserWarning, match="adds up to 1[12].*square roots"):
+        model = ClassicalMDS(metric="cosine").fit(load_iris().data)
+    assert model.explained_variance_ratio_[0] == pytest.approx(1.15, abs=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_square_roots_of_cosine_distances_explain_everything_without_a_warning(dtype):
+    D = np.sqrt(pdist(load_iris().data, "cosine")).astype(dtype)
+    model = ClassicalMDS(4, metric="precomputed").fit(D)
+    assert model.explained_variance_ratio_.sum() == pytest.approx(1)
