@@ -10,7 +10,7 @@ from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
 from ..._spaces.base import Space, count_pairs
-from ..._spaces.graphs.paths import Adjacency
+from ..._spaces.graphs.path_kernels import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, as_table
 from ..fit import Layout, fit_layout

@@ -1,1 +1,1 @@
-"""Placing objects against a map that stays fixed."""
+"""Placing objects against a map that stays fixed. Start reading at anchors.py."""

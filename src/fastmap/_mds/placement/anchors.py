@@ -1,29 +1,57 @@
-"""Placing objects against a fixed layout, each by minimising its own loss."""
+"""Placing objects against a fixed layout, each by minimising its own loss.
 
-from typing import TypedDict
+1. An object that is one of the anchors takes that anchor's place (`identity`).
+2. Any other starts at its nearest anchor, and seeks its lowest minimum (`minimiser`).
+"""
+
+from functools import cached_property
+from typing import NotRequired, TypedDict
 
 import numpy as np
+from scipy import sparse
 
 from ..._losses import LOSSES
+from ..._losses.base import Loss
 from ..._losses.kruskal import Kruskal
-from ..._losses.pairs import TINY, Objective, Pairs
+from ..._losses.pairs import TINY, Pairs
 from ..._losses.ranks import Curve, decode, encode
 from ..._losses.samples import known_weights
 from ..._runtime.centre import robust_centre
-from ..._runtime.lanes import by_axis
 from ..._runtime.overflow import finite_coordinates
 from ..._runtime.progress import ProgressCallback, no_progress
+from ..._runtime.rounding import ceil_div
+from ..._runtime.small import is_small
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array, DType
 from ..._spaces.base import Items, Space
-from ..descent.kernels import Points
-from .relative import relax
+from ..._spaces.entries import row_of_each_entry
+from ..gaps.placement import place_from_pairs
+from . import batches
+from .identity import Recogniser, Witnesses
+from .kernels import as_points
+from .minimiser import Minimiser
+from .route import is_small_placement
 
-_FAR = 1e4  # In units. Beyond it, float32 cannot tell the anchors apart.
-_FAR_PROBES = 4  # Anchors that show an object to be far, as it then is from all.
-# Each float type's tolerance is about as fine as its sums allow. A batch starts close.
-_TOLERANCES, _BATCH_TOLERANCE = {np.float32: 1e-5, np.float64: 1e-9}, 1e-4
-_REMOTENESS_PROBES = 32  # A mean of so many distances has a sixth of the noise of one.
-_MOST_DUPLICATES = 64  # Compared for one object, which keeps its cost linear in the anchors.
+_TOLERANCES = {np.float32: 1e-5, np.float64: 1e-9}
+"""About as fine as the sums of each float type allow."""
+
+_FAR = 1e4
+"""In units. From beyond this, float32 cannot tell the anchors apart."""
+
+_FAR_PROBES = 4
+"""So many anchors show that an object is far, as it then is from all of them."""
+
+_MIN_CHUNKS = 32
+"""Chunks grow beyond one block of distances only while so many threads can each have one."""
+
+_MAX_BLOCKS_A_CHUNK = 4
+"""More blocks would leave the cache between an object's descents."""
+
+_REMOTENESS_PROBES = 32
+"""A mean of so many distances has a sixth of the noise of one."""
+
+_FEW_KNOWN = 64
+"""An object with gaps and only so many distances has minima that the map's shape does not show."""
 
 
 class Anchors(TypedDict):
@@ -31,131 +59,228 @@ class Anchors(TypedDict):
 
     items: Items
     places: Array
+    """In the user's units, of shape (n_anchors, n_axes)."""
     mass: Array
     """How many objects each stands for."""
     remoteness: Array | None
     """Each one's mean distance from the others, if known."""
     loss: str
     floor: float
+    """That of the loss, in `unit`."""
     unit: float
     duplicate_radius: float
-    """An object this close to an anchor takes its place."""
+    """In the user's units. Only an object this close to an anchor can be that anchor."""
+    witnesses: NotRequired[Witnesses | None]
+    """What else such an object must agree in, if anything."""
     zeros_may_differ: bool
     """Whether anchors at distance zero from each other may be in different places."""
     float32_suffices: bool
+    """Whether the map is rough enough for objects to be placed in float32."""
     curve: Curve | None
     """For non-metric scaling."""
 
 
 def remoteness(space: Space, rows: Array, unit: float) -> Array | None:
-    """Return each of some objects' mean distance from the rest of them, judged by a few."""
+    """Return the mean distance of each of some objects from the rest of them, judged by a few."""
     if space.has_missing or len(rows) == 1:
         return None
-    probes = rows[:: -(-len(rows) // _REMOTENESS_PROBES)]
+    probes = rows[:: ceil_div(len(rows), _REMOTENESS_PROBES)]
     sums = space.distances_to(space.items(probes), unit)(rows).sum(axis=1)
-    return sums / (len(probes) - np.isin(rows, probes)) if sums.all() else None
+    if not sums.all():
+        return None
+    # A probe's distance from itself does not count.
+    return sums / np.where(np.isin(rows, probes), len(probes) - 1, len(probes))
+
+
+def _loss_of(anchors: Anchors) -> Loss:
+    curve = anchors["curve"]
+    if curve is not None:
+        return Kruskal(ratio=curve["ratio"])
+    return LOSSES[anchors["loss"]](anchors["floor"])
 
 
 class Placer:
-    """Anchors made ready for the kernels, in one float type and in their unit."""
+    """Anchors made ready to place objects, whose distances are of type `dtype` and in `unit`.
 
-    def __init__(self, anchors: Anchors, dtype: DType) -> None:
-        self.anchors, self.dtype, self.unit = anchors, dtype, anchors["unit"]
+    ``n_objects`` says how many are to come in all. Few are placed without any kernel.
+    """
+
+    def __init__(self, anchors: Anchors, dtype: DType, n_objects: int | None = None) -> None:
+        self.anchors = anchors
+        self.unit = anchors["unit"]
+        n_anchors = len(anchors["places"])
+        self.is_compiled = n_objects is None or not is_small_placement(n_objects, n_anchors)
+        self.dtype = dtype if self.is_compiled else np.float64
+        self._loss = _loss_of(anchors)
         self._origin = robust_centre(anchors["places"])
         self._places = (anchors["places"] - self._origin) / self.unit
-        mass = by_axis(anchors["mass"][:, None] / anchors["mass"].mean(), dtype)[0]
-        self._points = Points(by_axis(self._places, dtype), mass)
+        self._mass = anchors["mass"] / anchors["mass"].mean()
+        self._radius = anchors["duplicate_radius"] / self.unit
+        self._recogniser = Recogniser(self._places, anchors.get("witnesses"), self._radius)
         self._centrality = None
-        if (remote := anchors["remoteness"]) is not None:  # Kept where no product overflows.
-            self._centrality = np.maximum(remote.min() / remote, TINY).astype(dtype)
-        self._curve = curve = anchors["curve"]
-        loss = Kruskal(ratio=curve["ratio"]) if curve else LOSSES[anchors["loss"]](anchors["floor"])
-        self._objective = Objective.of(loss, self._places.shape[1])
+        remote = anchors["remoteness"]
+        if remote is not None:
+            # It is at most 1, so that no product with a distance overflows.
+            self._centrality = np.maximum(remote.min() / remote, TINY).astype(self.dtype)
 
-    def _relax(self, D: Array, W: Array | None, within: Array | None, Y: Array) -> None:
-        pairs = Pairs(D.ravel(), None if W is None else W.ravel())
-        if self._curve is not None:
-            floors, ceilings = np.empty((2, D.size), self.dtype)
-            decode(encode(D, self._curve["knots"]), self._curve, floors, ceilings)
-            pairs = Pairs(floors, None if W is None else W.astype(self.dtype).ravel(), ceilings)
-        batch = None if within is None else Pairs(within.ravel())
-        tol = _TOLERANCES[self.dtype] if within is None else _BATCH_TOLERANCE
-        relax(self._objective, pairs, batch, self._points, Y, tol)
+    @cached_property
+    def _minimiser(self) -> Minimiser:
+        return Minimiser(self._loss, self._places, self._mass, self.dtype, self.is_compiled)
 
-    def _best_duplicate(self, D: Array) -> int:
-        """Of several anchors at distance zero, return the one that suits the rest."""
-        duplicates = np.flatnonzero(np.nanmin(D) >= D)[:_MOST_DUPLICATES]
-        if len(duplicates) == 1:
-            return int(duplicates[0])
-        d = np.linalg.norm(self._places[duplicates, None] - self._places, axis=2)
-        return int(duplicates[np.nansum((d - D) ** 2, axis=1).argmin()])
+    def nearest(self, D: Array, has_missing: bool = False) -> tuple[Array, Array]:
+        """Return each object's nearest anchor, and whether the object is that anchor.
 
-    def nearest(self, D: Array, missing: bool = False) -> tuple[Array, Array]:
-        """Return each object's nearest anchor, and whether it is in the same place.
-
-        Nearness is relative to an anchor's remoteness. Among wide rows a few central anchors
-        are nearest to most objects, which would all roll down one side of the map from there.
+        D has shape (n_objects, n_anchors). Nearness is relative to an anchor's remoteness. Among
+        wide rows a few central anchors are the nearest to most objects, which would all roll
+        down one side of the map from there.
         """
         relative = D if self._centrality is None else D * self._centrality
-        nearest = np.nanargmin(relative, axis=1) if missing else relative.argmin(axis=1)
-        duplicate = D[np.arange(len(D)), nearest] <= self.anchors["duplicate_radius"] / self.unit
-        for i in np.flatnonzero(duplicate) if self.anchors["zeros_may_differ"] else ():
-            nearest[i] = self._best_duplicate(D[i])
-        return nearest, duplicate
+        nearest = np.nanargmin(relative, axis=1) if has_missing else relative.argmin(axis=1)
+        is_anchor = D[np.arange(len(D)), nearest] <= self._radius
+        zero_is_proof = (
+            self.anchors.get("witnesses") is None and not self.anchors["zeros_may_differ"]
+        )
+        if zero_is_proof or not is_anchor.any():
+            return nearest, is_anchor
+
+        suspects = np.flatnonzero(is_anchor)
+        close = np.flatnonzero(D[suspects] <= self._radius)
+        positions, candidates = np.divmod(close, D.shape[1])
+        rows, anchors = self._recogniser.recognise(
+            suspects[positions], candidates, lambda rows, columns: D[rows, columns]
+        )
+        is_anchor[:] = False
+        is_anchor[rows] = True
+        nearest[rows] = anchors
+        return nearest, is_anchor
 
     def place(
         self,
         D: Array,
-        missing: bool = False,
+        has_missing: bool = False,
         within: Array | None = None,
         start: Array | None = None,
     ) -> Array:
-        """Return coordinates from distances to the anchors, which it may overwrite.
+        """Return coordinates in the user's units, of shape (n_objects, n_axes).
 
-        The search begins at ``start``, or else at the `nearest` anchor. With ``within``,
-        the distances among the objects, they then move on as one batch.
+        D has shape (n_objects, n_anchors), and may be overwritten. The first descent begins at
+        ``start``, or else at the nearest anchor. With ``within``, of shape (n_batches,
+        batch_size, batch_size), the objects then move on in batches that have those distances.
         """
-        nearest, duplicate = self.nearest(D, missing)
+        nearest, is_anchor = self.nearest(D, has_missing)
         out = self.anchors["places"][nearest].astype(np.float64)
-        if duplicate.all():
+        is_new = ~is_anchor
+        if has_missing:
+            is_known = ~np.isnan(D)
+            n_known = is_known.sum(axis=1)
+            has_few = is_new & (n_known <= _FEW_KNOWN) & (n_known < D.shape[1])
+            if has_few.any():
+                out[has_few] = self._place_by_few(D[has_few], is_known[has_few])
+                is_new &= ~has_few
+        if not is_new.any():
             return out
-        moving = ~duplicate if duplicate.any() and within is None else slice(None)
-        D, Y = D[moving], self._places[nearest[moving]]
+
+        Y = self._places[nearest]
         if start is not None:
-            Y = (start[moving] - self._origin) / self.unit
-        self._relax(D, known_weights(D, None, missing), None, Y)
+            Y[is_new] = (start[is_new] - self._origin) / self.unit
+        tol = _TOLERANCES[self.dtype] if within is None else batches.TOLERANCE
+        new_distances = D if is_new.all() else D[is_new]
+        pairs = self._targets(new_distances, has_missing)
+        Y[is_new] = self._minimiser.minimise(pairs, Y[is_new], tol)
         if within is not None:
-            self._relax(D, None, within, Y)
-        out[~duplicate] = (Y if within is None else Y[~duplicate]) * self.unit + self._origin
+            anchors = as_points(self._places, self._mass, self.dtype)
+            batches.settle_batches(self._loss, D, within, anchors, Y)
+        out[is_new] = Y[is_new] * self.unit + self._origin
         return out
+
+    def place_known(self, known: sparse.csr_array) -> Array:
+        """Return what `place` does, given the known distances alone, in the user's units."""
+        objects = row_of_each_entry(known)
+        keys = objects.astype(np.int64) * known.shape[1] + known.indices
+
+        def look_up(rows: Array, columns: Array) -> Array:
+            wanted = rows.astype(np.int64) * known.shape[1] + columns
+            entries = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            return np.where(keys[entries] == wanted, known.data[entries] / self.unit, np.nan)
+
+        is_close = known.data <= self.anchors["duplicate_radius"]
+        rows, anchors = self._recogniser.recognise(
+            objects[is_close], known.indices[is_close], look_up
+        )
+        Y = np.empty((known.shape[0], self._places.shape[1]))
+        Y[rows] = self.anchors["places"][anchors]
+        new = np.setdiff1d(np.arange(len(Y)), rows, assume_unique=True)
+        if len(new):
+            Y[new] = place_from_pairs(known[new], self.anchors)
+        return Y
+
+    def _place_by_few(self, D: Array, is_known: Array) -> Array:
+        starts = np.concatenate([[0], np.cumsum(is_known.sum(axis=1))])
+        distances = D[is_known].astype(np.float64) * self.unit
+        known = sparse.csr_array((distances, np.nonzero(is_known)[1], starts), D.shape)
+        return place_from_pairs(known, self.anchors)
+
+    def _targets(self, D: Array, has_missing: bool) -> Pairs:
+        """Return the lengths that the pairs aim at, and their weights."""
+        W = known_weights(D, None, has_missing)
+        curve = self.anchors["curve"]
+        if curve is None:
+            return Pairs(D, W)
+        floors, ceilings = np.empty((2, *D.shape), self.dtype)
+        codes = encode(D, curve["knots"], compiled=self.is_compiled)
+        decode(codes, curve, floors, ceilings, compiled=self.is_compiled)
+        return Pairs(floors, None if W is None else W.astype(self.dtype), ceilings)
+
+
+def _refuse_rows_without_distances(has_none: Array, first_row: int) -> None:
+    if has_none.any():
+        raise ValueError(
+            f"Row {first_row + has_none.argmax()} has no known distance to the fitted "
+            "objects that the model kept, so it cannot be placed. Drop it or add one."
+        )
+
+
+def _chunks(space: Space, n_anchors: int) -> list[slice]:
+    """Cut the objects into runs. Long ones hide Python's overhead, which threads cannot share."""
+    shortest = max(1, space.cost.block // n_anchors)
+    longest = shortest * _MAX_BLOCKS_A_CHUNK if space.cost.is_cheap else shortest
+    return chunk_slices(space.n, int(np.clip(space.n // _MIN_CHUNKS, shortest, longest)))
 
 
 def place(space: Space, anchors: Anchors, on_progress: ProgressCallback = no_progress) -> Array:
-    """Return the coordinates of every object of a checked space."""
-    m, k = anchors["places"].shape
-    out = np.empty((space.n, k), space.dtype)
-    # A far object is measured twice, which only compiled distances can afford.
-    single = anchors["float32_suffices"] and space.cost.is_compiled
-    placer = Placer(anchors, np.float32 if single else np.float64)
-    dtype = placer.dtype if anchors["curve"] is None else np.float64  # Ranks need every digit.
-    distances_of = space.distances_to(anchors["items"], placer.unit, dtype)
+    """Return the coordinates of a checked space's objects, of shape (n_objects, n_axes)."""
+    n_anchors, n_axes = anchors["places"].shape
+    known = space.known_pairs()
+    if known is not None:
+        known = known[:, anchors["items"]].sorted_indices()
+        _refuse_rows_without_distances(np.diff(known.indptr) == 0, 0)
+        Y = Placer(anchors, np.float64).place_known(known)
+        on_progress(space.n)
+        return finite_coordinates(Y, space.dtype)
 
-    def work(rows: slice) -> None:
+    # A far object is measured twice, which only compiled distances can afford. A small map
+    # keeps to float64, so that its kernels agree with NumPy.
+    in_float32 = anchors["float32_suffices"] and space.cost.is_compiled and not is_small(n_anchors)
+    placer = Placer(anchors, np.float32 if in_float32 else np.float64, space.n)
+    if not placer.is_compiled:
+        space = space.uncompiled()
+    # Ranks need every digit of a distance.
+    dtype = placer.dtype if anchors["curve"] is None else np.float64
+    distances_of = space.distances_to(anchors["items"], placer.unit, dtype)
+    out = np.empty((space.n, n_axes), space.dtype)
+
+    def place_chunk(rows: slice) -> None:
         D = distances_of(rows)
-        if space.has_missing and (unknown := np.isnan(D).all(axis=1)).any():
-            raise ValueError(
-                f"Row {rows.start + unknown.argmax()} has no known distance to the fitted "
-                "objects that the model kept, so it cannot be placed. Drop it or add one."
-            )
-        far = np.flatnonzero(
-            np.fmax.reduce(D[:, :_FAR_PROBES], axis=1) > (_FAR if single else np.inf)
-        )
+        if space.has_missing:
+            _refuse_rows_without_distances(np.all(np.isnan(D), axis=1), rows.start)
+        is_far = np.fmax.reduce(D[:, :_FAR_PROBES], axis=1) > _FAR
         Y = placer.place(D, space.has_missing)
-        if len(far):
-            D = space.between(rows.start + far, anchors["items"]) / placer.unit
-            Y[far] = Placer(anchors, np.float64).place(D, space.has_missing)
+        if in_float32 and is_far.any():
+            far_rows = rows.start + np.flatnonzero(is_far)
+            D = space.between(far_rows, anchors["items"]) / placer.unit
+            Y[is_far] = Placer(anchors, np.float64).place(D, space.has_missing)
         out[rows] = finite_coordinates(Y, space.dtype)
         on_progress(rows.stop - rows.start)
 
-    space.map(work, m)
+    map_chunks(place_chunk, _chunks(space, n_anchors), space.threaded)
     return out
