@@ -39,7 +39,7 @@ _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
 _CANDIDATES = 48  # Places from which to look for another minimum: a few in each part of the map.
-_SUSPECTS = 48  # The objects whose best other place is followed to its minimum, in each round.
+_SUSPECTS = 32  # The objects whose best other place is followed to its minimum, in each round.
 _RELOCATION_STEPS = 6  # Enough to tell which of two minima is lower.
 _STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
 
@@ -84,31 +84,49 @@ def _separations(points: Array, Y: Array) -> Separation:
     return Separation(lengths, squares, 1 / lengths)
 
 
+def _other_places(stress: MetricStress, Y: Array, radii: Array) -> tuple[Array, Array]:
+    """Return the best place elsewhere for each object, and its stress there over that at home."""
+    D = stress.to_square(stress.D)
+    centred = Y - Y.mean(axis=1, keepdims=True)
+
+    def stress_at(points: Array) -> Array:
+        return np.vecdot(stress.stiffness, np.square(_separations(points, Y).length - D))
+
+    # Every object's stress at some others' places is two products. Their mirror images reach
+    # the empty side of the map, where an outlier may belong.
+    step = ceil_div(Y.shape[1], _CANDIDATES)
+    places = np.concatenate([Y[:, ::step], (Y - 2 * centred)[:, :: 2 * step]], axis=1)
+    d = _separations(places, Y)
+    table = d.square @ stress.stiffness - d.length @ (2 * stress.stiffness * D)
+    table += np.vecdot(stress.stiffness, np.square(D))
+    table[d.length < _ELSEWHERE * radii[:, np.newaxis]] = np.inf
+    best = np.take_along_axis(places, table.argmin(axis=1)[..., np.newaxis], axis=1)
+    # Exactly on another object it would have no direction, so it goes to the far side of it.
+    best += _MOVED * (best - Y)
+    best_stress = table.min(axis=1)
+
+    # On a thin map, the other minimum is most often straight across.
+    thinnest = np.linalg.eigh(centred.mT @ centred)[1][..., :1]
+    heights = centred @ thinnest
+    across = Y - 2 * heights * thinnest.mT
+    across_stress = stress_at(across)
+    is_across = (across_stress < best_stress) & (np.abs(heights[..., 0]) > _MOVED * radii)
+    best[is_across] = across[is_across]
+    best_stress[is_across] = across_stress[is_across]
+    return best, best_stress / (stress_at(Y) + TINY)
+
+
 def relocate(stress: MetricStress, Y: Array) -> Array:
     """Return Y with some objects moved to a lower minimum of their own loss.
 
     An object on the wrong side of its neighbours stays there under small steps.
     """
-    n_starts, n_objects, _ = Y.shape
-    starts = np.arange(n_starts)[:, np.newaxis]
-    D = stress.to_square(stress.D)
-    W = stress.to_square(stress.W)
-    centres = Y.mean(axis=1, keepdims=True)
+    starts = np.arange(len(Y))[:, np.newaxis]
     radii = np.sqrt(Y.var(axis=1).sum(axis=1))[:, np.newaxis]
-
-    # Every object's stress at every other's place, less what no place changes, is two
-    # products. Mirror images reach the empty side of the map, where an outlier may belong.
-    places = Y[:, :: ceil_div(n_objects, _CANDIDATES)]
-    places = np.concatenate([places, 2 * centres - places[:, ::2]], axis=1)
-    d = _separations(places, Y)
-    table = d.square @ stress.stiffness - d.length @ (2 * stress.stiffness * D)
-    table += np.vecdot(stress.stiffness, np.square(D))
-    own = np.vecdot(stress.stiffness, np.square(_separations(Y, Y).length - D))
-    table[d.length < _ELSEWHERE * radii[:, np.newaxis]] = np.inf
-    suspects = np.argsort(table.min(axis=1) / (own + TINY), axis=1)[:, :_SUSPECTS]
-
-    D = D[suspects]
-    W = W[suspects]
+    other_places, relative_stress = _other_places(stress, Y, radii)
+    suspects = np.argsort(relative_stress, axis=1)[:, :_SUSPECTS]
+    D = stress.to_square(stress.D)[suspects]
+    W = stress.to_square(stress.W)[suspects]
 
     def evaluate(points: Array) -> tuple[Array, Array]:
         """Return the suspects' losses at some points, and their majorisation steps."""
@@ -117,9 +135,7 @@ def relocate(stress: MetricStress, Y: Array) -> Array:
         return errors.sum(axis=2), G / (curvatures.sum(axis=2, keepdims=True) + TINY)
 
     now = Y[starts, suspects]
-    there = places[starts, table.argmin(axis=1)[starts, suspects]]
-    # A start exactly on another object would have no direction to leave it in.
-    there = there + _MOVED * (now - there)
+    there = other_places[starts, suspects]
     for _ in range(_RELOCATION_STEPS):
         there = there - _STRIDE * evaluate(there)[1]
     is_better = evaluate(there)[0] < evaluate(now)[0]
