@@ -97,6 +97,7 @@ def test_training_objects_go_back_to_their_places(make, metric):
         if make.params.get("solver") != "newton" and make.params.get("metric_mds", True)
     ]
 )
+@pytest.mark.one_route
 def test_large_fits_return_training_objects_too(make):
     X = naive.cloud(12_000, 8)
     model = make().fit(X)
@@ -125,6 +126,7 @@ def test_new_objects_land_where_they_belong(make, metric, rng):
 
 
 @over(ALL)
+@pytest.mark.one_route
 def test_one_seed_gives_one_result_on_any_threads(make):
     X = naive.cloud(300 if make.params.get("metric_mds") is False else 900, 20)
     before = np.random.get_state()[1].copy()  # noqa: NPY002
@@ -147,6 +149,7 @@ def test_later_parameters_and_edits_do_not_reach_the_fitted_model(make):
 
 
 @over(ALL)
+@pytest.mark.one_route
 def test_unfitted_transform_is_refused(make):
     with pytest.raises(NotFittedError):
         make().transform(make.data())

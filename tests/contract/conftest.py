@@ -1,0 +1,19 @@
+"""Every test of the contract runs on both routes, unless it is marked ``one_route``."""
+
+import pytest
+
+from fastmap._runtime import small
+
+# Below the size of the suite's usual input, so that this reaches the kernels.
+LOWERED_THRESHOLD = 32
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("one_route") is None:
+        metafunc.parametrize("route", ["numpy", "kernels"], indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def route(request, monkeypatch):
+    if getattr(request, "param", None) == "kernels":
+        monkeypatch.setattr(small, "MAX_OBJECTS", LOWERED_THRESHOLD)
