@@ -68,6 +68,15 @@ def test_tight_clusters_are_left_to_differences(rows, taken):
     assert taken == [None]
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "nan_euclidean"])
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_small_tables_without_kernels_keep_their_digits(metric, offset, rows):
+    X = rows[:100] + 1e8
+    X[50:] += offset  # Two tight clusters, in which products would lose every pair.
+    expected = pdist(X, metric.removeprefix("nan_"))
+    assert_allclose(space_of(X, metric).uncompiled().condensed(), expected, rtol=1e-12)
+
+
 def test_threads_change_nothing(rows):
     tables = []
     for n_jobs in 1, 3:

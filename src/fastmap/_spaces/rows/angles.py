@@ -26,9 +26,10 @@ from .base import float_rows
 from .compiled import BlockKernel
 from .dense_kernels import to_tiles
 from .metric import RowMetric
-from .products import MIN_FEATURES, MIN_SQUARED_GAP, N_PROBES, many_are_close
+from .products import MIN_FEATURES, N_PROBES, many_are_close
 from .ranges import PairRanges
 from .scaling import Scaling
+from .scipy_tables import MIN_SQUARED_GAP
 
 _MIN_SQUARED_LENGTH = 1e-30  # A smaller one has lost terms to float32's underflow.
 _MAX_SQUARED_LENGTH = 1e30  # A larger one is too near to float32's overflow.

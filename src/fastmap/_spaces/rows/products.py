@@ -19,11 +19,10 @@ from .dense_kernels import shifted
 from .formulas import Formula, Squares, finish_sum
 from .ranges import PairRanges
 from .scaling import Scaling
+from .scipy_tables import MIN_SQUARED_GAP
 
 MIN_FEATURES = 256
 """On narrower rows, the passes before and after a product cost more than it saves."""
-MIN_SQUARED_GAP = 1 / 64
-"""Of two squared lengths: a larger squared gap keeps all but two digits. Others are *close*."""
 N_PROBES = 64
 """The rows whose pairs show how many are close."""
 

@@ -9,16 +9,38 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ..._runtime.centre import robust_centre
 from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
 from ..cost import BLOCK
 from .csr import Csr
 from .formulas import MAX_SAFE_SUM, MIN_SAFE_SUM, Formula, Power
 
+MIN_SQUARED_GAP = 1 / 64
+"""Of two squared lengths: a larger squared gap keeps all but two digits. Others are *close*."""
+
+_MIN_PRODUCT_ROWS = 32  # With fewer, centring the other side costs what a product saves.
+_MIN_PRODUCT_FEATURES = 128  # On narrower rows, the passes over the result do.
+_MAX_CLOSE_SHARE = 0.1  # NumPy measures a pair again in several times SciPy's time.
 _SCIPY_NAMES = {1: "cityblock", 2: "sqeuclidean", np.inf: "chebyshev"}
 _GROUP_ROWS = 16  # Sparse rows made dense together. More share few columns, and add zeros.
 _DENSE_VALUES = BLOCK // 4  # Sparse items are made dense half a megabyte at a time.
 _ANY_WIDTH = 2**62  # SciPy's subtraction of sorted rows reserves nothing for a column.
+
+
+def _squares_from_products(A: Array, B: Array) -> Array | None:
+    """Return Σ (a - b)² as |a|² + |b|² - 2 a·b, or None if that loses too many pairs."""
+    centre = robust_centre(A)
+    centred_a = A - centre
+    centred_b = B - centre
+    both = sums_of_rows(centred_a, 2)[:, None] + sums_of_rows(centred_b, 2)
+    sums = both - 2 * (centred_a @ centred_b.T)
+    left, right = np.nonzero(~(sums > MIN_SQUARED_GAP * both))
+    if len(left) > _MAX_CLOSE_SHARE * sums.size:
+        return None
+    for pairs in chunk_slices(len(left), BLOCK // A.shape[1]):
+        sums[left[pairs], right[pairs]] = sums_of_rows(A[left[pairs]] - B[right[pairs]], 2)
+    return sums
 
 
 def power_sums(A: Array, B: Array, p: float) -> Array:
@@ -32,6 +54,10 @@ def power_sums(A: Array, B: Array, p: float) -> Array:
     B = np.asarray(B, np.float64)
     if p == 0:
         return np.rint(cdist(A, B, "hamming") * A.shape[1])
+    if p == 2 and len(A) >= _MIN_PRODUCT_ROWS and A.shape[1] >= _MIN_PRODUCT_FEATURES:
+        sums = _squares_from_products(A, B)
+        if sums is not None:
+            return sums
     if p in _SCIPY_NAMES:
         return cdist(A, B, _SCIPY_NAMES[p])
     return cdist(A, B, "minkowski", p=p) ** p
@@ -60,6 +86,27 @@ def _sums_by_row(rows: Array, values: Array, n_rows: int, p: float) -> Array:
     return np.bincount(rows, power_terms(values, p), n_rows).astype(np.float64, copy=False)
 
 
+def _slots_among(columns: Array, rows: Csr) -> tuple[Array, Array]:
+    """Return each entry's position in some sorted columns, and whether it is in one at all."""
+    slots = np.searchsorted(columns, rows.indices)
+    return slots, np.append(columns, -1)[slots] == rows.indices
+
+
+def _sparse_squares(A: Csr, B: Csr) -> Array:
+    """Return Σ (a - b)² as |a|² + |b|² - 2 a·b, with NaN for the close pairs that this loses."""
+    columns, slots_a = np.unique(A.indices, return_inverse=True)
+    slots_b, is_shared = _slots_among(columns, B)
+    slots_b[~is_shared] = len(columns)  # One more column takes B's other entries. A is zero there.
+    n_slots = len(columns) + 1
+    compact_a = sparse.csr_array((A.values, slots_a, A.indptr), (A.n_rows, n_slots))
+    compact_b = sparse.csr_array((B.values, slots_b, B.indptr), (B.n_rows, n_slots))
+    squares_a = _sums_by_row(A.entry_rows(), A.values, A.n_rows, 2)
+    squares_b = _sums_by_row(B.entry_rows(), B.values, B.n_rows, 2)
+    both = squares_a[:, None] + squares_b
+    sums = both - 2 * (compact_b @ compact_a.T).toarray().T
+    return np.where(sums > MIN_SQUARED_GAP * both, sums, np.nan)
+
+
 def _sums_for_group(A: Csr, B: Csr, p: float) -> Array:
     """Return `sparse_power_sums` for a few rows A, on the columns that those rows use."""
     columns, slots = np.unique(A.indices, return_inverse=True)
@@ -68,8 +115,7 @@ def _sums_for_group(A: Csr, B: Csr, p: float) -> Array:
     dense_a[A.entry_rows(), slots] = A.values
 
     item_of = B.entry_rows()
-    slots = np.searchsorted(columns, B.indices)
-    is_shared = np.append(columns, -1)[slots] == B.indices
+    slots, is_shared = _slots_among(columns, B)
     sums = np.empty((A.n_rows, B.n_rows))
     for items in chunk_slices(B.n_rows, _DENSE_VALUES // n_slots):
         start = B.indptr[items.start]
@@ -87,6 +133,8 @@ def sparse_power_sums(A: Csr, B: Csr, p: float) -> Array:
     """Return `power_sums` between sparse rows, in memory that follows their entries."""
     if B.n_rows < A.n_rows:
         return np.ascontiguousarray(sparse_power_sums(B, A, p).T)
+    if p == 2:
+        return _sparse_squares(A, B)
     sums = np.empty((A.n_rows, B.n_rows))
     for group in chunk_slices(A.n_rows, _GROUP_ROWS):
         sums[group] = _sums_for_group(A.take(np.arange(group.start, group.stop)), B, p)
