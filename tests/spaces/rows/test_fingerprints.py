@@ -142,5 +142,7 @@ def test_packed_bits_warn_and_the_advice_works(metric, share, rng):
 def test_bytes_that_are_numbers_do_not_warn(metric, counts, rng):
     digits = load_digits().data
     letters = rng.choice(np.frombuffer(b"ACGT", np.uint8), (30, 50))
-    for X in counts, letters, digits, 255 * (digits > 8), np.minimum(32 * digits, 255):
+    # As in a scanned digit, most pixels are dark or bright, and the margin is always dark.
+    scans = np.pad(np.clip(rng.normal(-100, 400, (50, 60)), 0, 253), [(0, 0), (0, 200)])
+    for X in counts, letters, scans, digits, 255 * (digits > 8), np.minimum(32 * digits, 255):
         assert space_of(X.astype(np.uint8), metric).n == len(X)

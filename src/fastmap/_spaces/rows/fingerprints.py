@@ -13,7 +13,7 @@ _MAX_COLUMNS = 2**56  # RDKit calls unfolded vectors 2^64 long, which no array c
 _SAMPLED_ROWS = 256  # Enough to show how bytes are filled.
 _MIN_ROWS = 8  # Fewer rows show no pattern that chance could not give.
 _MAX_PLACE_RATIO = 4  # Packed bits use a byte's eight places about equally; numbers do not.
-_MAX_DISPERSION = 3  # Independent bits give 1, and bytes that are all on or all off give 8.
+_MAX_DISPERSION = 2.5  # Independent bits give 1, and bytes that are all on or all off give 8.
 
 
 def _is_rdkit_vector(value: Any) -> bool:
@@ -98,8 +98,11 @@ def packed_bits_warning(name: str, values: Array) -> str | None:
     shares = np.unpackbits(sample.reshape(-1, 1), axis=1).mean(axis=0)
     if shares.max() >= _MAX_PLACE_RATIO * shares.min():
         return None
-    variance_if_independent = (shares * (1 - shares)).sum()
-    variance = np.bitwise_count(sample).var(axis=0).mean()
+    # Were a byte's bits independent, the number that are set would be binomial in each column.
+    n_set = np.bitwise_count(sample)
+    means = n_set.mean(axis=0)
+    variance_if_independent = (means * (1 - means / 8)).sum()
+    variance = n_set.var(axis=0).sum()
     is_black_and_white = ((sample == 0) | (sample == 255)).all()
     if is_black_and_white or variance >= _MAX_DISPERSION * variance_if_independent:
         return None
