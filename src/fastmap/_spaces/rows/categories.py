@@ -27,8 +27,15 @@ _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 
 class _Column(NamedTuple):
     values: Array
-    is_declared_category: bool
+    """One for each row or, if there are `positions`, the distinct ones."""
+    is_declared_category: bool = False
     """Whether the frame's own type says so, even if the values are numbers."""
+    positions: Array | None = None
+    """Where each row's value is in `values`."""
+
+    def by_row(self, per_value: Array) -> Array:
+        """Return an array with an entry for each of `values` as one with an entry for each row."""
+        return per_value if self.positions is None else per_value[self.positions]
 
     def holds_text(self) -> bool:
         if self.values.dtype != object:
@@ -47,10 +54,13 @@ class Encoded(NamedTuple):
 
 def _pandas_column(column: Any) -> _Column:
     if column.dtype.kind in "fiub":
-        return _Column(column.to_numpy(np.float64, na_value=np.nan), False)
+        return _Column(column.to_numpy(np.float64, na_value=np.nan))
     is_category = hasattr(column.dtype, "categories") or "dictionary" in column.dtype.name
-    is_text = column.dtype.name.startswith("str")
-    return _Column(column.to_numpy(object), is_category or is_text)
+    if not is_category and not column.dtype.name.startswith("str"):
+        return _Column(column.to_numpy(object))
+    positions, distinct = column.factorize()
+    values = np.append(distinct.to_numpy(object), None)  # A gap has position -1.
+    return _Column(values, True, positions)
 
 
 def _narwhals_columns(X: Any) -> list[_Column] | None:
@@ -63,7 +73,7 @@ def _narwhals_columns(X: Any) -> list[_Column] | None:
     columns = []
     for column in frame.iter_columns():
         if column.dtype.is_numeric() or column.dtype == narwhals.Boolean:
-            columns.append(_Column(column.cast(narwhals.Float64).to_numpy(), False))
+            columns.append(_Column(column.cast(narwhals.Float64).to_numpy()))
         else:
             values = np.fromiter(column.to_list(), object, len(column))
             kinds = (narwhals.String, narwhals.Categorical, narwhals.Enum)
@@ -87,7 +97,7 @@ def _split_into_columns(X: Any) -> list[_Column] | None:
         return _narwhals_columns(X)
     if X.dtype.kind in "UST":
         X = X.astype(object)
-    return [_Column(column, False) for column in X.T]
+    return [_Column(column) for column in X.T]
 
 
 def _category_of(value: Any) -> str | None:
@@ -136,17 +146,19 @@ def _encode_column(
             code = position_of[category] if category in position_of else _unseen_code(category)
             code_of[value] = code
             meanings[code] = category
-    return np.fromiter(map(code_of.__getitem__, values), np.float64, len(values)), meanings
+    codes = np.fromiter(map(code_of.__getitem__, values), np.float64, len(values))
+    return column.by_row(codes), meanings
 
 
 def _read_number_column(column: _Column, number: int) -> Array:
+    values = column.by_row(column.values)
     if column.holds_text():
-        row = next(i for i, value in enumerate(column.values) if isinstance(value, str | bytes))
+        row = next(i for i, value in enumerate(values) if isinstance(value, str | bytes))
         raise ValueError(
             f"X holds text in row {row}, column {number}, where the fitted rows had numbers. "
             "Pass the same columns in the same order."
         )
-    return read_numbers(column.values[:, None])[:, 0]
+    return read_numbers(values[:, None])[:, 0]
 
 
 def _decode(meanings: dict[int, dict[float, str]], rows: Array) -> Array:
@@ -196,11 +208,12 @@ def encode(X: Any, spec: MetricSpec) -> Encoded:
         read_numbers(X)  # It names what is wrong with anything but sparse rows.
         raise TypeError("The model was fitted to categories, so X must be a dense table of them.")
     _check_width(len(columns), encoding)
-    rows = np.empty((len(columns[0].values), len(columns)))
+    encoded = []
     meanings = {}
     for number, (column, entry) in enumerate(zip(columns, encoding, strict=True)):
         if entry["categories"] is None:
-            rows[:, number] = _read_number_column(column, number)
+            encoded.append(_read_number_column(column, number))
         else:
-            rows[:, number], meanings[number] = _encode_column(column, number, entry["categories"])
-    return Encoded(rows, partial(_decode, meanings))
+            codes, meanings[number] = _encode_column(column, number, entry["categories"])
+            encoded.append(codes)
+    return Encoded(np.column_stack(encoded), partial(_decode, meanings))
