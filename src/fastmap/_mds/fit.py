@@ -31,6 +31,7 @@ from .gaps.fit import fit_known_pairs
 from .multistart import solve_small
 from .orientation import principal_rotation
 from .placement.anchors import Anchors, place, remoteness
+from .placement.identity import record_witnesses
 from .plan import MAX_EXACT_OBJECTS, Descent, Plan, Route
 from .problem import Problem, make_problem
 from .reporting import measure_stress
@@ -103,7 +104,8 @@ def fit_layout(
         "unit": whole.unit,
         "floor": whole.loss.floor,
         "duplicate_radius": radii.duplicate,
-        "zeros_may_differ": space.table is not None and not space.true_metric,
+        "witnesses": record_witnesses(space, rows, places, whole.unit, weights),
+        "zeros_may_differ": not space.true_metric,
         "float32_suffices": plan.may_place_in_float32 and best.normalised_loss > RESOLVED,
         "curve": outcome.curve,
     }
@@ -151,6 +153,7 @@ def fit_pair_list(
         "unit": found.unit,
         "floor": found.floor,
         "duplicate_radius": 0.0,
+        "witnesses": record_witnesses(space, np.arange(space.n), found.Y, found.unit, weights),
         "zeros_may_differ": True,
         "float32_suffices": False,
         "curve": found.curve,
