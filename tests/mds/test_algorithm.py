@@ -85,12 +85,10 @@ def test_a_spare_axis_lets_objects_pass_each_other():
 
 
 def test_an_object_on_the_wrong_side_is_moved_across(rng):
-    X = np.r_[rng.normal(size=(30, 2)) * [3, 0.3], [[0, 2]]]
-    objective = MetricStress(LOSSES["stress"](), pdist(X), np.ones(465))
+    X = np.r_[rng.normal(size=(100, 2)) * [3, 1], [[0, 6]]]
+    objective = MetricStress(LOSSES["stress"](), pdist(X), np.ones(5050))
     Y = X.copy()
     Y[-1] *= -1
     trapped = descend(objective, Y[None], 100, 1e-9)
-    assert trapped.losses[0] > 1e-4
-    moved = relocate(objective, trapped.Y)
-    assert trapped.Y[0, -1, 1] < 0 < moved[0, -1, 1]
-    assert descend(objective, moved, 100, 1e-9).losses[0] < trapped.losses[0] / 2
+    assert trapped.losses[0] > 1e-3
+    assert descend(objective, relocate(objective, trapped.Y), 100, 1e-9).losses[0] < 1e-9

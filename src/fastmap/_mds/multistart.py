@@ -39,7 +39,7 @@ _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
 _CANDIDATES = 48  # Places from which to look for another minimum: a few in each part of the map.
-_SUSPECTS = 32  # The objects whose best other place is followed to its minimum, in each round.
+_SUSPECTS = 48  # The objects whose best other place is followed to its minimum, in each round.
 _RELOCATION_STEPS = 6  # Enough to tell which of two minima is lower.
 _STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
 
@@ -60,7 +60,8 @@ class _Flattening(Objective):
         heights = Y[..., -1]
         pull = self._penalty * heights @ self._stress.laplacian
         G[..., -1] += pull
-        return losses + (pull * heights).sum(axis=1), G
+        # Rounding can take the penalty of a flat layout just below zero.
+        return losses + np.abs(np.vecdot(pull, heights)), G
 
     def precondition(self, G: Array) -> Array:
         return self._stress.precondition(G)
@@ -89,9 +90,6 @@ def _other_places(stress: MetricStress, Y: Array, radii: Array) -> tuple[Array, 
     D = stress.to_square(stress.D)
     centred = Y - Y.mean(axis=1, keepdims=True)
 
-    def stress_at(points: Array) -> Array:
-        return np.vecdot(stress.stiffness, np.square(_separations(points, Y).length - D))
-
     # Every object's stress at some others' places is two products. Their mirror images reach
     # the empty side of the map, where an outlier may belong.
     step = ceil_div(Y.shape[1], _CANDIDATES)
@@ -103,17 +101,8 @@ def _other_places(stress: MetricStress, Y: Array, radii: Array) -> tuple[Array, 
     best = np.take_along_axis(places, table.argmin(axis=1)[..., np.newaxis], axis=1)
     # Exactly on another object it would have no direction, so it goes to the far side of it.
     best += _MOVED * (best - Y)
-    best_stress = table.min(axis=1)
-
-    # On a thin map, the other minimum is most often straight across.
-    thinnest = np.linalg.eigh(centred.mT @ centred)[1][..., :1]
-    heights = centred @ thinnest
-    across = Y - 2 * heights * thinnest.mT
-    across_stress = stress_at(across)
-    is_across = (across_stress < best_stress) & (np.abs(heights[..., 0]) > _MOVED * radii)
-    best[is_across] = across[is_across]
-    best_stress[is_across] = across_stress[is_across]
-    return best, best_stress / (stress_at(Y) + TINY)
+    at_home = np.vecdot(stress.stiffness, np.square(_separations(Y, Y).length - D))
+    return best, table.min(axis=1) / (at_home + TINY)
 
 
 def relocate(stress: MetricStress, Y: Array) -> Array:
