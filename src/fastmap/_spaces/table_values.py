@@ -1,13 +1,16 @@
 """Checks on the entries of a table of distances or weights. ``what`` names them in errors."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
+from .containers import read_numbers
 from .cost import BLOCK
+from .tables import TableSpace, condensed_size
 from .tolerances import diagonal_tolerance, negative_tolerance
 
 _TILE = 256
@@ -144,3 +147,42 @@ def check_symmetry(M: Array, what: str, atol: float, rtol: float, has_nan: bool 
         return n_one_sided
 
     return sum(map_chunks(check_strip, chunk_slices(n, _TILE)))
+
+
+def read_dense(X: Any, what: str) -> TableSpace:
+    """Return the space of an unchecked matrix or condensed vector."""
+    has_no_pairs = getattr(X, "shape", None) == (0,)
+    table = np.empty(0) if has_no_pairs else read_numbers(X, ensure_2d=False)
+    if sparse.issparse(table):
+        raise TypeError(f"The {what} are a list of sparse rows. Pass them as one sparse matrix.")
+    if table.ndim == 1 and condensed_size(len(table)) is None:
+        raise ValueError(
+            f"A condensed vector of {what} has length n(n-1)/2, which {len(table)} is "
+            "not. Pass the output of scipy's pdist. Reshape your data if it is a matrix."
+        )
+    return TableSpace(table)
+
+
+def check_dense(space: TableSpace, what: str, eps: float, **options: Any) -> Extremes:
+    """Run `check_values` on a table, and note in its space whether it has NaN."""
+    extremes = check_values(space.table.ravel(), space.pair_at, what, eps, **options)
+    space.has_missing = extremes.has_nan
+    return extremes
+
+
+def check_sparse(entries: Any, what: str, eps: float, **options: Any) -> Extremes:
+    """Run `check_values` on the entries of a COO array."""
+
+    def pair_at(position: int) -> tuple[int, int]:
+        return entries.row[position], entries.col[position]
+
+    return check_values(entries.data, pair_at, what, eps, **options)
+
+
+def check_square(shape: tuple[int, ...]) -> None:
+    """Refuse a matrix of training distances that is not square."""
+    if shape[0] != shape[1]:
+        raise ValueError(
+            "Precomputed distances must be a square matrix or a condensed vector, got "
+            f"shape {shape}. If X holds features, name a metric such as 'euclidean'."
+        )
