@@ -1,6 +1,6 @@
 """The compiled dynamic time warping, which takes sixteen pairs at a time, one in each lane."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,6 +84,29 @@ def _gather(series: Series, chosen: Array, first: int, tile: Array, lengths: Arr
     return longest
 
 
+@helper
+def _next_cost(square: Any, beside: Any, above: Any, diagonal: Any) -> Any:
+    # The maximum prevents a fused multiply-add, which would round differently.
+    return maximum(square, 0) + minimum(beside, minimum(above, diagonal))
+
+
+@helper
+def _fill_plain_row(a: Array, b: Array, i: int, start: int, stop: int, costs: Array) -> None:
+    """Turn row i - 1 of the table into row i, for the columns from ``start`` up to ``stop``.
+
+    This is `warp`'s inner loop for one channel and one band, where it fits in the registers.
+    """
+    diagonal = load(costs, (start, 0))
+    beside = zeros(costs) + np.inf
+    store(costs, (start, 0), beside)
+    for j in range(start, stop):
+        difference = load(a, (i, 0, 0)) - load(b, (j, 0, 0))
+        above = load(costs, (j + 1, 0))
+        beside = _next_cost(difference * difference, beside, above, diagonal)
+        store(costs, (j + 1, 0), beside)
+        diagonal = above
+
+
 @jit
 def warp(
     A: Series,
@@ -113,6 +136,8 @@ def warp(
         n_pairs = min(LANES, len(out) - first)
         lanes_in_use = (1 << n_pairs) - 1
         limits = load_part(pairs.limits, first, 0, n_pairs)
+        unlimited_lanes = not_above(infinity, limits) & lanes_in_use
+        has_limits = unlimited_lanes != lanes_in_use
         height = _gather(A, pairs.left, first, a, scratch.heights)
         width = _gather(B, pairs.right, first, b, scratch.widths)
         is_finished = height <= stop_step
@@ -131,30 +156,34 @@ def warp(
             store(costs, (0, 0), zeros(costs))
         for i in range(first_step, min(height, stop_step)):
             start = max(0, i + low + 1)
-            diagonal = load(costs, (start, 0))
-            store(costs, (start, 0), infinity)
-            beside = infinity
-            least_in_row = infinity
-            for j in range(start, min(width, i + high)):
-                difference = load(a, (i, 0, 0)) - load(b, (j, 0, 0))
-                square = difference * difference
-                for channel in range(1, a.shape[1]):
-                    difference = load(a, (i, channel, 0)) - load(b, (j, channel, 0))
-                    square += difference * difference
-                if bands_differ:
-                    square = where_below(lows, j - i, square, infinity)
-                    square = where_below(highs, j - i + 1, infinity, square)
-                above = load(costs, (j + 1, 0))
-                # The maximum prevents a fused multiply-add, which would round differently.
-                beside = maximum(square, 0) + minimum(beside, minimum(above, diagonal))
-                store(costs, (j + 1, 0), beside)
-                diagonal = above
-                least_in_row = minimum(least_in_row, beside)
+            stop = min(width, i + high)
+            if a.shape[1] == 1 and not bands_differ:
+                _fill_plain_row(a, b, i, start, stop, costs)
+            else:
+                diagonal = load(costs, (start, 0))
+                store(costs, (start, 0), infinity)
+                beside = infinity
+                for j in range(start, stop):
+                    difference = load(a, (i, 0, 0)) - load(b, (j, 0, 0))
+                    square = difference * difference
+                    for channel in range(1, a.shape[1]):
+                        difference = load(a, (i, channel, 0)) - load(b, (j, channel, 0))
+                        square += difference * difference
+                    if bands_differ:
+                        square = where_below(lows, j - i, square, infinity)
+                        square = where_below(highs, j - i + 1, infinity, square)
+                    above = load(costs, (j + 1, 0))
+                    beside = _next_cost(square, beside, above, diagonal)
+                    store(costs, (j + 1, 0), beside)
+                    diagonal = above
             if not_above(load(scratch.heights, 0), i + 1):  # Some left series has ended.
                 for lane in range(n_pairs):
                     if scratch.heights[lane] == i + 1:
                         out[first + lane] = costs[int(scratch.widths[lane]), lane]
-            if i % _CHECK_EVERY == 0:
+            if has_limits and i % _CHECK_EVERY == 0:
+                least_in_row = infinity
+                for j in range(start, stop):
+                    least_in_row = minimum(least_in_row, load(costs, (j + 1, 0)))
                 lanes_within_limit = not_above(least_in_row, limits) & lanes_in_use
                 if not lanes_within_limit:
                     is_finished = True
