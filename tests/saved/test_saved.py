@@ -11,10 +11,12 @@ from pathlib import Path
 
 import cloudpickle
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
 import fastmap
@@ -26,6 +28,15 @@ from .write import attributes, models
 
 HERE = Path(__file__).parent
 FILES = sorted(HERE.glob("format_*/*.pickle"))
+# The releases that wrote formats 1 to 3 left a new object of these models off its least stress.
+PLACED_BETTER_SINCE_FORMAT_4 = {"kmeans_relative_mds", "stress_mds_large", "stress_mds_missing"}
+
+
+def own_stress(model, X, Y):
+    """Return each object's sum of squared errors against the model's anchors."""
+    anchors = model._anchors
+    D = X if model.metric == "precomputed" else cdist(X, anchors["items"])
+    return np.nansum(anchors["mass"] * (D - cdist(Y, anchors["places"])) ** 2, axis=1)
 
 
 def test_every_model_has_a_file_in_the_current_format():
@@ -41,7 +52,15 @@ def test_a_saved_model_opens_whole(path):
         X = sparse.csr_array(X)
     if "feature_names_in_" in expected:
         X = pd.DataFrame(X, columns=expected["feature_names_in_"])
-    assert_allclose(dense(model.transform(X)), expected.pop("transform"), atol=1e-4)
+    found, saved_places = dense(model.transform(X)), expected.pop("transform")
+    if path.stem in PLACED_BETTER_SINCE_FORMAT_4 and path.parent.name < "format_4":
+        has_moved = (np.abs(found - saved_places) > 1e-4).any(axis=1)
+        change = own_stress(model, X, found) / own_stress(model, X, saved_places) - 1
+        # Placing in float32 stops within this share of the least stress, in every release.
+        assert (change[has_moved] < 1e-5).all()
+        found, saved_places = found[~has_moved], saved_places[~has_moved]
+        assert len(found) >= 3
+    assert_allclose(found, saved_places, atol=1e-4)
     assert_equal({name: attributes(model)[name] for name in expected}, expected)
     assert repr(clone(model)) == repr(model)
 
