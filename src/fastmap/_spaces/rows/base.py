@@ -63,6 +63,13 @@ def stored_values(X: Any) -> Array:
     return X.data if is_sparse(X) else X
 
 
+def numpy_chunks(X: Any) -> list[slice]:
+    """Cut a NumPy array into runs of rows whose copies are small. A Dask array stays whole."""
+    if not isinstance(X, np.ndarray):
+        return [slice(None)]
+    return chunk_slices(len(X), BLOCK // X.shape[1])
+
+
 def float_rows(X: Array, rows: Rows) -> Array:
     """Return some dense rows as contiguous floats, without a copy where possible."""
     dtype = coordinate_type(X.dtype)

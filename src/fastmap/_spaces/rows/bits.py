@@ -114,6 +114,10 @@ class BitSpace(CompiledSpace):
     def search(self) -> SearchAids:
         return _BitAids(self)
 
+    def chunks(self, width: int) -> list[slice]:
+        # The rows are read as bits, so many more fit in a chunk than their columns suggest.
+        return chunk_slices(self.n, int(self.cost.block // max(width, self.cost.work)))
+
     def check(self) -> None:
         if self.X.dtype != bool:  # No boolean can be wrong.
             super().check()

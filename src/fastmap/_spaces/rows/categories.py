@@ -59,7 +59,7 @@ def _pandas_column(column: Any) -> _Column:
     if not is_category and not column.dtype.name.startswith("str"):
         return _Column(column.to_numpy(object))
     positions, distinct = column.factorize()
-    values = np.append(distinct.to_numpy(object), None)  # A gap has position -1.
+    values = np.append(distinct.to_numpy(object), np.nan)  # A gap has position -1.
     return _Column(values, True, positions)
 
 

@@ -15,7 +15,7 @@ from ..base import DistancesTo, Items, PairsTo, PairsWithin, SearchAids, Space, 
 from ..cost import BLOCK, LONGEST_CALL, Cost
 from ..vectors import Vectors
 from .angles import angle_kernel, suits_angles
-from .base import float_rows
+from .base import float_rows, numpy_chunks
 from .compiled import MIN_BLOCK_ITEMS, BlockKernel, BlockWriter, CompiledSpace, RowAids, RowVectors
 from .dense_kernels import SizedPoints, cross, shifted, to_tiles
 from .metric import EUCLIDEAN, RowMetric
@@ -76,7 +76,7 @@ class DenseSpace(CompiledSpace):
             return float_rows(X, slice(None))
         if X is self.X and self._kept_points is not None:
             return self._kept_points
-        chunks = chunk_slices(len(X), BLOCK // self.n_features)
+        chunks = numpy_chunks(X)
         if len(chunks) == 1:
             points = self._points(X, chunks[0])
         else:

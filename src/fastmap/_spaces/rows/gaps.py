@@ -10,6 +10,7 @@ from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array, DType, Rows
 from ..base import DistancesTo, Items, PairsTo, row_numbers
 from ..cost import BLOCK, LONGEST_CALL, Cost
+from .base import numpy_chunks
 from .compiled import BlockKernel, CompiledSpace
 from .dense_kernels import range_sums, tiled
 from .formulas import Formula, KnownSquares, Product
@@ -41,8 +42,12 @@ class GappyMetric(RowMetric):
         """Turn sums over ``n_shared`` columns into distances, in place; NaN where there is none."""
         raise NotImplementedError
 
+    def is_known(self, X: Array) -> Array:
+        """Return a mask of the values of X that are no gaps."""
+        return ~np.isnan(X)
+
     def undefined_rows(self, X: Any) -> Array:
-        return np.asarray(np.isnan(self.points(X)).all(axis=1))
+        return np.asarray(~self.is_known(X).any(axis=1))
 
     def undefined_error(self, row: int) -> ValueError:
         return ValueError(
@@ -91,6 +96,9 @@ class NanEuclidean(GappyMetric):
         self._missing_values = missing_values
         self._squared = squared
 
+    def is_known(self, X: Array) -> Array:
+        return super().is_known(X) & (self._missing_values != X)
+
     def points(self, X: Array) -> Array:
         return np.where(self._missing_values == X, np.nan, X.astype(np.float64))
 
@@ -114,21 +122,16 @@ class GappySpace(NumberedRows, CompiledSpace):
         work = self.n_features * metric.cost
         self.cost = self.cost._replace(work=work, block=min(BLOCK, LONGEST_CALL // work))
 
-    def _known_columns(self) -> Array:
-        """Return a mask of the known values, of shape (n, n_features), in the points' order."""
-        chunks = chunk_slices(self.n, BLOCK // self.n_features)
-        return np.concatenate([~np.isnan(self.metric.points(self.X[rows])) for rows in chunks])
-
     def has_gaps(self) -> bool:
         """Say whether any value is unknown."""
-        return not self._known_columns().all()
+        return not all(self.metric.is_known(self.X[rows]).all() for rows in numpy_chunks(self.X))
 
     def has_disjoint_rows(self) -> bool:
         """Say whether some two rows have no known column in common.
 
         Among very many rows, only the emptiest are compared with all the others.
         """
-        is_known = self._known_columns()
+        is_known = self.metric.is_known(self.X)
         if is_known.all(axis=0).any():
             return False
         # Two rows that together know more than all the columns must share one.

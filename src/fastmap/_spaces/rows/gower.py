@@ -4,10 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..spec import MetricSpec
+from .base import numpy_chunks
 from .formulas import KnownAbsolute, KnownMismatches
 from .gaps import ColumnGroup, GappyMetric
+
+
+def _extremes(X: Any) -> Array:
+    """Return each column's lowest and highest finite value, of shape (2, n_features)."""
+    is_finite = np.isfinite(X)
+    lowest = np.where(is_finite, X, np.inf).min(axis=0)
+    highest = np.where(is_finite, X, -np.inf).max(axis=0)
+    return np.asarray(np.stack([lowest, highest]), np.float64)
 
 
 def learn_ranges(X: Any, spec: MetricSpec) -> None:
@@ -18,9 +28,9 @@ def learn_ranges(X: Any, spec: MetricSpec) -> None:
     encoding = spec.setdefault("encoding", [{"categories": None} for _ in range(X.shape[1])])
     if "range" in encoding[0]:
         return
-    is_finite = np.isfinite(X)
-    lowest = np.asarray(np.where(is_finite, X, np.inf).min(axis=0), np.float64)
-    highest = np.asarray(np.where(is_finite, X, -np.inf).max(axis=0), np.float64)
+    extremes = np.array(map_chunks(lambda rows: _extremes(X[rows]), numpy_chunks(X)))
+    lowest = extremes[:, 0].min(axis=0)
+    highest = extremes[:, 1].max(axis=0)
     for entry, low, high in zip(encoding, lowest.tolist(), highest.tolist(), strict=True):
         has_numbers = entry["categories"] is None and low <= high
         entry["lowest"] = low if has_numbers else 0.0

@@ -9,11 +9,9 @@ from typing import Any, TypeAlias
 from scipy import sparse
 
 from ..._runtime.centre import robust_centre
-from ..._runtime.threads import chunk_slices
-from ..cost import BLOCK
 from ..spec import MetricSpec
 from .abundances import Aitchison
-from .base import Features
+from .base import Features, numpy_chunks
 from .bits import BitSpace, packs_well
 from .codes import CodeSpace, most_in_common
 from .compiled import CompiledSpace
@@ -86,8 +84,7 @@ def open_correlation(X: Any, spec: MetricSpec, first_row: int) -> Features:
 def learn_if_all_equal(X: Any, spec: MetricSpec) -> None:
     """Record whether all rows are equal. Their distances are then zero, defined or not."""
     if not sparse.issparse(X):
-        chunks = chunk_slices(len(X), BLOCK // X.shape[1])
-        spec["all_equal"] = all((X[rows] == X[0]).all() for rows in chunks)
+        spec["all_equal"] = all((X[rows] == X[0]).all() for rows in numpy_chunks(X))
 
 
 def open_whitened(X: Any, spec: MetricSpec, first_row: int) -> Features:

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, broadcast, load_part, store_part, where_below
-from ..._runtime.threads import chunk_slices, map_chunks
+from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array, Rows
-from ..cost import BLOCK
+from .base import numpy_chunks
 from .compiled import BlockKernel
 from .dense_kernels import shifted
 from .formulas import Formula, Squares, finish_sum
@@ -77,7 +77,7 @@ def product_kernel(points: Array, centre: Array, scaling: Scaling) -> BlockKerne
             shifted(points[rows], centre, scaling.scale, scaling.dtype, out=X[rows])
         return np.einsum("ij,ij->i", X[rows], X[rows])
 
-    squared_lengths = np.concatenate(map_chunks(prepare, chunk_slices(len(X), BLOCK // X.shape[1])))
+    squared_lengths = np.concatenate(map_chunks(prepare, numpy_chunks(X)))
 
     def write(space: Any, rows: Rows, ranges: PairRanges, out: Array) -> None:
         strip = X[rows]

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
-from ..cost import BLOCK
 from ..spec import MetricSpec
+from .base import numpy_chunks
 from .dense_kernels import block_sums, tiled
 from .formulas import MAX_SAFE_SUM, MIN_SAFE_SUM, Product, RootOfRoundedSquares
 from .metric import RowMetric
@@ -24,13 +23,9 @@ def _covariance(X: Any, full: bool) -> Array:
     """Return the covariance of a NumPy or Dask array's columns, or only its diagonal."""
     n_rows, n_features = X.shape
     origin = np.asarray(X[0], np.float64)  # A nearby origin avoids cancellation.
-    if isinstance(X, np.ndarray):
-        chunks = chunk_slices(n_rows, BLOCK // n_features)
-    else:  # Dask has chunks of its own.
-        chunks = [slice(None)]
     sums = np.zeros(n_features)
     products = np.zeros((n_features, n_features) if full else n_features)
-    for rows in chunks:
+    for rows in numpy_chunks(X):
         part = X[rows] - origin
         sums = sums + part.sum(axis=0)
         products = products + (part.T @ part if full else (part**2).sum(axis=0))
