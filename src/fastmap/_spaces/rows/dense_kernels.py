@@ -44,10 +44,6 @@ class SizedPoints(NamedTuple):
     """One for each row, or for each lane of each tile."""
 
 
-Lines = PairRanges
-Side = SizedPoints
-
-
 @jit
 def _shift(X: Array, centre: Array, scale: float, out: Array) -> None:
     for i in range(X.shape[0]):

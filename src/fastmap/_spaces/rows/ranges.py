@@ -43,11 +43,6 @@ class PairRanges(NamedTuple):
         rows = np.searchsorted(self.offsets, positions, "right") - 1
         return rows, positions - self.offsets[rows] + self.first[rows]
 
-    @property
-    def at(self) -> Array:
-        """Return `offsets`."""
-        return self.offsets
-
 
 @lru_cache(_CACHED_SHAPES)
 def group_ranges(n_groups: int, group_size: int) -> PairRanges:
