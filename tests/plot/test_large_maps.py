@@ -1,7 +1,10 @@
+import io
+
 import dask.array as da
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.colors import to_rgba
 from matplotlib.image import AxesImage
 from numpy.testing import assert_allclose, assert_array_equal
@@ -40,6 +43,7 @@ def assert_squares(drawn, first, second):
         ({"labels": SIDE}, "C0", "C1"),
         ({"labels": np.where(SIDE, "a", None)}, GREY, "C0"),
         ({"values": np.where(SIDE, np.nan, 0), "cmap": "bwr", "vmax": 1}, "blue", GREY),
+        ({"values": 1 + 9 * SIDE, "cmap": "bwr", "norm": "log"}, "blue", "red"),
         ({"c": SIDE, "cmap": "bwr"}, "blue", "red"),
         ({"c": np.array(["green", "red"])[SIDE]}, "green", "red"),
     ],
@@ -48,6 +52,13 @@ def test_many_points_become_an_image_in_their_places_and_colours(options, first,
     drawn = plot.embedding(SQUARES, **options)
     assert isinstance(drawn, AxesImage)
     assert_squares(drawn, first, second)
+
+
+def test_two_images_on_one_axes_can_be_saved_as_vectors():
+    ax = plot.embedding(SQUARES).axes
+    drawn = plot.embedding(SQUARES[SIDE == 1].repeat(2, axis=0), color="red", ax=ax)
+    ax.figure.savefig(io.BytesIO(), format="pdf")
+    assert_squares(drawn, "C0", "red")
 
 
 def test_a_style_that_an_image_cannot_show_gets_markers():
@@ -106,7 +117,10 @@ def test_a_dask_map_is_drawn_by_blocks(is_lazy, monkeypatch):
 
 def test_a_small_or_filtered_dask_map():
     lazy = da.from_array(SQUARES, chunks=9000)
-    assert_squares(plot.embedding(lazy[lazy[:, 0] > 0.1]), "C0", "C0")
+    kept = lazy[lazy[:, 0] > 0.1]
+    assert_squares(plot.embedding(kept, labels=kept[:, 0] > 2), "C0", "C1")
+    wrapped = xr.DataArray(lazy)
+    assert_squares(plot.embedding(wrapped, labels=wrapped[:, 0] > 2), "C0", "C1")
     few = plot.embedding(lazy[:3], labels=da.arange(3), text=AWKWARD)
     assert_array_equal(few.get_offsets(), SQUARES[:3])
 

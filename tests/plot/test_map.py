@@ -161,6 +161,18 @@ def test_a_legend_stays_clear_of_the_next_panel_and_of_the_edge(layout, projecti
     assert right.x1 <= figure.bbox.x1
 
 
+@pytest.mark.parametrize("sharex", [False, True])
+def test_panels_that_share_axes_keep_one_scale(sharex):
+    _, axes = plt.subplots(1, 2, sharex=sharex, sharey=True, figsize=(9, 4))
+    for ax, points in zip(axes, [Y[:4], 2 * Y[:4]], strict=True):
+        plot.embedding(points, labels=list("abab"), text=list("wxyz"), ax=ax)
+    render(axes[0])
+    for ax in axes:
+        (step,) = np.diff(ax.transData.transform([[0, 0], [1, 1]]), axis=0)
+        assert step[0] == pytest.approx(step[1], rel=0.02)
+        assert len(shown_names(ax)) == 4
+
+
 def test_a_long_legend_is_no_taller_than_its_panel():
     _, ax = plt.subplots(figsize=(6, 2.5))
     render(plot.embedding(Y, labels=np.arange(60) % 30, ax=ax))

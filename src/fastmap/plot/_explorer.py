@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.extras import require
-from .._spaces.labels import labels_along
+from .._spaces.labels import is_numbering, labels_along
 from .._text.coder import SurrogateCoder
 from ._classes import MISSING, MISSING_NAME, read_classes
 from ._colours import GREY, MAX_LEGEND_ENTRIES, PALETTE_SIZE, palette
@@ -23,7 +23,6 @@ from ._metadata import (
     as_column,
     axis_titles,
     check_one_colouring,
-    is_numbering,
     match_rows,
     read_map,
     read_values,

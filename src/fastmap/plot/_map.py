@@ -27,6 +27,7 @@ from ._metadata import (
     axis_titles,
     check_one_colouring,
     count_entries,
+    dask_array_of,
     is_missing,
     match_rows,
     read_map,
@@ -98,7 +99,7 @@ def embedding(
     Returns
     -------
     PathCollection or AxesImage
-        The points.
+        The points, in the order of Y but with those that have no label first.
 
     See Also
     --------
@@ -168,9 +169,7 @@ def _open_map(Y: Any) -> tuple[Any, Objects]:
     """Return a map's coordinates and its objects. Only a large Dask array stays lazy."""
     if not is_dask(Y):
         return read_map(Y)
-    lazy = Y.data if hasattr(Y, "dims") else Y  # Out of an xarray.
-    if np.isnan(lazy.shape).any():
-        lazy = lazy.copy().compute_chunk_sizes()
+    lazy = dask_array_of(Y)
     if lazy.ndim != 2:
         raise ValueError(f"A map has 2 or 3 columns, got shape {lazy.shape}.")
     if len(lazy) <= MAX_MARKERS:

@@ -29,6 +29,11 @@ def is_3d(ax: Any) -> bool:
     return ax.name == "3d"
 
 
+def axis_letters(ax: Any) -> str:
+    """Return "xy", or "xyz" for 3-D axes."""
+    return "xyz" if is_3d(ax) else "xy"
+
+
 def get_axes(ax: Any, three_d: bool = False, names: Sequence[str] = ()) -> Any:
     """Return ``ax``, or axes on a new figure that is large enough for the ``names``.
 
@@ -54,4 +59,7 @@ def finish_map(ax: Any, titles: Sequence[str]) -> None:
         if not axis.get_label_text():
             axis.set_label_text(title, **PLAIN_TEXT)
     ax.autoscale_view()
-    ax.set_aspect("equal", adjustable="datalim")
+    shares_x = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
+    shares_y = len(ax.get_shared_y_axes().get_siblings(ax)) > 1
+    # Fitting one limit to a shared one would cut points off, so such a panel changes its shape.
+    ax.set_aspect("equal", adjustable="box" if shares_x or shares_y else "datalim")

@@ -14,7 +14,8 @@ from .._runtime.types import Array
 from .._runtime.warn import warn
 from .._spaces.blocked import is_dask
 from .._spaces.containers import as_text, read_numbers, unmasked
-from .._spaces.labels import Labels, labels_along
+from .._spaces.foreign import is_xarray
+from .._spaces.labels import Labels, is_numbering, labels_along
 
 
 class Objects(NamedTuple):
@@ -25,11 +26,6 @@ class Objects(NamedTuple):
     """Their row labels; None if their container has none."""
 
 
-def is_numbering(labels: Sequence[Any]) -> bool:
-    """Say whether labels are 0, 1, 2 and so on, which a frame has unless it is given others."""
-    return all(isinstance(label, int) and label == row for row, label in enumerate(labels))
-
-
 def read_map(Y: Any) -> tuple[Array, Objects]:
     """Return a map's coordinates in memory, of shape (n_objects, n_axes), and its objects."""
     index = labels_along(Y, 0)
@@ -37,6 +33,14 @@ def read_map(Y: Any) -> tuple[Array, Objects]:
         Y = Y.compute()
     points = read_layout(Y).astype(np.float64)
     return points, Objects(len(points), index)
+
+
+def dask_array_of(lazy: Any) -> Any:
+    """Return a Dask array, or the one inside an xarray, with the sizes of its blocks known."""
+    array = lazy.data if is_xarray(lazy) else lazy
+    if np.isnan(array.shape).any():
+        return array.copy().compute_chunk_sizes()
+    return array
 
 
 def axis_titles(Y: Any) -> list[str]:
@@ -88,6 +92,8 @@ def match_rows(name: str, given: Any, objects: Objects) -> Any:
     Otherwise they are matched by position, with a warning if that may be wrong.
     """
     index = labels_along(given, 0)
+    if is_dask(given) and index is None:
+        given = dask_array_of(given)
     obstacle = None
     if index is not None and objects.labels is not None:
         if list(index) == list(objects.labels):

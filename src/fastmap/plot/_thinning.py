@@ -10,7 +10,7 @@ from .._runtime.sampling import uniform_sample
 from .._runtime.types import Array
 from .._spaces.blocked import is_dask
 from ._classes import MISSING, Classes, read_classes
-from ._metadata import read_values
+from ._metadata import dask_array_of, read_values
 
 _CELLS_PER_SIDE = {2: 1000, 3: 60}
 """For a lazy map with 2 or 3 axes: cells smaller than the dots that are drawn for them."""
@@ -118,6 +118,7 @@ def summarise_lazy_map(Y: Any, labels: Any, values: Any) -> Cloud:
             return [None] * len(heights)
         if not is_dask(array):
             return [dask.delayed(block) for block in np.split(array, first_rows[1:])]
+        array = dask_array_of(array)
         return list(array.rechunk((tuple(heights), *array.shape[1:])).to_delayed().ravel())
 
     def on_each(work: Any, *block_lists: Any, **constants: Any) -> list[Any]:

@@ -59,7 +59,7 @@ function describe(list, fields, row, shorten) {
 }
 
 function showItem(row) {
-  byId("item-name").textContent = `${data.rowLabels.name} ${shown(data.rowLabels, row)}`;
+  byId("item-name").textContent = `${data.rowLabels.name}: ${shown(data.rowLabels, row)}`;
   describe(byId("item"), data.fields, row, (text) => text);
 }
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.image import AxesImage
+from matplotlib.transforms import Bbox
 from scipy import ndimage
 
 from ..._runtime.types import Array
@@ -59,6 +60,13 @@ class DensityImage(AxesImage):
 
     def get_extent(self) -> Any:
         return self._painted_extent
+
+    def get_window_extent(self, renderer: Any = None) -> Any:
+        left, right, bottom, top = self._painted_extent
+        return Bbox([[left, bottom], [right, top]]).transformed(self.get_transform())
+
+    def autoscale_None(self) -> None:
+        """Leave the colour scale as it is: the image holds colours, and not the values."""
 
     def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
         self.paint()

@@ -15,8 +15,8 @@ from .._matplotlib import PLAIN_TEXT, is_3d
 from .._placement import crowding, overlaps, place_names
 from .page import box_on_page, flatten, on_page, points_per_pixel
 
-_MAX_NAMES = 2000
-"""The most names of one call that are tried. A poster has no room for more."""
+_MAX_NAMES = 1000
+"""The most names of one call that are tried. Few pages hold more, and each costs a millisecond."""
 _MANY_NAMES = 50
 """More names than this get a smaller font, in which about a fifth more of them fit."""
 _ZORDER = 4.5

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import AutoLocator, FixedLocator, ScalarFormatter
 
 from ..._runtime.types import Array
-from .._matplotlib import is_3d
+from .._matplotlib import axis_letters, is_3d
 from .page import on_page, points_per_pixel
 
 _DIGIT_WIDTH = 0.65
@@ -54,7 +54,7 @@ class SpacedLocator(AutoLocator):
         if len(ticks) < 2:
             return True
         ax = self.axis.axes
-        letters = "xyz" if is_3d(ax) else "xy"
+        letters = axis_letters(ax)
         centre = [np.mean(getattr(ax, f"get_{letter}lim")()) for letter in letters]
         places = np.tile(centre, (len(ticks), 1))
         places[:, letters.index(self.axis.axis_name)] = ticks
@@ -85,7 +85,7 @@ class ColumnLocator(FixedLocator):
 
 def keep_ticks_apart(ax: Any) -> None:
     """Give each axis a `SpacedLocator`, unless the user has chosen its ticks."""
-    for letter in "xyz" if is_3d(ax) else "xy":
+    for letter in axis_letters(ax):
         axis = getattr(ax, f"{letter}axis")
         if type(axis.get_major_locator()) is AutoLocator and axis.isDefault_majloc:
             axis.set_major_locator(SpacedLocator())
