@@ -1,11 +1,9 @@
 """A map of cities from nothing but a table of their distances, some of them lost."""
 
 import numpy as np
-from _save import save
-from scipy.linalg import orthogonal_procrustes
 from sklearn.metrics.pairwise import haversine_distances
 
-from fastmap import StressMDS, plot
+from fastmap import StressMDS, align, plot
 
 CITIES = {  # Latitude and longitude, from which the table is made.
     "Athens": (37.98, 23.73),
@@ -21,15 +19,20 @@ CITIES = {  # Latitude and longitude, from which the table is made.
     "Vienna": (48.21, 16.37),
     "Warsaw": (52.23, 21.01),
 }
+EARTH_RADIUS = 6371
 angles = np.radians(list(CITIES.values()))
-kilometres = np.round(6371 * haversine_distances(angles))
-lost = np.triu(np.random.default_rng(0).random(kilometres.shape) < 0.2, 1)
+kilometres = np.round(EARTH_RADIUS * haversine_distances(angles))
+
+rng = np.random.default_rng(0)
+lost = np.triu(rng.random(kilometres.shape) < 0.2, k=1)
 kilometres[lost | lost.T] = np.nan
 
 model = StressMDS(metric="precomputed", random_state=0).fit(kilometres)
 # Distances do not say which way is north, so turn the map for the reader.
-turn, _ = orthogonal_procrustes(model.embedding_, angles[:, ::-1] - angles.mean(axis=0)[::-1])
-points = plot.embedding(model.embedding_ @ turn, text=list(CITIES))
+east_and_north = angles[:, ::-1]
+Y = align(model.embedding_, east_and_north)
+
+points = plot.embedding(Y, text=list(CITIES))
 title = f"{lost.sum()} of 66 distances missing: stress {model.stress_:.4f}"
 points.axes.set(title=title, xlabel="km", ylabel="km")
-save(points.figure, "cities")
+points.figure.savefig("cities.png")

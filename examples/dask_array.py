@@ -1,8 +1,10 @@
-"""A million generated rows, mapped block by block on two worker processes."""
+"""A million generated rows, mapped block by block on two worker processes.
+
+This example needs the ``dask`` extra.
+"""
 
 import dask.array as da
 import numpy as np
-from _save import save
 from distributed import Client
 
 from fastmap import FastMap, metrics, plot
@@ -17,6 +19,6 @@ if __name__ == "__main__":
 
         Y = FastMap(random_state=0).fit_transform(X)  # Lazy, as X is.
         stress = metrics.stress(X, Y, max_pairs=20_000, random_state=0)
-        points = plot.embedding(Y.compute(), labels=cluster.compute())
+        points = plot.embedding(Y, labels=cluster)
     points.axes.set_title(f"{len(X):,} generated rows: stress about {stress:.2f}")
-    save(points.figure, "dask_array")
+    points.figure.savefig("dask_array.png")

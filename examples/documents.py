@@ -6,7 +6,6 @@ The documents are the manuals of scikit-learn's estimators, coloured by their mo
 import inspect
 
 import matplotlib.pyplot as plt
-from _save import place, save
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import all_estimators
@@ -15,9 +14,13 @@ from fastmap import SammonNLM, StressMDS, plot
 from fastmap.text import SurrogateCoder
 
 MODULES = ("cluster", "covariance", "ensemble", "linear_model", "naive_bayes", "neighbors", "svm")
-kinds = [kind for _, kind in all_estimators() if kind.__module__.split(".")[1] in MODULES]
-texts = [f"{kind.__name__}: {inspect.getdoc(kind)}" for kind in kinds]
-topics = [kind.__module__.split(".")[1] for kind in kinds]
+texts = []
+topics = []
+for name, estimator in all_estimators():
+    module = estimator.__module__.split(".")[1]
+    if module in MODULES:
+        texts.append(f"{name}: {inspect.getdoc(estimator)}")
+        topics.append(module)
 
 coder = SurrogateCoder(n_bits=8192, random_state=0)  # Long texts would crowd 1,024 bits.
 pipelines = {
@@ -31,8 +34,9 @@ pipelines = {
 figure, axes = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
 for ax, (name, pipeline) in zip(axes, pipelines.items(), strict=True):
     Y = pipeline.fit_transform(texts)
-    plot.embedding(Y, labels=topics, ax=ax).axes.set_title(name)
-save(figure, "documents")
+    plot.embedding(Y, labels=topics, ax=ax)
+    ax.set_title(name)
+figure.savefig("documents.png")
 
 bayes = [text for text, topic in zip(texts, topics, strict=True) if topic == "naive_bayes"]
 print("The rarest words common to naive_bayes:", *coder.common_words(bayes)[-6:])
@@ -42,5 +46,5 @@ plot.explore(
     labels=topics,
     coder=coder,
     title="scikit-learn's manuals",
-    path=place("documents.html"),
+    path="documents.html",
 )

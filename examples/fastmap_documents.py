@@ -5,36 +5,45 @@ modules. As in the paper, their distance is that of their word vectors at unit l
 """
 
 import inspect
-from itertools import islice
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _save import save
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import all_estimators
 
 from fastmap import FastMap, plot
 
-MODULES = "covariance cross_decomposition ensemble naive_bayes neighbors svm tree".split()  # noqa: SIM905
-kinds = [kind for _, kind in all_estimators()]
-texts, groups = [], []
+MODULES = [
+    "covariance",
+    "cross_decomposition",
+    "ensemble",
+    "naive_bayes",
+    "neighbors",
+    "svm",
+    "tree",
+]
+estimators = [estimator for _, estimator in all_estimators()]
+texts = []
+groups = []
 for module in MODULES:
-    for kind in islice((kind for kind in kinds if f".{module}" in kind.__module__), 5):
-        texts.append(inspect.getdoc(kind))
+    members = [estimator for estimator in estimators if f".{module}" in estimator.__module__]
+    for estimator in members[:5]:
+        texts.append(inspect.getdoc(estimator))
         groups.append(module)
+groups = np.array(groups)
 
 words = TfidfVectorizer(sublinear_tf=True, min_df=2, max_df=0.5)
 Y = make_pipeline(words, FastMap(3, random_state=0)).fit_transform(texts)
 from_centre = np.linalg.norm(Y - np.median(Y, axis=0), axis=1)
-reach = np.quantile(from_centre, 0.45)
+is_central = from_centre <= np.quantile(from_centre, 0.45)
 
-figure = plt.figure(figsize=(12, 5), layout="constrained")
-whole, centre = (figure.add_subplot(1, 2, place, projection="3d") for place in (1, 2))
-plot.embedding(Y, labels=groups, ax=whole, depthshade=False)
+figure, (whole, centre) = plt.subplots(
+    1, 2, figsize=(12, 5), layout="constrained", subplot_kw={"projection": "3d"}
+)
+colors = {module: f"C{number}" for number, module in enumerate(MODULES)}
+plot.embedding(Y, labels=groups, colors=colors, ax=whole)
 whole.set_title(f"{len(texts)} documents")
-whole.get_legend().remove()
-inside = np.where((from_centre <= reach)[:, None], Y, np.median(Y, axis=0))
-plot.embedding(inside, labels=groups, ax=centre, depthshade=False, s=30 * (from_centre <= reach))
+plot.embedding(Y[is_central], labels=groups[is_central], colors=colors, ax=centre)
 centre.set_title("The centre, enlarged")
-save(figure, "fastmap_documents")
+figure.savefig("fastmap_documents.png")

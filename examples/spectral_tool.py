@@ -10,7 +10,6 @@ import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _save import save
 from matplotlib.backend_bases import MouseEvent
 
 from fastmap import ExtendedNLM, plot
@@ -18,48 +17,54 @@ from fastmap import ExtendedNLM, plot
 
 def generated_scene(rng):
     """Return four labelled materials that mix at their borders, and an unlabelled disc."""
-    bands, (y, x) = np.linspace(0, 1, 90), np.mgrid[-1:1:80j, -1:1:80j]
-    spectra = np.array(
-        [0.3 + np.exp(-(((bands - peak) / 0.12) ** 2)) for peak in (0.1, 0.3, 0.5, 0.7, 0.95)]
-    )
+    bands = np.linspace(0, 1, 90)
+    peaks = np.array([0.1, 0.3, 0.5, 0.7, 0.95])
+    spectra = 0.3 + np.exp(-np.square((bands - peaks[:, None]) / 0.12))
+
+    y, x = np.mgrid[-1:1:80j, -1:1:80j]
     shares = np.exp(12 * np.stack([-x - y, x - y, y - x, x + y], axis=-1))
     shares /= shares.sum(axis=-1, keepdims=True)
-    cube, labels = shares @ spectra[:4], shares.argmax(axis=-1) + 1
+    cube = shares @ spectra[:4]
+    labels = shares.argmax(axis=-1) + 1
+
     disc = np.hypot(x - 0.5, y + 0.5) < 0.2
-    cube[disc], labels[disc] = spectra[4], 0
-    return (
-        cube + 0.03 * rng.normal(size=cube.shape),
-        labels,
-        ["", *(f"material {c}" for c in "ABCD")],
-    )
+    cube[disc] = spectra[4]
+    labels[disc] = 0
+    cube += 0.03 * rng.normal(size=cube.shape)
+    return cube, labels, ["", "material A", "material B", "material C", "material D"]
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("scene", nargs="?")
+parser.add_argument("scene", nargs="?", default="")
 parser.add_argument("--show", action="store_true", help="open a window and follow the cursor")
-options, rng = parser.parse_args(), np.random.default_rng(0)
-if options.scene:
+options, _ = parser.parse_known_args()  # A notebook has arguments of its own.
+rng = np.random.default_rng(0)
+is_real = options.scene.endswith(".npz")
+if is_real:
     scene = np.load(options.scene)
-    cube, labels = scene["cube"], scene["labels"]
+    cube = scene["cube"]
+    labels = scene["labels"]
     names = scene.get("names", np.arange(labels.max() + 1))
 else:
     cube, labels, names = generated_scene(rng)
 
-pixels, material = cube.reshape(-1, cube.shape[2]), labels.ravel()
-references = np.concatenate(
-    [rng.permutation(np.flatnonzero(material == m))[:20] for m in np.unique(material) if m]
-)
+height, width, n_bands = cube.shape
+pixels = cube.reshape(-1, n_bands)
+material = labels.ravel()
+references = []  # Twenty pixels of each labelled material.
+for label in np.unique(material[material > 0]):
+    references.extend(rng.permutation(np.flatnonzero(material == label))[:20])
 model = ExtendedNLM(landmarks=references, random_state=0).fit(pixels)
 scores = model.score_samples(pixels).reshape(labels.shape)
 # Unknown: more than twice as far from a perfect correlation as almost any labelled pixel.
 unknown = 1 - scores > 2 * np.quantile(1 - scores[labels > 0], 0.99)
 
 figure, (image, chart) = plt.subplots(1, 2, figsize=(12, 5), layout="constrained")
-colours = cube[..., cube.shape[2] * np.array([1, 3, 5]) // 10].astype(float)
+colours = cube[..., n_bands * np.array([1, 3, 5]) // 10].astype(float)
 colours = (colours - colours.min(axis=(0, 1))) / np.ptp(colours, axis=(0, 1))
 colours[unknown] = 1, 0, 1
 image.imshow(colours)
-image.set_title(f"{'Scene' if options.scene else 'Generated scene'}; unknown materials in magenta")
+image.set_title(f"{'Scene' if is_real else 'Generated scene'}; unknown materials in magenta")
 plot.embedding(model.landmark_embedding_, labels=np.asarray(names)[material[references]], ax=chart)
 (cursor,) = image.plot([], [], "w+", markersize=14)
 (marker,) = chart.plot([], [], "*", markersize=18, markeredgecolor="k")
@@ -68,9 +73,8 @@ plot.embedding(model.landmark_embedding_, labels=np.asarray(names)[material[refe
 def follow(event):
     if event.inaxes is not image:
         return
-    row, column = np.clip(
-        np.rint([event.ydata, event.xdata]), 0, np.array(labels.shape) - 1
-    ).astype(int)
+    row = np.clip(round(event.ydata), 0, height - 1)
+    column = np.clip(round(event.xdata), 0, width - 1)
     cursor.set_data([column], [row])
     marker.set_data(*model.transform(cube[row, column][None]).T)
     marker.set_markerfacecolor("magenta" if unknown[row, column] else "yellow")
@@ -81,8 +85,8 @@ def follow(event):
 
 figure.canvas.mpl_connect("motion_notify_event", follow)
 figure.canvas.draw()
-start = image.transData.transform((labels.shape[1] // 4, labels.shape[0] // 2))
+start = image.transData.transform((width // 4, height // 2))
 follow(MouseEvent("motion_notify_event", figure.canvas, *start))
-save(figure, "spectral_tool")
+figure.savefig("spectral_tool.png")
 if options.show:
     plt.show()

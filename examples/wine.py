@@ -1,6 +1,5 @@
 """FastMap's map of 178 wines, from 13 chemical measurements, and its stress."""
 
-from _save import save
 from sklearn.datasets import load_wine
 from sklearn.preprocessing import minmax_scale
 
@@ -14,4 +13,5 @@ print(summary)
 
 points = plot.embedding(Y, labels=[f"cultivar {c + 1}" for c in wine.target])
 points.axes.set_title(summary)
-save(points.figure, "wine")
+points.figure.savefig("wine.png")
+print("The picture is in wine.png.")

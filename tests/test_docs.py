@@ -3,7 +3,6 @@
 import doctest
 import inspect
 import re
-import runpy
 import sys
 from pathlib import Path
 
@@ -14,10 +13,12 @@ from matplotlib.backend_bases import MouseEvent
 from matplotlib.image import imread
 
 import fastmap
+import fastmap.compat
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-MODULES = fastmap, fastmap.datasets, fastmap.metrics, fastmap.plot, fastmap.text
+EXAMPLES = [path.name for path in sorted(ROOT.glob("examples/*.py"))]
+MODULES = fastmap, fastmap.compat, fastmap.datasets, fastmap.metrics, fastmap.plot, fastmap.text
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in MODULES
@@ -53,9 +54,11 @@ def test_every_public_name_has_an_example_that_runs_and_is_in_the_reference(name
 
 
 def run_example(name, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    monkeypatch.setattr(sys, "argv", [name])
-    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    """Run an example as if it had been pasted into a notebook, and return its variables."""
+    monkeypatch.setattr(sys, "argv", ["ipykernel_launcher.py", "-f", "kernel.json"])
+    variables = {"__name__": "__main__", "__doc__": None}
+    exec(compile((ROOT / "examples" / name).read_text("utf-8"), name, "exec"), variables)
+    return variables
 
 
 def ink(figure):
@@ -81,11 +84,20 @@ def test_the_picture_check_sees_empty_axes_and_points_out_of_view():
     assert not is_drawn(figure)
 
 
-@pytest.mark.parametrize("name", [path.name for path in sorted(ROOT.glob("examples/[!_]*.py"))])
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_saves_a_picture_with_data_in_every_plot(name, monkeypatch):
     run_example(name, monkeypatch)
-    assert imread(Path("pictures", name).with_suffix(".png")).size
+    assert imread(Path(name).with_suffix(".png")).size
     assert is_drawn(plt.gcf())
+
+
+def test_the_gallery_has_every_example_with_its_picture():
+    gallery = (ROOT / "docs/gallery.md").read_text("utf-8")
+    assert sorted(re.findall(r'^--8<-- "examples/(.*)"$', gallery, re.M)) == EXAMPLES
+    for name in EXAMPLES:
+        picture = f"images/{Path(name).stem}.png"
+        assert f"({picture})" in gallery
+        assert (ROOT / "docs" / picture).exists()
 
 
 def test_the_spectral_tool_follows_the_cursor_and_flags_the_unknown_disc(monkeypatch):
