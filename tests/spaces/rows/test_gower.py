@@ -60,6 +60,20 @@ def test_a_value_worked_by_hand():
     assert_allclose(space_of(X, "gower").uncompiled().condensed(), expected)
 
 
+def test_a_masked_category_is_a_gap():
+    rows = [np.ma.masked_equal(np.array(["a", "b"]), "b"), np.ma.array(["a", "c"])]
+    assert space_of(rows, "gower").uncompiled().condensed() == 0
+
+
+def test_numbers_of_another_width_are_refused_in_scikit_learns_words(rng):
+    X = rng.random((9, 3))
+    for kind in FastMap, SimilarityIndex:
+        with pytest.raises(
+            ValueError, match=f"X has 2 features, but {kind.__name__} is expecting 3"
+        ):
+            kind(metric="gower").fit(X).transform(X[:, :2])
+
+
 def test_both_routes_follow_the_formula():
     X = mixed_frame(40)
     space = space_of(X, "gower")
@@ -132,6 +146,7 @@ def test_ranges_come_from_every_block_of_a_dask_array(rng):
         (lambda X: X.assign(height="tall"), ValueError, "text in row 0, column 1"),
         (lambda X: X.assign(year=pd.Timestamp(0)), TypeError, "dates.*'year'"),
         (lambda X: X.assign(colour=[["red"]] * len(X)), TypeError, "Column 0.*category"),
+        (lambda X: X.assign(year=pd.Timestamp(0).date()), TypeError, "Column 5.*dates"),
         (lambda X: X.drop(columns="year"), ValueError, "5 features"),
         (lambda X: X.reindex([0, -1]), ValueError, "row 1, which has no known column"),
     ],

@@ -7,7 +7,7 @@ strings, or None for a column of numbers.
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.types import Array
-from ..containers import as_text, read_numbers, unwrapped
+from ..containers import as_text, read_numbers, unmasked, unwrapped
 from ..frames import date_columns, is_pandas
 from ..spec import MetricSpec
 from .fingerprints import read_numbers_or_fingerprints
@@ -81,13 +81,22 @@ def _narwhals_columns(X: Any) -> list[_Column] | None:
     return columns
 
 
+def _stack_rows(rows: Sequence[Any]) -> Array:
+    """Return a list of rows as an array, which is not 2-D if they differ in length."""
+    rows = [unmasked(row) for row in rows]
+    are_numbers = all(isinstance(row, np.ndarray) and row.dtype.kind in "fiub" for row in rows)
+    if are_numbers and len({row.shape for row in rows}) == 1:
+        return np.array(rows)
+    return np.array(rows, dtype=object)  # Without the type, numbers beside text become text.
+
+
 def _split_into_columns(X: Any) -> list[_Column] | None:
     """Return the columns of a dense table, or None if X is anything else or has dates."""
     if sparse.issparse(X) or date_columns(X):
         return None
     X = unwrapped(X)
     if isinstance(X, list | tuple) and X and isinstance(X[0], list | tuple | np.ndarray):
-        X = np.array(X, dtype=object)  # Without the type, numbers beside text become text.
+        X = _stack_rows(X)
     shape = getattr(X, "shape", ())
     if len(shape) != 2 or 0 in shape:
         return None
@@ -158,7 +167,13 @@ def _read_number_column(column: _Column, number: int) -> Array:
             f"X holds text in row {row}, column {number}, where the fitted rows had numbers. "
             "Pass the same columns in the same order."
         )
-    return read_numbers(values[:, None])[:, 0]
+    try:
+        return read_numbers(values.reshape(-1, 1))[:, 0]
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"Column {number} of X holds values that are neither numbers nor text, such as dates. "
+            "Convert them to one of those, or drop the column."
+        ) from None
 
 
 def _decode(meanings: dict[int, dict[float, str]], rows: Array) -> Array:
@@ -166,14 +181,6 @@ def _decode(meanings: dict[int, dict[float, str]], rows: Array) -> Array:
     for number, category_of in meanings.items():
         table[:, number] = [category_of.get(code) for code in rows[:, number].tolist()]
     return table
-
-
-def _check_width(n_columns: int, encoding: list[dict[str, Any]]) -> None:
-    if n_columns != len(encoding):
-        raise ValueError(
-            f"X has {n_columns} features, but the model is expecting {len(encoding)} features "
-            "as input. Pass the columns that it was fitted to."
-        )
 
 
 def learn_categories(X: Any, spec: MetricSpec, only_text: bool = False) -> None:
@@ -199,15 +206,16 @@ def encode(X: Any, spec: MetricSpec) -> Encoded:
     encoding = spec.get("encoding", [])
     has_categories = any(entry["categories"] is not None for entry in encoding)
     if not has_categories:
-        rows = read_numbers_or_fingerprints(X)
-        if encoding:
-            _check_width(rows.shape[1], encoding)
-        return Encoded(rows)
+        return Encoded(read_numbers_or_fingerprints(X))
     columns = _split_into_columns(X)
     if columns is None:
         read_numbers(X)  # It names what is wrong with anything but sparse rows.
         raise TypeError("The model was fitted to categories, so X must be a dense table of them.")
-    _check_width(len(columns), encoding)
+    if len(columns) != len(encoding):
+        raise ValueError(
+            f"X has {len(columns)} features, but the model is expecting {len(encoding)} features "
+            "as input. Pass the columns that it was fitted to."
+        )
     encoded = []
     meanings = {}
     for number, (column, entry) in enumerate(zip(columns, encoding, strict=True)):
