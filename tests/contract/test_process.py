@@ -31,6 +31,22 @@ def test_importing_loads_only_what_is_asked_for():
     assert run_python(code).split() == ["set()"] * 4 + ["False"]
 
 
+def test_small_maps_do_not_import_numba():
+    code = """
+        import sys, numpy as np
+        from scipy.spatial.distance import cdist
+        from fastmap import *
+        X = np.random.default_rng(0).normal(size=(30, 4))
+        for kind in StressMDS, SammonNLM, ClassicalMDS, FastMap:
+            for metric, data in ("euclidean", X), ("cosine", X), ("precomputed", cdist(X, X)):
+                kind(metric=metric).fit(data).score(data)
+        FastMap(5, pivots="farthest").fit(X).transform(X)
+        StressMDS(init="fastmap").fit(X)
+        print({"numba", "llvmlite"} & set(sys.modules))
+    """
+    assert run_python(code) == "set()"
+
+
 def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp_path):
     X, new = naive.cloud(270), naive.cloud(9, seed=1)
     models = [make().fit(X) for make in ALL]
