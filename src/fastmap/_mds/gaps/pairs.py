@@ -59,6 +59,11 @@ class PairList:
         """Return a number for each object, which those linked by a chain of pairs share."""
         return csgraph.connected_components(self.numbers, connection="strong")[1]
 
+    def select(self, is_kept: Array) -> "PairList":
+        """Return some of the pairs, among the same objects."""
+        kept = np.flatnonzero(is_kept)
+        return PairList(self.n, self.left[kept], self.right[kept], self.D[kept], self.W[kept])
+
     def take(self, objects: Array) -> "PairList":
         """Return the pairs among some objects, which are numbered in the order given."""
         among = sparse.triu(self.numbers[objects][:, objects], format="coo")
@@ -117,8 +122,7 @@ def list_known_pairs(space: Space, weights: Space | None) -> PairList:
         D[chunk] = space.paired(left[chunk], right[chunk])
 
     map_chunks(measure, chunk_slices(len(left), space.cost.block), space.threaded)
-    is_known = (W > 0) & ~np.isnan(D)
-    return PairList(space.n, left[is_known], right[is_known], D[is_known], W[is_known])
+    return PairList(space.n, left, right, D, W).select((W > 0) & ~np.isnan(D))
 
 
 def count_known_pairs(space: Space, weights: Space | None) -> int:

@@ -43,8 +43,7 @@ class Patches(NamedTuple):
     places: Array
     """Their coordinates, relative to the object: (n_patches, size, k)."""
     stress: Array
-    known_share: Array
-    """The share of the pairs among the neighbours that is known."""
+    """Each patch's stress on its known pairs: (n_patches,)."""
 
 
 def _nearest_members(pairs: PairList, centres: Array, k: int) -> Array:
@@ -83,14 +82,21 @@ def _distances_within(places: Array) -> Array:
     return np.sqrt(squares, out=squares)
 
 
-def _map_patches(pairs: PairList, members: Array, k: int) -> Patches:
-    """Lay out each row of ``members`` by majorisation on the pairs that are known within it."""
+def _pairs_within(pairs: PairList, members: Array) -> Array:
+    """Return `PairList.numbers` within each patch, of shape (n_patches, size, size)."""
     n_patches, size = members.shape
-    is_member = members >= 0
     rows = np.repeat(members, size, axis=1).ravel()
     columns = np.tile(members, size).ravel()
-    numbers = pairs.numbers[rows, columns].reshape(n_patches, size, size)
-    is_known = (numbers > 0) & is_member[:, :, None] & is_member[:, None, :]
+    numbers = np.where((rows >= 0) & (columns >= 0), pairs.numbers[rows, columns], 0)
+    return numbers.reshape(n_patches, size, size)
+
+
+def _map_patches(pairs: PairList, members: Array, k: int) -> Patches:
+    """Lay out each row of ``members`` by majorisation on the pairs that are known within it."""
+    size = members.shape[1]
+    is_member = members >= 0
+    numbers = _pairs_within(pairs, members)
+    is_known = numbers > 0
     D = np.where(is_known, pairs.D[numbers - 1], 0)
     unit = np.maximum(D.max(axis=(1, 2), keepdims=True), np.finfo(np.float64).tiny)
     D = (D / unit).astype(np.float32)
@@ -106,10 +112,7 @@ def _map_patches(pairs: PairList, members: Array, k: int) -> Patches:
 
     errors = np.sum(is_known * (_distances_within(places) - D) ** 2, axis=(1, 2))
     stress = np.sqrt(errors / np.maximum(np.sum(D**2, axis=(1, 2)), 1))
-    n_neighbours = is_member.sum(axis=1) - 1
-    n_ordered_pairs = np.maximum(n_neighbours * (n_neighbours - 1), 1)
-    known_share = is_known[:, 1:, 1:].sum(axis=(1, 2)) / n_ordered_pairs
-    return Patches(members, (places - places[:, :1]) * unit, stress, known_share)
+    return Patches(members, (places - places[:, :1]) * unit, stress)
 
 
 def local_stress(pairs: PairList, k: int) -> float | None:
@@ -117,11 +120,15 @@ def local_stress(pairs: PairList, k: int) -> float | None:
     if np.median(pairs.degrees) < 2 * (k + 1):
         return None
     centres = np.unique(np.linspace(0, pairs.n - 1, _SURVEYED_PATCHES).astype(np.intp))
-    patches = _map_patches(pairs, _nearest_members(pairs, centres, k), k)
-    stress = float(np.median(patches.stress))
-    if np.median(patches.known_share) < _MIN_KNOWN_SHARE or stress > _MAX_PATCH_STRESS:
+    members = _nearest_members(pairs, centres, k)
+    neighbours = members[:, 1:]
+    n_neighbours = np.count_nonzero(neighbours >= 0, axis=1)
+    n_known = np.count_nonzero(_pairs_within(pairs, neighbours), axis=(1, 2))
+    known_shares = n_known / np.maximum(n_neighbours * (n_neighbours - 1), 1)
+    if np.median(known_shares) < _MIN_KNOWN_SHARE:
         return None
-    return stress
+    stress = float(np.median(_map_patches(pairs, members, k).stress))
+    return stress if stress <= _MAX_PATCH_STRESS else None
 
 
 def _nearest_orthogonal(matrices: Array) -> tuple[Array, Array]:
@@ -201,8 +208,7 @@ def _links(pairs: PairList, members: Array) -> PairList:
     centre, slot = np.nonzero(members[:, 1:] >= 0)
     is_link = np.zeros(len(pairs.D), bool)
     is_link[pairs.numbers[centre, members[centre, 1 + slot]] - 1] = True
-    left = pairs.left[is_link]
-    return PairList(pairs.n, left, pairs.right[is_link], pairs.D[is_link], np.ones(len(left)))
+    return pairs.select(is_link)
 
 
 def map_all_patches(pairs: PairList, k: int) -> Patches | None:

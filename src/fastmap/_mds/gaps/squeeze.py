@@ -29,17 +29,20 @@ def scaled_to_fit(pairs: PairList, Y: Array) -> Array:
     return Y * np.sqrt(pairs.W @ pairs.D**2 / size)
 
 
-def squeeze(stress: ListLoss, Y: Array, k: int) -> Array:
+def squeeze(batches: list[ListLoss], Y: Array, k: int) -> Array:
     """Return Y on k axes, after lowering its stress while its other axes shrink to nothing.
 
-    Objects that would trap each other on k axes can pass along the spare ones.
+    Objects that would trap each other on k axes can pass along the spare ones. The steps
+    take the batches of pairs in turn.
     """
-    majorisation_step = diagonal(stress, Y, np.ones(len(Y), bool))
+    solves = [diagonal(batch, Y, np.ones(len(Y), bool)) for batch in batches]
     velocity = np.zeros_like(Y)
     for step in range(_SQUEEZE_STEPS):
         progress = step / _SQUEEZE_STEPS
         velocity *= _MOMENTUM
-        velocity -= _OVER_RELAXATION * majorisation_step(stress.evaluate(Y)[1])
+        turn = step % len(batches)
+        _, gradient = batches[turn].evaluate(Y)
+        velocity -= _OVER_RELAXATION * solves[turn](gradient)
         Y = Y + velocity
         if step % _STEPS_A_TURN == 0 and progress < 0.5:
             Y -= Y.mean(axis=0)

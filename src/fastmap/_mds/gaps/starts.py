@@ -1,13 +1,12 @@
 """The layouts from which the fit of a list of pairs starts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from ..._losses import Stress
-from ..._runtime.sampling import uniform_sample
 from ..._runtime.types import Array
 from ..._spaces.base import positions_by_value
 from ..alignment import best_motion
@@ -24,6 +23,8 @@ from .squeeze import SPARE_AXES, random_layout, scaled_to_fit, squeeze
 # A sparse factor has a dense block as wide as the graph's separator times the axes.
 _MAX_FACTOR_WIDTH = 8000  # Beyond this, it takes gigabytes and minutes.
 _CHEAP_FACTOR_WORK = 3000  # Operations for each pair, up to which a factor pays on any graph.
+_START_PAIRS_AN_AXIS = 15  # For each object. So many show how the map is best arranged.
+_MAX_BATCHES = 4  # Together these hold enough pairs, and each takes a pass to draw.
 _LANDMARKS = 16  # Each costs a search of the whole list, and more give no better minimum.
 _JITTER = 0.01  # Of the usual distance. It parts objects that the paths give one place.
 _WAVE_STEPS = 8  # Enough for a start.
@@ -35,7 +36,10 @@ def path_layout(pairs: PairList, k: int, rng: np.random.Generator) -> Array:
 
     This is the pivot MDS of Brandes and Pich.
     """
-    landmarks = uniform_sample(pairs.n, max(_LANDMARKS, 2 * k), rng)
+    # An object with many pairs has the straightest paths.
+    merits = pairs.degrees.astype(np.float64) ** 2
+    n_landmarks = min(pairs.n, max(_LANDMARKS, 2 * k))
+    landmarks = rng.choice(pairs.n, n_landmarks, replace=False, p=merits / merits.sum())
     squares = csgraph.dijkstra(pairs.as_graph(pairs.D), indices=landmarks).T ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
@@ -67,6 +71,23 @@ def place_in_waves(pairs: PairList, Y: Array, scale: float) -> Array:
     return Y
 
 
+def _batches(pairs: PairList, k: int, rng: np.random.Generator) -> list[PairList]:
+    """Return random parts of the pairs, each enough for a step. The first is connected."""
+    degrees = pairs.degrees
+    chances = _START_PAIRS_AN_AXIS * k / np.minimum(degrees[pairs.left], degrees[pairs.right])
+    n_batches = min(int(np.ceil(1 / np.median(chances))), _MAX_BATCHES)
+    if n_batches == 1:
+        return [pairs]
+    draws = rng.random(len(chances))
+    batches = []
+    for start in np.arange(n_batches) / n_batches:
+        past_start = draws - start
+        batches.append(pairs.select(past_start - np.floor(past_start) < chances))
+    if batches[0].components().any() or not all(batch.D.any() for batch in batches):
+        return [pairs]
+    return batches
+
+
 class Starts:
     """Makes starts of shape (n, k) for connected pairs."""
 
@@ -92,15 +113,20 @@ class Starts:
         assert self.patches is not None
         return unfolded_layout(self.stress, self.patches)
 
+    def _squeezed(
+        self, make_layout: Callable[[PairList, int, np.random.Generator], Array]
+    ) -> Array:
+        batches = _batches(self.pairs, self.k, self.rng)
+        Y = make_layout(batches[0], self.k + SPARE_AXES, self.rng)
+        return squeeze([ListLoss(batch, Stress()) for batch in batches], Y, self.k)
+
     def from_paths(self) -> Array:
         """Return the start for any other pairs."""
-        return squeeze(self.stress, path_layout(self.pairs, self.k + SPARE_AXES, self.rng), self.k)
+        return self._squeezed(path_layout)
 
     def at_random(self) -> Array:
         """Return a random start."""
-        return squeeze(
-            self.stress, random_layout(self.pairs, self.k + SPARE_AXES, self.rng), self.k
-        )
+        return self._squeezed(random_layout)
 
 
 def _rough_map(pairs: PairList, k: int, init: str, rng: np.random.Generator) -> Array:
