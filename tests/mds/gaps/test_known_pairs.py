@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import approx_fprime, minimize
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import NearestNeighbors
@@ -52,6 +53,21 @@ def test_near_pairs_give_the_field_its_shape(field, noise, rng):
 def test_near_pairs_in_three_dimensions(rng):
     X = fields.bent_solid(500, rng)
     assert_as_good_as_from_the_truth(X, fields.near_pairs(X, 18, 0.01, rng))
+
+
+def test_near_pairs_of_which_most_are_lost(rng):
+    X = fields.letter_s(800, rng)
+    near = KDTree(X).query_pairs(0.11, output_type="ndarray")
+    kept = near[rng.random(len(near)) < 0.45]
+    assert_as_good_as_from_the_truth(X, fields.measured(X, *kept.T, 0.01, rng))
+
+
+@pytest.mark.parametrize("distort", [np.log1p, lambda D: D**3])
+def test_the_order_of_near_pairs_is_enough(distort, rng):
+    X = fields.letter_c(400, rng)
+    table = fields.near_pairs(X, 14, 0.01, rng)
+    table.data = distort(1000 * table.data)
+    assert fields.error(X, mds(metric_mds=False).fit_transform(table)) < 0.02
 
 
 @pytest.mark.parametrize(("field", "n", "seed"), [(fields.spiral, 500, 7), (fields.ring, 300, 15)])

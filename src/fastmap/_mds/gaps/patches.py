@@ -16,6 +16,7 @@ from scipy import sparse
 
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
+from ..._spaces.base import count_pairs
 from .curvature import block_laplacian, factorise
 from .pairs import PairList, row_norms
 
@@ -25,9 +26,9 @@ _MAJORISATION_STEPS = 15  # The final descent does the rest.
 _PATCHES_A_CHUNK = 256  # Their tables stay in cache.
 _LINKS_A_CHUNK = 4096  # The same for the overlaps.
 _SURVEYED_PATCHES = 64  # Enough for a median.
-# Of the pairs among an object's neighbours, over half are known on a plane and about half in
-# space. With much fewer, a patch is not rigid.
-_MIN_KNOWN_SHARE = 0.3
+# Where all near pairs are known, so are about half of those among an object's neighbours.
+# Patches need that share to exceed the share of all pairs by this much.
+_MIN_EXCESS_SHARE = 0.15
 _MAX_PATCH_STRESS = 0.15  # Beyond this, neighbourhoods have more dimensions than the map.
 _MIN_MISFIT = 1e-3  # Relative to an overlap's spread: about what a patch's few steps leave.
 _SURE_ODDS = 30  # A turn counts half when its mirror image fits so many times worse.
@@ -116,7 +117,7 @@ def _map_patches(pairs: PairList, members: Array, k: int) -> Patches:
 
 
 def local_stress(pairs: PairList, k: int) -> float | None:
-    """Return the usual stress of a patch, or None unless patches are rigid and fit on k axes."""
+    """Return the usual stress of a patch, or None unless the pairs are near and fit on k axes."""
     if np.median(pairs.degrees) < 2 * (k + 1):
         return None
     centres = np.unique(np.linspace(0, pairs.n - 1, _SURVEYED_PATCHES).astype(np.intp))
@@ -125,7 +126,7 @@ def local_stress(pairs: PairList, k: int) -> float | None:
     n_neighbours = np.count_nonzero(neighbours >= 0, axis=1)
     n_known = np.count_nonzero(_pairs_within(pairs, neighbours), axis=(1, 2))
     known_shares = n_known / np.maximum(n_neighbours * (n_neighbours - 1), 1)
-    if np.median(known_shares) < _MIN_KNOWN_SHARE:
+    if np.median(known_shares) < len(pairs.D) / count_pairs(pairs.n) + _MIN_EXCESS_SHARE:
         return None
     stress = float(np.median(_map_patches(pairs, members, k).stress))
     return stress if stress <= _MAX_PATCH_STRESS else None

@@ -13,7 +13,7 @@ from .objective import ListLoss, RankLoss
 from .pairs import PairList
 from .relocation import relocate
 from .squeeze import scaled_to_fit
-from .starts import Starts, starts_among_fixed
+from .starts import Starts, as_lengths, starts_among_fixed
 
 _MAX_RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _WORTH_A_DESCENT = 1e-3  # The share of the loss that moving trapped objects must save.
@@ -48,12 +48,12 @@ class Search:
         rng: np.random.Generator,
         on_progress: ProgressCallback,
     ) -> None:
-        self._pairs = pairs
         self._settings = settings
         self._fixed = fixed
         self._is_free = np.isnan(fixed[:, 0])
         self._rng = rng
-        self._starts = Starts(pairs, settings.n_components, rng)
+        k = settings.n_components
+        self._starts = Starts(pairs if settings.metric_mds else as_lengths(pairs, k), k, rng)
         self._descender = Descender(self._is_free, self._starts.factorises, on_progress)
         self._objective = ListLoss(pairs, settings.loss) if settings.metric_mds else RankLoss(pairs)
 
@@ -78,7 +78,7 @@ class Search:
         return found
 
     def _is_as_good_as(self, Y: Array, patch_stress: float) -> bool:
-        squared_stress = self._starts.stress.evaluate(scaled_to_fit(self._pairs, Y))[0]
+        squared_stress = self._starts.stress.evaluate(scaled_to_fit(self._starts.pairs, Y))[0]
         return squared_stress <= (_EXPLAINED_BY_PATCHES * patch_stress) ** 2
 
     def _minima_from(self, init: str | Array) -> Iterator[Descended]:
@@ -88,7 +88,7 @@ class Search:
             yield self._descend(np.where(self._is_free[:, None], init, self._fixed))
         elif not self._is_free.all():
             metric_mds = self._settings.metric_mds
-            for Y in starts_among_fixed(self._pairs, self._fixed, init, metric_mds, self._rng):
+            for Y in starts_among_fixed(starts.pairs, self._fixed, init, metric_mds, self._rng):
                 yield self._follow(Y)
         elif init == "random":
             yield self._follow(starts.at_random())

@@ -1,6 +1,7 @@
 """The layouts from which the fit of a list of pairs starts."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -86,6 +87,22 @@ def _batches(pairs: PairList, k: int, rng: np.random.Generator) -> list[PairList
     if batches[0].components().any() or not all(batch.D.any() for batch in batches):
         return [pairs]
     return batches
+
+
+def as_lengths(pairs: PairList, k: int) -> PairList:
+    """Return pairs whose distances count only by their order, with likely lengths to start from.
+
+    Among evenly spread points, the pairs within a length grow as its k-th power. That gives
+    lengths from the ranks alone, which are taken if the patches fit them better.
+    """
+    _, value, counts = np.unique(pairs.D, return_inverse=True, return_counts=True)
+    shares_below = (np.cumsum(counts) - counts / 2) / len(pairs.D)
+    from_ranks = replace(pairs, D=shares_below[value] ** (1 / k))
+    stress_of_ranks = local_stress(from_ranks, k)
+    if stress_of_ranks is None:
+        return pairs
+    stress_as_given = local_stress(pairs, k)
+    return from_ranks if stress_as_given is None or stress_of_ranks < stress_as_given else pairs
 
 
 class Starts:
