@@ -215,9 +215,17 @@ def test_a_stored_zero_is_the_same_place(name, rng):
     table = fields.near_pairs(X, 12, 0, rng)
     assert (table.data == 0).sum() == 1
     Y = MODELS[name][0]().fit_transform(table)
-    assert_allclose(Y[0], Y[1], atol=1e-9)
+    assert_array_equal(Y[0], Y[1])
     table.data[:] = 0
     assert not MODELS[name][0]().fit_transform(table).any()
+
+
+def test_duplicates_share_a_spot_on_a_map_that_fits_poorly(rng):
+    X = naive.cloud(100)
+    table = fields.with_nan(fields.random_pairs(X, 16, 0, rng))
+    objects = np.r_[np.arange(100), 0, 1, 2]
+    Y = mds().fit_transform(table[np.ix_(objects, objects)])
+    assert_array_equal(Y[100:], Y[:3])
 
 
 @pytest.mark.parametrize("k", [1, 2, 5])

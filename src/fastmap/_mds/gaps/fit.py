@@ -26,6 +26,7 @@ from .search import Search, lowest
 from .squeeze import scaled_to_fit
 
 _FLOOR = 1e-3  # Of the median distance. Weights any more unequal would stall the descent.
+_UNSETTLED = 0.01  # Of the usual length on the map: how far apart a descent may leave duplicates.
 
 
 class PairsMap(NamedTuple):
@@ -49,6 +50,22 @@ def _in_own_units(pairs: PairList) -> tuple[PairList, float]:
     if not np.isfinite(unit):
         raise overflow_error()
     return replace(pairs, D=pairs.D / unit, W=pairs.W / pairs.W.max(initial=0)), unit
+
+
+def _with_duplicates_joined(pairs: PairList, Y: Array, is_fixed: Array) -> Array:
+    """Return Y with objects on exactly one spot if they are at distance zero, and nearly there.
+
+    Those that other pairs have pulled apart stay apart.
+    """
+    is_zero = pairs.D == 0
+    if not is_zero.any():
+        return Y
+    lengths = pairs.lengths(Y)
+    groups = pairs.select(is_zero & (lengths <= _UNSETTLED * np.median(lengths))).components()
+    places = np.empty_like(Y)
+    places[groups] = Y
+    places[groups[is_fixed]] = Y[is_fixed]
+    return np.where(is_fixed[:, None], Y, places[groups])
 
 
 def _stress(pairs: PairList, Y: Array, settings: Settings) -> float:
@@ -107,7 +124,7 @@ def fit_known_pairs(
         minima = Search(pairs, scaled_settings, scaled_fixed, rng, on_progress).run(n_starts)
     best = lowest(minima)
 
-    Y = best.Y
+    Y = _with_duplicates_joined(pairs, best.Y, is_fixed)
     if not is_fixed.any():
         Y = Y - Y.mean(axis=0)
         origin = np.zeros(settings.n_components)

@@ -90,7 +90,7 @@ def _map_of_paths(region: PairList, k: int) -> Array:
 
 def _better_map(region: PairList, Y: Array) -> Array | None:
     """Return a map of a region that clearly beats the one that Y leads to, if one is found."""
-    if not region.D.any():
+    if region.n <= Y.shape[1] or not region.D.any():
         return None
     stress = ListLoss(region, Stress())
     fresh = _settle(stress, _map_of_paths(region, Y.shape[1]))

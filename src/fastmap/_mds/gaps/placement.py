@@ -179,9 +179,4 @@ def place_from_pairs(known: sparse.csr_array, anchors: "Anchors") -> Array:
         codes = encode(floors, curve["knots"], compiled=False)
         decode(codes, curve, floors, ceilings, compiled=False)
     ranges = Ranges(counts, partners, floors, anchors["mass"][known.indices], ceilings)
-    Y = best_places(ranges, loss) * unit + origin
-
-    # A distance of zero means the same place. In reverse, so that a row's first zero counts.
-    zeros = np.flatnonzero(known.data == 0)[::-1]
-    Y[ranges.spread(np.arange(len(Y)))[zeros]] = anchors["places"][known.indices[zeros]]
-    return Y
+    return best_places(ranges, loss) * unit + origin
