@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._losses import Kruskal, Loss, Separation, pair_term, separation
-from ..._losses.pairs import TINY
+from ..._losses.pairs import TINY, Objective
 from ..._losses.ranking import fit_monotone
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, lane_sum, load, load_part, sqrt, store, zeros
@@ -12,6 +12,7 @@ from ..._runtime.types import Array
 from .pairs import PairList, row_norms
 
 _PAIRS_A_BLOCK = 16 * LANES  # Their gaps stay in the fastest cache between the kernel's loops.
+_MAX_UNROLLED_AXES = 6  # Three and their spare ones. Any more axes share one slower kernel.
 
 
 class ListLoss:
@@ -43,8 +44,10 @@ class ListLoss:
             gradient = np.zeros(Y.shape)
             work = np.zeros((Y.shape[1] + 1, _PAIRS_A_BLOCK))
             Y = np.ascontiguousarray(Y)
+            unrolled = (0,) * Y.shape[1] if Y.shape[1] <= _MAX_UNROLLED_AXES else ()
+            objective = Objective(self.loss, unrolled)
             total = _add_pairs(
-                self.loss, pairs.left, pairs.right, pairs.D, pairs.W, Y, gradient, work
+                objective, pairs.left, pairs.right, pairs.D, pairs.W, Y, gradient, work
             )
         return total / self.normaliser, gradient / self.normaliser
 
@@ -87,21 +90,28 @@ def _gradient(pairs: PairList, gaps: Array, slopes: Array) -> Array:
 
 @jit
 def _add_pairs(
-    loss: Loss, left: Array, right: Array, D: Array, W: Array, Y: Array, G: Array, work: Array
+    objective: Objective,
+    left: Array,
+    right: Array,
+    D: Array,
+    W: Array,
+    Y: Array,
+    G: Array,
+    work: Array,
 ) -> float:
     """Return the summed loss, and add slope · (yi - yj) to G[i] for both ends of each pair.
 
     A loss works on lanes, so a block's gaps are first gathered in the top k rows of
     ``work``. Its last row receives their slopes.
     """
-    k = Y.shape[1]
+    k = len(objective.unrolled) or Y.shape[1]
     total = zeros(D)
     for first in range(0, len(D), _PAIRS_A_BLOCK):
         size = min(_PAIRS_A_BLOCK, len(D) - first)
-        for c in range(k):
-            for t in range(size):
-                i = np.uint64(left[np.uint64(first + t)])
-                j = np.uint64(right[np.uint64(first + t)])
+        for t in range(size):
+            i = np.uint64(left[np.uint64(first + t)])
+            j = np.uint64(right[np.uint64(first + t)])
+            for c in range(k):
                 work[c, t] = Y[i, c] - Y[j, c]
         for t in range(0, size, LANES):
             square = zeros(D)
@@ -111,7 +121,7 @@ def _add_pairs(
             target = load_part(D, first + t, 0, size - t)
             weight = load_part(W, first + t, 0, size - t)
             d = Separation(square * inverse, square, inverse)
-            term, slope, _ = pair_term(loss, target, d, weight)
+            term, slope, _ = pair_term(objective.loss, target, d, weight)
             total += term
             store(work, (k, t), slope)
         for t in range(size):

@@ -8,7 +8,6 @@ from .objective import ListLoss
 from .pairs import PairList
 from .placement import Ranges, best_places
 
-_SUSPECT_SHARE = 1 / 32  # Of the pairs' ends. Searching more would cost as much as the descent.
 _MIN_SUSPECT_ENTRIES = 1500  # So few cost no more than the calls that search them.
 _SEARCH_STEPS = 4  # Enough to tell one basin from another.
 _CLEAR_GAIN = 0.02  # Of the object's own loss. Less is only an unfinished descent.
@@ -34,7 +33,8 @@ def relocate(objective: ListLoss, Y: Array, is_free: Array) -> tuple[Array, floa
     own_loss = pairs.sum_by_object(terms)
     free = np.flatnonzero(is_free)
     worst_first = free[np.argsort(-own_loss[free] / pairs.degrees[free], kind="stable")]
-    n_entries = max(_SUSPECT_SHARE * 2 * len(targets), _MIN_SUSPECT_ENTRIES)
+    # The more pairs objects have, the fewer are trapped. So a search may read one pair an object.
+    n_entries = max(pairs.n, _MIN_SUSPECT_ENTRIES)
     n_suspects = 1 + np.searchsorted(np.cumsum(pairs.degrees[worst_first]), n_entries)
     suspects = worst_first[:n_suspects]
 
