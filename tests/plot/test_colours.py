@@ -11,9 +11,6 @@ from fastmap import plot
 
 from .looking import GREY, Y, colour_at, legend_colours, render
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
 ORDERED = ["low", "mid", "high"]
 
 

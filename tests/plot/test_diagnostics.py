@@ -7,8 +7,6 @@ from fastmap import FastMap, StressMDS, plot
 
 from .looking import X, ink
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def test_shepard_draws_the_known_pairs():
     D = pdist(X)

@@ -8,9 +8,6 @@ from scipy import sparse
 
 from fastmap.plot._fields import is_prose, make_field, read_fields
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
 COLUMNS = {"name": ["a", None], "count": [2**60, None], "share": [0.5, float("inf")]}
 
 

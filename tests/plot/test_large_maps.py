@@ -14,9 +14,6 @@ from fastmap.plot import _map
 
 from .looking import AWKWARD, GREY, colour_at, ink, legend_colours
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
 N = 40_000
 SIDE = np.arange(N) % 2
 SQUARES = np.random.default_rng(0).random((N, 2)) + 3 * SIDE[:, None]

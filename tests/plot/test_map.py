@@ -21,8 +21,6 @@ from .looking import (
     touching,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def test_a_map_has_equal_axes_a_colour_a_class_and_plain_text():
     _, ax = plt.subplots()

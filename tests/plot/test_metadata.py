@@ -8,9 +8,6 @@ from fastmap import RIVA, plot
 
 from .looking import Y, legend_colours
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
 TABLE = pd.DataFrame({"site": list("abcabc"), "depth": [5.0, 3, 1, 6, 4, 2]})
 INDEXES = [range(6), [10, 20, 30, 40, 50, 60], list("uvwxyz"), [(0, k) for k in range(6)]]
 

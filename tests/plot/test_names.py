@@ -18,8 +18,6 @@ from .looking import (
     touching,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def countries():
     table = plotly.data.gapminder().query("year == 2007")

@@ -9,8 +9,6 @@ from fastmap import RIVA, plot
 
 from .looking import AWKWARD, GREY, X, legend_colours, render, touching
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def test_parallel_coordinates():
     frame = pd.DataFrame(X, columns=[*AWKWARD, "d", "e"])

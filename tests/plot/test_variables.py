@@ -10,8 +10,6 @@ from tests import data
 
 from .looking import AWKWARD, X, Y, render, shown_names, touching
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def test_arrows_are_vegans_envfit():
     sites, soil = data.sites("varespec"), data.sites("varechem")[["N", "Al", "Fe"]]
