@@ -1,16 +1,23 @@
-"""Numba's compiler, less the steps that do nothing for our kernels but take a fifth of the time.
+"""Numba's compiler, less the work that does nothing for our kernels but takes a third of the time.
 
 It only overrides and leaves out. If Numba renames a method or a pass, that step runs again.
 """
 
+import operator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .lanes_type import Lanes
+
 # Kernels are loops over scalars and lanes: they have no closures and no array expressions.
 _NEEDLESS_PASSES = {"inline_closure_likes", "nopython_rewrites"}
+_OPERATORS = [getattr(operator, name) for name in operator.__all__]
+_SIMPLE_TYPES = (types.Number, types.Boolean, Lanes)
 _PYTHON_ENTRY_PREFIX = "_ZN7cpython"  # Of the function that unpacks a kernel's arguments.
 
 
@@ -30,6 +37,32 @@ class _Library(JITCodeLibrary):
 
         Numba runs these first so that it can remove reference counts in between.
         """
+
+
+class _RememberingTypingContext:
+    """Numba's typing context, which here works out the type of ``a + b`` once for each a and b.
+
+    Numba tries dozens of templates for every operator, in every round of its inference.
+    Other calls are not remembered: typing them also picks a compiled variant.
+    """
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, *more: Any, **named: Any) -> Any:
+        resolve = partial(self._context.resolve_function_type, function, args, *more, **named)
+        is_operator = getattr(function, "typing_key", None) in _OPERATORS
+        if not is_operator or not all(isinstance(arg, _SIMPLE_TYPES) for arg in args):
+            return resolve()
+        key = (function, *args)
+        if key not in self._signatures:
+            self._signatures[key] = resolve()
+        return self._signatures[key]
 
 
 def _use_quick_library(state: Any) -> None:
@@ -54,6 +87,7 @@ class QuickCompiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         pipelines = super().define_pipelines()
         with suppress(AttributeError, TypeError):
+            self.state.typingctx = _RememberingTypingContext(self.state.typingctx)
             _use_quick_library(self.state)
             for pipeline in pipelines:
                 _drop_needless_passes(pipeline)
