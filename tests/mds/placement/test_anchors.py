@@ -44,12 +44,13 @@ def in_numpy(anchors):
     return placer
 
 
+@pytest.mark.parametrize("together", [False, True])
 @pytest.mark.parametrize(
-    ("loss", "together"), [*((loss, False) for loss in LOSSES), ("stress", True), ("sstress", True)]
+    ("loss", "n_objects"), [*((loss, 6) for loss in LOSSES), ("stress", 10**6)]
 )
-def test_placement_minimises_nauds_equation_3(loss, together):
+def test_placement_minimises_nauds_equation_3(loss, n_objects, together):
     X, new, mass = naive.cloud(21), naive.cloud(6, seed=1), np.tile([0.5, 1, 1.5], 7)
-    placer = in_numpy(anchors_at(X[:, :2], loss, mass))
+    placer = Placer(anchors_at(X[:, :2], loss, mass), np.float64, n_objects)
     Y = placer.place(cdist(new, X), within=cdist(new, new) if together else None)
 
     def twin(y):
@@ -60,9 +61,10 @@ def test_placement_minimises_nauds_equation_3(loss, together):
     assert twin(Y) == pytest.approx(minimize(twin, Y.ravel()).fun, rel=1e-3 if together else 1e-7)
 
 
-def test_several_batches_in_one_call_do_not_see_each_other():
+@pytest.mark.parametrize("n_objects", [15, 10**6])
+def test_several_batches_in_one_call_do_not_see_each_other(n_objects):
     X, batches = naive.cloud(21), naive.cloud(15, seed=1).reshape(3, 5, -1)
-    placer = in_numpy(anchors_at(X[:, :2]))
+    placer = Placer(anchors_at(X[:, :2]), np.float64, n_objects)
     within = np.array([cdist(batch, batch) for batch in batches])
     singly = [placer.place(cdist(batch, X), within=cdist(batch, batch)) for batch in batches]
     assert_allclose(placer.place(cdist(np.vstack(batches), X), within=within), np.vstack(singly))

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
-from ..._spaces.base import Space, count_pairs
+from ..._spaces.base import Space, count_pairs, positions_by_value
 from ..._spaces.graphs.path_kernels import Adjacency
 from ..._spaces.graphs.space import GraphSpace, split
 from ..._spaces.tables import TableSpace, as_table
@@ -17,6 +17,7 @@ from ..fit import Layout, fit_layout
 from ..plan import MAX_TINY_COMPONENT, Route, plan_fit
 from ..settings import Settings
 from .large import fit_large
+from .tiny import fit_tiny
 
 _FLOAT32_INTEGERS = 2**24
 """Every whole number below this is exact in float32."""
@@ -33,7 +34,7 @@ class Component(NamedTuple):
     loss: float
     """The sum over its pairs, with lengths in the whole graph's `usual_length`."""
     normaliser: float
-    """The same with all its nodes in one place. A non-metric fit has zero for both."""
+    """The same with all its nodes in one place. A non-metric fit uses neither."""
 
 
 def usual_length(graph: sparse.csr_array) -> float:
@@ -69,16 +70,32 @@ def fit_connected(
         layout, uses_pivots = fit_large(graph, plan, rng, on_progress)
         return layout._replace(stress=np.nan, is_estimate=True), space, uses_pivots
     table = _tabulate(space, graph.data)
-    return fit_layout(table, plan, rng, weights, on_progress=on_progress), table, False
+    layout = fit_layout(table, plan, rng, weights, on_progress=on_progress)
+    # The edges of a new node get their full weight, as those of the fitted nodes have.
+    anchors = layout.anchors
+    anchors["floor"] = min(anchors["floor"], usual_length(graph) / anchors["unit"])
+    return layout, table, False
 
 
 def _settings_of(nodes: Array, settings: Settings, n_nodes: int) -> Settings:
     """Return the settings of one component, in a graph of ``n_nodes``."""
+    is_fixed = None
+    if settings.is_fixed is not None and settings.is_fixed[nodes].any():
+        is_fixed = settings.is_fixed[nodes]
     init = settings.init
     if not isinstance(init, str):
-        is_spread = np.ptp(init[nodes], axis=0).any()
-        init = init[nodes] if is_spread else "classical"
-    return replace(settings, init=init, share=len(nodes) / n_nodes)
+        is_usable = is_fixed is not None or np.ptp(init[nodes], axis=0).any()
+        init = init[nodes] if is_usable else "classical"
+    return replace(settings, init=init, is_fixed=is_fixed, share=len(nodes) / n_nodes)
+
+
+def _descend_together(n_nodes: int, settings: Settings, weights: TableSpace | None) -> bool:
+    """Say whether `fit_tiny` lays out the components of this size."""
+    if settings.metric_mds and weights is None and settings.solver != "newton":
+        return n_nodes <= MAX_TINY_COMPONENT
+    # An edge or a triangle has a perfect map, which is then the best by any measure.
+    is_free = settings.is_fixed is None
+    return is_free and weights is None and n_nodes <= min(3, settings.n_components + 1)
 
 
 def fit_components(
@@ -112,15 +129,14 @@ def fit_components(
         loss = factor * measure.errors.sum()
         return Component(nodes, layout, uses_pivots, loss, factor * measure.norm)
 
-    components = []
-    seen: dict[bytes, Component] = {}
-    may_repeat = weights is None and not settings.user_gave_start
-    for nodes, edges in split(graph, labels):
-        if may_repeat and len(nodes) <= MAX_TINY_COMPONENT:
-            key = b"".join(array.tobytes() for array in edges)
-            if key not in seen:
-                seen[key] = fit(nodes, edges)
-            components.append(seen[key]._replace(nodes=nodes))
-        else:
-            components.append(fit(nodes, edges))
-    return components
+    pieces = list(split(graph, labels))
+    sizes = np.bincount(labels)
+    fitted: dict[int, Component] = {}
+    for same_size in positions_by_value(sizes):
+        if not _descend_together(sizes[same_size[0]], settings, weights):
+            continue
+        nodes = np.array([pieces[label][0] for label in same_size])
+        for label, tiny in zip(same_size, fit_tiny(graph, nodes, settings, unit, rng), strict=True):
+            own_nodes = pieces[label][0]
+            fitted[label] = Component(own_nodes, tiny.layout, False, tiny.loss, tiny.normaliser)
+    return [fitted.get(label) or fit(*piece) for label, piece in enumerate(pieces)]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
+from ..._runtime.centre import robust_centre
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
 from ..._spaces.base import Space
@@ -36,15 +37,15 @@ def fit_large(
     graph: sparse.csr_array, plan: Plan, rng: np.random.Generator, on_progress: ProgressCallback
 ) -> tuple[Layout, bool]:
     """Return a map without its stress, and whether sparse stress made it."""
-    settings = plan.settings
     graph, merged_into = _merge_coincident(graph)
-    _, first_nodes, counts = np.unique(merged_into, return_index=True, return_counts=True)
+    representatives = _representatives(merged_into, plan.settings.is_fixed)
+    settings = _for_nodes(plan.settings, representatives)
     space = GraphSpace(graph, connected=True)
-    pivots = choose_pivots(space, counts.astype(np.float64), plan.n_laid_out, rng)
-    items = first_nodes[pivots.nodes]
+    mass = np.bincount(merged_into).astype(np.float64)
+    pivots = choose_pivots(space, mass, settings.is_fixed, plan.n_laid_out, rng)
+    items = representatives[pivots.nodes]
 
-    init = settings.init if isinstance(settings.init, str) else settings.init[items]
-    layout = _lay_out_pivots(space, pivots, replace(settings, init=init), rng)
+    layout = _lay_out_pivots(space, pivots, _for_nodes(settings, pivots.nodes), rng)
     uses_sparse_stress = settings.metric_mds and len(pivots.nodes) < space.n
     if uses_sparse_stress:
         layout = _lay_out_all(graph, pivots, layout, settings, rng, on_progress)
@@ -72,6 +73,22 @@ def _merge_coincident(graph: sparse.csr_array) -> tuple[sparse.csr_array, Array]
     n_merged, merged_into = csgraph.connected_components(coincident, directed=False)
     merged = undirected(merged_into[edges.row], merged_into[edges.col], edges.data, n_merged)
     return merged, merged_into
+
+
+def _representatives(merged_into: Array, is_fixed: Array | None) -> Array:
+    """Return the node that stands for each merged one: its first fixed one, or else its first."""
+    order = (
+        np.arange(len(merged_into)) if is_fixed is None else np.argsort(~is_fixed, kind="stable")
+    )
+    _, firsts = np.unique(merged_into[order], return_index=True)
+    return order[firsts]
+
+
+def _for_nodes(settings: Settings, nodes: Array) -> Settings:
+    """Return the settings with the start and the fixed mask of some nodes alone."""
+    init = settings.init if isinstance(settings.init, str) else settings.init[nodes]
+    is_fixed = None if settings.is_fixed is None else settings.is_fixed[nodes]
+    return replace(settings, init=init, is_fixed=is_fixed)
 
 
 def _lay_out_pivots(
@@ -130,15 +147,28 @@ def _lay_out_all(
     # A pivot stands for the nodes round it, which are typically no nearer than this.
     radius = float(np.median(pivots.distances[np.arange(len(nearest)), nearest]))
     floor = radius if radius > 0 else usual_edge
-    anchors: Anchors = {**pivot_layout.anchors, "unit": unit, "floor": floor}
 
-    start = pivot_layout.Y[nearest] / unit
-    start += rng.normal(size=start.shape) * (_JITTER * usual_edge)
+    if settings.is_fixed is None:
+        is_free = np.ones(len(nearest), bool)
+        start = pivot_layout.Y[nearest]
+    else:
+        # Every node begins where the fit with fixed objects has put it.
+        is_free = ~settings.is_fixed
+        start = np.array(settings.init)
+    origin = robust_centre(start)
+    start = (start - origin) / unit
+    start[is_free] += rng.normal(size=start[is_free].shape) * (_JITTER * usual_edge)
+
+    anchors: Anchors = {**pivot_layout.anchors, "unit": unit, "floor": floor}
+    if settings.is_fixed is None:
+        anchors["places"] = pivot_layout.Y - origin
+    else:
+        anchors["places"] = start[pivots.nodes] * unit
     stress = SparseStress(anchors, pivots.distances, _local_pairs(graph, pivots, nearest, rng))
     limits = Limits(settings.max_iter, _LOOSER_TOL * settings.tol)
-    solution = stress.minimise(start, pivots.nodes, limits, on_progress)
+    solution = stress.minimise(start, pivots.nodes, is_free, limits, on_progress)
 
-    Y = solution.Y * unit
+    Y = solution.Y * unit + origin
     anchors["places"] = Y[pivots.nodes]
     converged = solution.converged and pivot_layout.converged
     return pivot_layout._replace(Y=Y, anchors=anchors, n_iter=solution.n_iter, converged=converged)

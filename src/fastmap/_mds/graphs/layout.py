@@ -29,8 +29,11 @@ def fit_graph(
     """Return the map of a graph's nodes, and what places further nodes on it."""
     fit = _fit_disconnected if space.has_missing else _fit_whole
     layout, graph_map = fit(space, settings, rng, weights, on_progress)
+    if settings.is_fixed is not None:
+        # Changing units and back has rounded these.
+        graph_map["places"][settings.is_fixed] = np.asarray(settings.init)[settings.is_fixed]
     # The model hands the embedding to its user, so the map keeps a copy of its own.
-    Y = finite_coordinates(layout.Y.copy(), space.dtype)
+    Y = finite_coordinates(graph_map["places"].copy(), space.dtype)
     return layout._replace(Y=Y), graph_map
 
 
@@ -63,7 +66,8 @@ def _fit_disconnected(
 
     Y = np.empty((space.n, settings.n_components))
     parts: list[Anchors] = []
-    for component, shift in zip(components, _arrange(components, usual_length(graph)), strict=True):
+    shifts = _arrange(components, usual_length(graph), settings.is_fixed)
+    for component, shift in zip(components, shifts, strict=True):
         Y[component.nodes] = component.layout.Y + shift
         anchors = component.layout.anchors
         items = component.nodes[anchors["items"]]
@@ -95,10 +99,23 @@ def _fit_disconnected(
     return layout, GraphMap(places=Y, parts=parts, uses_pivots=uses_pivots)
 
 
-def _arrange(components: list[Component], gap: float) -> Array:
-    """Return the shift of each component, of shape (n_components, n_axes), that packs them all."""
+def _arrange(components: list[Component], gap: float, is_fixed: Array | None) -> Array:
+    """Return the shift of each component, of shape (n_components, n_axes), that packs them all.
+
+    Those that hold a fixed node stay where they are, and the others go beside them.
+    """
     lows = np.array([component.layout.Y.min(axis=0) for component in components])
     highs = np.array([component.layout.Y.max(axis=0) for component in components])
-    shifts = pack(highs - lows, gap) - lows
-    n_nodes = np.array([len(component.nodes) for component in components])
-    return shifts - n_nodes @ shifts / n_nodes.sum()
+    if is_fixed is None:
+        shifts = pack(highs - lows, gap) - lows
+        n_nodes = np.array([len(component.nodes) for component in components])
+        return shifts - n_nodes @ shifts / n_nodes.sum()
+
+    shifts = np.zeros(lows.shape)
+    is_held = np.array([is_fixed[component.nodes].any() for component in components])
+    if not is_held.all():
+        corners = pack((highs - lows)[~is_held], gap)
+        beside = lows[is_held].min(axis=0)
+        beside[0] = highs[is_held, 0].max() + gap
+        shifts[~is_held] = corners - corners.min(axis=0) + beside - lows[~is_held]
+    return shifts

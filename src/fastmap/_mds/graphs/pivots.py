@@ -14,6 +14,9 @@ from ..._spaces.cost import BLOCK
 _ROUGH_AXES = 3
 """The axes of a rough map, over which the pivots are spread evenly."""
 
+_FIXED_SHARE = 0.25
+"""The extra chances of the fixed nodes. Only as pivots do a few of them hold the whole map."""
+
 _TIED = 1e-3
 """Pivots whose distances from a node differ by this share are equally near."""
 
@@ -33,11 +36,16 @@ class Pivots(NamedTuple):
     """From every node, in float32 and in `unit`, of shape (n_nodes, n_pivots)."""
 
 
-def choose_pivots(space: Space, mass: Array, count: int, rng: np.random.Generator) -> Pivots:
+def choose_pivots(
+    space: Space, mass: Array, is_fixed: Array | None, count: int, rng: np.random.Generator
+) -> Pivots:
     """Draw about ``count`` pivots from nodes that each stand for ``mass``, and search from them."""
+    importance = mass
+    if is_fixed is not None:
+        importance = mass + is_fixed * (_FIXED_SHARE * mass.sum() / is_fixed.sum())
     _, rough = fit_fastmap(space, PivotSearch(_ROUGH_AXES), rng)
     unit = float(np.ptp(rough)) if rough.any() else 1.0
-    nodes, chance = importance_sample(mass, count, rng, rough / unit)
+    nodes, chance = importance_sample(importance, count, rng, rough / unit)
     distances = np.empty((space.n, len(nodes)), np.float32)
 
     def search(columns: slice) -> None:

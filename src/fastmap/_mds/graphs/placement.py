@@ -3,7 +3,9 @@
 from typing import TypedDict, cast
 
 import numpy as np
+from scipy import sparse
 
+from ..._runtime.centre import robust_centre
 from ..._runtime.overflow import finite_coordinates
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, positions_by_value
@@ -12,7 +14,10 @@ from ..placement.anchors import Anchors, place
 from .sparse_stress import SparseStress
 
 _STEPS = 40
-"""Of majorisation. A node starts at a neighbour's place, and has only an edge's length to go."""
+"""Of majorisation. A node starts beside a neighbour, and has only an edge's length to go."""
+
+_CLEAR_WIN = 1e-4
+"""The share of the loss by which the second start must win, so that rounding decides nothing."""
 
 
 class GraphMap(TypedDict):
@@ -26,17 +31,36 @@ class GraphMap(TypedDict):
     """Whether each component was laid out by sparse stress."""
 
 
+def _shortest_edges(edges: sparse.csr_array) -> Array:
+    """Return the least length in each row. Every row must have an edge."""
+    return np.minimum.reduceat(edges.data, edges.indptr[:-1])
+
+
 def _place_by_sparse_stress(space: Space, pivots: Anchors, places: Array) -> Array:
     """Give each new node the terms that the fitted ones had: its edges, and the pivots."""
     unit = pivots["unit"]
     edges = cast(Graph, space.graph).edges()
     D = space.distances_to(pivots["items"], unit, np.float32)(slice(None))
-    stress = SparseStress(pivots, D, edges)
-    neighbours = np.array(places.T / unit, np.float32, order="C")
-    x = np.ascontiguousarray(neighbours[:, nearest_ends(edges)], np.float64)
-    for _ in range(_STEPS):
-        x -= stress.evaluate(x, neighbours).gradient / stress.stiffness
-    return x.T * unit
+    origin = robust_centre(pivots["places"])
+    centred = pivots["places"] - origin
+    stress = SparseStress({**pivots, "places": centred}, D, edges)
+    neighbours = np.array((places - origin).T / unit, np.float32, order="C")
+
+    def descend(x: Array) -> tuple[Array, Array]:
+        for _ in range(_STEPS):
+            x -= stress.evaluate(x, neighbours).gradient / stress.stiffness
+        found = stress.evaluate(x, neighbours)
+        return x, found.with_pivots + found.along_edges
+
+    # A node starts on either side of its nearest neighbour. The sides lie across the map,
+    # because no descent leaves a flat one.
+    home = np.ascontiguousarray(neighbours[:, nearest_ends(edges)], np.float64)
+    across = np.linalg.eigh(np.atleast_2d(np.cov(centred.T / unit)))[1][:, 0]
+    offsets = np.outer(across, _shortest_edges(edges) / unit)
+    one_side, one_loss = descend(home + offsets)
+    other_side, other_loss = descend(home - offsets)
+    x = np.where(other_loss < (1 - _CLEAR_WIN) * one_loss, other_side, one_side)
+    return x.T * unit + origin
 
 
 def _place_new_nodes(space: Space, fitted: GraphMap) -> Array:
@@ -45,7 +69,7 @@ def _place_new_nodes(space: Space, fitted: GraphMap) -> Array:
     edges = graph.edges()
     # A node with an edge of length zero stays at that neighbour's place.
     Y = fitted["places"][nearest_ends(edges)]
-    apart = np.flatnonzero(np.minimum.reduceat(edges.data, edges.indptr[:-1]) > 0)
+    apart = np.flatnonzero(_shortest_edges(edges) > 0)
     for group in positions_by_value(graph.components[apart]):
         rows = apart[group]
         component = graph.components[rows[0]]

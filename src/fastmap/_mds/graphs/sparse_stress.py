@@ -170,11 +170,11 @@ class SparseStress:
         return out
 
     def minimise(
-        self, Y: Array, pivots: Array, limits: Limits, on_progress: ProgressCallback
+        self, Y: Array, pivots: Array, is_free: Array, limits: Limits, on_progress: ProgressCallback
     ) -> Solution:
         """Lay out all the nodes of a graph from Y, of shape (n_nodes, n_axes).
 
-        ``pivots`` says which of its rows the pivots are.
+        ``pivots`` says which of its rows the pivots are, and ``is_free`` which may move.
         """
 
         def with_pivots_held(x: Array) -> tuple[float, Array]:
@@ -190,7 +190,7 @@ class SparseStress:
         function = lbfgs.Function(
             with_pivots_held, self._normaliser, self._loss.measure, np.float32
         )
-        preconditioner = 1 / self.stiffness
+        preconditioner = is_free / self.stiffness
         tol = max(limits.tol, _FINEST_TOL)
         first_limits = Limits(min(_HELD_STEPS, limits.max_iter), tol)
         held = lbfgs.minimise(function, Y.T, preconditioner, first_limits, on_progress)

@@ -5,7 +5,7 @@
 """
 
 from functools import cached_property
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,6 @@ from ..._spaces.entries import row_of_each_entry
 from ..gaps.placement import place_from_pairs
 from . import batches
 from .identity import Recogniser, Witnesses
-from .kernels import as_points
 from .minimiser import Minimiser
 from .route import is_small_placement
 
@@ -70,7 +69,7 @@ class Anchors(TypedDict):
     unit: float
     duplicate_radius: float
     """In the user's units. Only an object this close to an anchor can be that anchor."""
-    witnesses: NotRequired[Witnesses | None]
+    witnesses: Witnesses | None
     """What else such an object must agree in, if anything."""
     zeros_may_differ: bool
     """Whether anchors at distance zero from each other may be in different places."""
@@ -116,7 +115,7 @@ class Placer:
         self._places = (anchors["places"] - self._origin) / self.unit
         self._mass = anchors["mass"] / anchors["mass"].mean()
         self._radius = anchors["duplicate_radius"] / self.unit
-        self._recogniser = Recogniser(self._places, anchors.get("witnesses"), self._radius)
+        self._recogniser = Recogniser(self._places, anchors["witnesses"], self._radius)
         self._centrality = None
         remote = anchors["remoteness"]
         if remote is not None:
@@ -137,9 +136,7 @@ class Placer:
         relative = D if self._centrality is None else D * self._centrality
         nearest = np.nanargmin(relative, axis=1) if has_missing else relative.argmin(axis=1)
         is_anchor = D[np.arange(len(D)), nearest] <= self._radius
-        zero_is_proof = (
-            self.anchors.get("witnesses") is None and not self.anchors["zeros_may_differ"]
-        )
+        zero_is_proof = self.anchors["witnesses"] is None and not self.anchors["zeros_may_differ"]
         if zero_is_proof or not is_anchor.any():
             return nearest, is_anchor
 
@@ -188,8 +185,8 @@ class Placer:
         pairs = self._targets(new_distances, has_missing)
         Y[is_new] = self._minimiser.minimise(pairs, Y[is_new], tol)
         if within is not None:
-            anchors = as_points(self._places, self._mass, self.dtype)
-            batches.settle_batches(self._loss, D, within, anchors, Y)
+            settle = batches.settle_batches if self.is_compiled else batches.settle_batches_in_numpy
+            settle(self._loss, D, within, self._places, self._mass, Y)
         out[is_new] = Y[is_new] * self.unit + self._origin
         return out
 
