@@ -94,7 +94,9 @@ def test_fixed_nodes_hold_their_component_and_the_others_go_beside_it(side, para
     Y = model.embedding_
     assert_array_equal(Y[beacons], wanted[beacons])
     assert_array_equal(model.transform(graph), Y)
-    assert_allclose(Y[:n], wanted[:n], rtol=0, atol=0.04 * side)
+    # Ranks leave the size of a map open, and three nodes hardly hold it.
+    share = 0.04 if model.metric_mds else 0.25
+    assert_allclose(Y[:n], wanted[:n], rtol=0, atol=share * side)
     assert 0.9 < Y[n:, 0].min() - Y[:n, 0].max() < 1.1
 
 
@@ -112,3 +114,20 @@ def test_a_new_neighbour_of_a_lone_node_is_an_edge_away():
     model = drawing().fit(graph_of([0], [1], 3))
     new = model.transform(sparse.csr_array([[0, 0, 2.0]]))
     assert cdist(new, model.embedding_)[0, 2] == pytest.approx(2)
+
+
+def test_edges_of_very_unequal_lengths_do_not_stall_sparse_stress(rng):
+    children = np.arange(1, 1500)
+    tree = graph_of(rng.integers(children), children, 1500, 10 ** rng.uniform(-3, 3, 1499))
+    D = squareform(shortest_path(tree, directed=False), checks=False)
+    model = drawing(solver="sampled").fit(tree)
+    assert model.n_iter_ < 150
+    exact = drawing(solver="exact", tol=1e-3).fit(tree)
+    found, best = (naive.stress(D, m.embedding_, "kamada_kawai") for m in (model, exact))
+    assert found < 1.03 * best
+
+
+def test_a_long_path_stops_once_it_is_straight():
+    model = drawing(solver="sampled").fit(path(3000))
+    assert model.stress_ < 1e-6
+    assert model.n_iter_ < 100

@@ -5,6 +5,7 @@ other nodes. The pivots are laid out first, and then move with the rest. Held st
 could not answer a drift of all the other nodes, which would crowd into the gaps between them.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,12 @@ from ..placement.anchors import Anchors
 
 _EDGE_FLOOR = 1e-3
 """As a share of the pivots' floor. Shorter edges weigh no more, or they would stall the rest."""
+
+_TIGHTENING = 30
+"""The factor by which the floor falls from one stage to the next. Weights grow by its square."""
+
+_SURVEYED_PAIRS = 1000
+"""So many give the median distance roughly."""
 
 _HELD_STEPS = 3
 """The first steps hold the pivots still. Only then do those resemble the nodes round them."""
@@ -140,14 +147,14 @@ class SparseStress:
         mass = by_axis(pivots["mass"][:, np.newaxis], np.float32)[0]
         self._far = _Terms(Objective.of(self._loss, n_axes), Pairs(D.ravel()), Points(places, mass))
 
-        edge_loss = self._loss._replace(floor=self._loss.floor * _EDGE_FLOOR)
         lengths = (edges.data / unit).astype(np.float32)
         # Each thread gathers the places of a node's neighbours into an array of its own.
         no_neighbours = Points(np.empty((n_axes, 0), np.float32), self._ones)
-        self._near = _Terms(Objective.of(edge_loss, n_axes), Pairs(lengths), no_neighbours)
+        self._near = _Terms(self._far.objective, Pairs(lengths), no_neighbours)
 
         self.stiffness = np.empty(n_nodes)
-        self._normaliser = _scales(self._far, self._near, self._starts, self.stiffness)
+        self._floor = np.nan
+        self._weigh(_EDGE_FLOOR * self._loss.floor)
 
     def evaluate(self, x: Array, neighbours: Array | None = None) -> Evaluation:
         """Return the losses and gradients of nodes at x, which has shape (n_axes, n_nodes).
@@ -187,17 +194,55 @@ class SparseStress:
             found = self.evaluate(x)
             return (found.with_pivots.sum() + found.along_edges.sum()) / 2, found.gradient
 
-        function = lbfgs.Function(
-            with_pivots_held, self._normaliser, self._loss.measure, np.float32
-        )
-        preconditioner = is_free / self.stiffness
-        tol = max(limits.tol, _FINEST_TOL)
-        first_limits = Limits(min(_HELD_STEPS, limits.max_iter), tol)
-        held = lbfgs.minimise(function, Y.T, preconditioner, first_limits, on_progress)
-        if held.n_iter == limits.max_iter:
-            return held._replace(Y=held.Y.T.copy())
+        x = Y.T
+        n_iter = 0
 
-        function = function._replace(evaluate=with_pivots_moving)
-        last_limits = Limits(limits.max_iter - held.n_iter, tol)
-        free = lbfgs.minimise(function, held.Y, preconditioner, last_limits, on_progress)
-        return free._replace(Y=free.Y.T.copy(), n_iter=held.n_iter + free.n_iter)
+        def descend(evaluate: Callable[[Array], tuple[float, Array]], max_steps: int) -> Solution:
+            nonlocal x, n_iter
+            function = lbfgs.Function(evaluate, self._normaliser, self._loss.measure, np.float32)
+            own_limits = Limits(max_steps, max(limits.tol, _FINEST_TOL))
+            found = lbfgs.minimise(function, x, is_free / self.stiffness, own_limits, on_progress)
+            x = found.Y
+            n_iter += found.n_iter
+            return found
+
+        floors = self._stages()
+        self._weigh(floors[0])
+        solution = descend(with_pivots_held, min(_HELD_STEPS, limits.max_iter))
+        for floor in floors:
+            if n_iter >= limits.max_iter:
+                return solution._replace(Y=x.T.copy(), n_iter=n_iter, converged=False)
+            self._weigh(floor)
+            solution = descend(with_pivots_moving, limits.max_iter - n_iter)
+        return solution._replace(Y=x.T.copy(), n_iter=n_iter)
+
+    def _stages(self) -> list[float]:
+        """Return the floors to go through, of which the last is the edges' own.
+
+        The heavy weight of a very short pair holds both its ends where they are. So such pairs
+        are slack while the nodes find their places, and tighten afterwards.
+        """
+        last = _EDGE_FLOOR * self._loss.floor
+        if not self._loss.favours_near:
+            return [last]
+        distances = self._far.pairs.distances
+        usual = float(np.median(distances[:: 1 + len(distances) // _SURVEYED_PAIRS]))
+        shortest = max(last, float(self._near.pairs.distances.min()))
+        floors = []
+        floor = usual / _TIGHTENING
+        while floor > _TIGHTENING * shortest:
+            floors.append(floor)
+            floor /= _TIGHTENING
+        return [*floors, last]
+
+    def _weigh(self, floor: float) -> None:
+        """Let no pair weigh more than one of the length ``floor``."""
+        if floor == self._floor:
+            return
+        self._floor = floor
+        n_axes = len(self._far.others.by_axis)
+        far_loss = self._loss._replace(floor=max(floor, self._loss.floor))
+        near_loss = self._loss._replace(floor=floor)
+        self._far = self._far._replace(objective=Objective.of(far_loss, n_axes))
+        self._near = self._near._replace(objective=Objective.of(near_loss, n_axes))
+        self._normaliser = _scales(self._far, self._near, self._starts, self.stiffness)

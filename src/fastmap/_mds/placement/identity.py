@@ -21,6 +21,9 @@ from ..._spaces.base import Space
 _WITNESSES = 24
 """Even among coarse ratings, objects that differ hardly ever agree on so many distances."""
 
+_MIN_WITNESSES = 3
+"""Where most pairs are unknown, so few suffice: hardly another anchor knows the same ones."""
+
 _RELATIVE_ROUNDING = 1e-4
 """The share by which a distance may differ when it is computed or written down again."""
 
@@ -103,7 +106,7 @@ def _record_checksums(
 def _record_from_blocks(
     witnesses: Witnesses, space: Space, rows: Array, unit: float, weights: Space | None
 ) -> None:
-    """Try evenly spread sets of anchors as witnesses, until every anchor has half its share."""
+    """Try evenly spread sets of anchors as witnesses, until every anchor has a few."""
     n_anchors, n_witnesses = witnesses["anchors"].shape
     counts = np.zeros(n_anchors, np.intp)
     lacking = np.arange(n_anchors)
@@ -119,7 +122,7 @@ def _record_from_blocks(
         witnesses["anchors"][lacking[i], slots[i, j]] = columns[j]
         witnesses["distances"][lacking[i], slots[i, j]] = D[i, j]
         counts[lacking] += is_known.sum(axis=1)
-        lacking = lacking[2 * counts[lacking] < n_witnesses]
+        lacking = lacking[counts[lacking] < _MIN_WITNESSES]
         if len(lacking) == 0:
             return
 
