@@ -9,6 +9,9 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+exclude_docs: images/redraw.py
+markdown_extensions:
+  - pymdownx.snippets: {check_paths: true}
 plugins:
   - search
   - mkdocstrings:
@@ -27,17 +30,23 @@ plugins:
             show_source: false
 nav:
   - index.md
+  - gallery.md
   - choosing.md
+  - from-sklearn.md
   - inputs.md
+  - distances.md
+  - partial.md
   - ordination.md
   - graphs.md
-  - methods.md
+  - recipes.md
+  - pictures.md
   - stress.md
   - search.md
   - large-data.md
-  - pictures.md
-  - from-sklearn.md
+  - first-use.md
   - saving.md
+  - methods.md
   - benchmarks.md
   - architecture.md
+  - contributing.md
   - api.md

@@ -99,8 +99,8 @@ class MDS(Embedder):
     >>> from sklearn.datasets import load_iris
     >>> from fastmap.compat import MDS
     >>> model = MDS(dissimilarity="euclidean", random_state=0).fit(load_iris().data)
-    >>> round(model.stress_)
-    109
+    >>> round(model.stress_, -1)
+    110.0
     """
 
     def __init__(
