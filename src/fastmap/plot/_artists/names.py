@@ -107,6 +107,7 @@ class Names(Artist):
     def _warn_if_crowded(self) -> None:
         self.axes.apply_aspect()
         self._arrange(renderer=None)
+        self.axes.autoscale_view()  # Limits that were widened for this size would stay too wide.
         if self.n_left_out:
             # The figure's layout may yet make room. That is slow, so it is not the first try.
             self.axes.figure.figure.draw_without_rendering()
