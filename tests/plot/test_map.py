@@ -214,7 +214,7 @@ def test_small_pictures_do_not_load_the_compiler():
     code = """
         import sys, matplotlib, numpy as np
         matplotlib.use("Agg")
-        from fastmap import StressMDS, metrics, plot
+        from fastmap import ClassicalMDS, StressMDS, metrics, plot
         X = np.random.default_rng(0).random((40, 5))
         Y = StressMDS(n_init=1).fit_transform(X)
         ax = plot.embedding(Y, labels=X[:, 0] > 0.5, outline="hull").axes
@@ -224,6 +224,7 @@ def test_small_pictures_do_not_load_the_compiler():
             plot.shepard(X, Y, metric=metric, metric_mds=False)
             plot.shepard(X, Y, metric=metric, max_pairs=100)
         plot.stress_by_dimension(StressMDS(n_init=1), X, [1, 3])
+        plot.stress_by_dimension(ClassicalMDS(), X, [2])
         plot.explore(Y, X)
         print("numba" in sys.modules)
     """
