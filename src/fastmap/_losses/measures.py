@@ -11,10 +11,11 @@ from .._runtime.types import Array
 from .._spaces.base import Items, Space, count_pairs, rescale, row_numbers
 from .base import Loss
 from .samples import (
+    PAIRS_A_CHUNK,
     Lengths,
-    MapDistances,
     count_measured_pairs,
     known_weights,
+    layout_space,
     measure_pairs,
     sample_lengths,
     some_lengths,
@@ -24,7 +25,7 @@ from .samples import (
     uncompiled_if_small,
 )
 from .strata import near_and_stratified_lengths, stratified_lengths
-from .sums import BlockSums, CompiledColumns, NumPyColumns, sum_terms
+from .sums import BlockSums, CompiledColumns, NumPyColumns, sum_terms, sum_terms_compiled
 
 _MAX_EXACT_OBJECTS = 5000  # Up to here, all pairs of a cheap space cost a fraction of a fit.
 _SAMPLED_PAIRS = 2**19  # So many pairs estimate a measure to about 0.2%.
@@ -105,7 +106,17 @@ class Measure:
         """Add listed pairs, once for each array of ``ends`` that names whose part they are."""
         if len(pairs.D) and (pairs.W is None or pairs.W.any()):
             self.saw_a_pair = True
-        terms, norm = sum_terms(pairs.D / self.unit, pairs.d / self.unit, pairs.W, self.loss)
+        terms = np.empty(len(pairs.D))
+        summed = sum_terms if is_small(self.space.n) else sum_terms_compiled
+
+        def sum_chunk(chunk: slice) -> float:
+            D = pairs.D[chunk] / self.unit
+            d = pairs.d[chunk] / self.unit
+            W = None if pairs.W is None else pairs.W[chunk]
+            terms[chunk], norm = summed(D, d, W, self.loss)
+            return norm
+
+        norm = sum(map_chunks(sum_chunk, chunk_slices(len(terms), PAIRS_A_CHUNK)))
         for objects in ends:
             np.add.at(self.errors, objects, terms)
             self.norm += norm
@@ -114,7 +125,7 @@ class Measure:
         """Sum over every pair, or over those that a sparse table stores."""
         stored = stored_pairs(self.space, self.weights)
         if stored is not None:
-            pairs = measure_pairs(self.space, MapDistances(self.Y), self.weights, *stored)
+            pairs = measure_pairs(self.space, layout_space(self.Y), self.weights, *stored)
             self._add_pairs(pairs, [pairs.left, pairs.right])
             return self
         for columns in chunk_slices(self.space.n, self.space.cost.max_items):

@@ -19,8 +19,8 @@ from .measures import extent, no_pairs_error
 from .ranks import TIED, choose_knots, encode, sort_keys
 from .samples import (
     Lengths,
-    MapDistances,
     known_weights,
+    layout_space,
     measure_pairs,
     stored_lengths_to,
     stored_pairs,
@@ -125,7 +125,7 @@ def kruskal_stress(
         pairs = stored_lengths_to(space, Y, fitted)
         return stress_of(pairs.D, pairs.d, None)
     if fitted is None and (stored := stored_pairs(space, weights)) is not None:
-        pairs = measure_pairs(space, MapDistances(Y), weights, *stored)
+        pairs = measure_pairs(space, layout_space(Y), weights, *stored)
         if len(pairs.D) == 0 and space.n > 1:
             raise no_pairs_error()
         return stress_of(pairs.D, pairs.d, pairs.W)

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.rounding import inverse_power_of_two
 from .._runtime.sampling import uniform_sample
 from .._runtime.small import is_small
 from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
+from .._spaces.rows.dense import DenseSpace
 from . import drawing
 
-_PAIRS_A_CHUNK = 2**15  # Scattered pairs cost several times as much as those of a block.
+PAIRS_A_CHUNK = 2**15
+"""Enough scattered pairs to hide Python's overhead, and few enough for the cache."""
 
 
 class Lengths(NamedTuple):
@@ -73,27 +74,14 @@ def known_weights(D: Array, W: Array | None, has_missing: bool) -> Array | None:
     return W
 
 
-class MapDistances:
-    """Measures pairs of the rows of a layout Y, of shape (n_objects, n_components)."""
-
-    def __init__(self, Y: Array) -> None:
-        # At this scale no square overflows or vanishes.
-        self._scale = inverse_power_of_two(max(float(Y.max()), -float(Y.min())))
-        self._axes = np.multiply(Y.T, self._scale, dtype=np.float64, order="C")
-
-    def paired(self, left: Array, right: Array) -> Array:
-        """Return the distance of each pair ``left[t], right[t]``."""
-        squares = np.zeros(len(left))
-        for axis in self._axes:
-            gaps = axis.take(left)
-            gaps -= axis.take(right)
-            gaps *= gaps
-            squares += gaps
-        return np.sqrt(squares) / self._scale
+def layout_space(Y: Array, n_objects: int | None = None) -> Space:
+    """Return the Euclidean space of the rows of Y, which compiles nothing for few objects."""
+    space = DenseSpace(Y)
+    return space.uncompiled() if is_small(n_objects or len(Y)) else space
 
 
 def measure_pairs(
-    space: Space, layout: MapDistances, weights: Space | None, left: Array, right: Array
+    space: Space, layout: Space, weights: Space | None, left: Array, right: Array
 ) -> Lengths:
     """Return the distances and weights of the pairs ``left[t], right[t]``."""
     D = np.empty(len(left))
@@ -104,7 +92,7 @@ def measure_pairs(
         d[chunk] = layout.paired(left[chunk], right[chunk])
 
     # Cutting up the pairs of one source would find its paths several times.
-    chunk_size = len(left) if space.cost.by_source else min(space.cost.block, _PAIRS_A_CHUNK)
+    chunk_size = len(left) if space.cost.by_source else min(space.cost.block, PAIRS_A_CHUNK)
     map_chunks(measure_chunk, chunk_slices(len(left), chunk_size), space.threaded)
     W = None if weights is None else weights.paired(left, right)
     return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))
@@ -113,7 +101,7 @@ def measure_pairs(
 def stored_lengths_to(space: Space, Y: Array, fitted: Array) -> Lengths:
     """Return the pairs of a sparse new x training table, with the new objects on the left."""
     table = space.known_pairs().tocoo()
-    d = MapDistances(np.vstack([Y, fitted])).paired(table.row, len(Y) + table.col)
+    d = layout_space(np.vstack([Y, fitted]), len(Y)).paired(table.row, len(Y) + table.col)
     return Lengths(table.row, table.col, table.data.astype(np.float64), d, None)
 
 
@@ -133,7 +121,7 @@ def sample_lengths(
         batches = drawing.from_sources(space.n, max_pairs, rng)
     else:
         batches = drawing.in_rounds(space.n, max_pairs, rng)
-    layout = MapDistances(Y)
+    layout = layout_space(Y)
     for left, right in batches:
         yield measure_pairs(space, layout, weights, left, right)
 
@@ -158,11 +146,11 @@ def some_lengths(
     if stored is not None:
         left, right = stored
         drawn = uniform_sample(len(left), max_pairs, rng)
-        return measure_pairs(space, MapDistances(Y), weights, left[drawn], right[drawn])
+        return measure_pairs(space, layout_space(Y), weights, left[drawn], right[drawn])
     if max_pairs < count_pairs(space.n):
         return join_batches(sample_lengths(space, Y, weights, max_pairs, rng))
     left, right = np.triu_indices(space.n, 1)
     D = space.condensed()
-    d = MapDistances(Y).paired(left, right)
+    d = layout_space(Y).paired(left, right)
     W = None if weights is None else weights.condensed()
     return Lengths(left, right, D, d, known_weights(D, W, space.has_missing))

@@ -19,8 +19,8 @@ from .._spaces.base import Space, count_pairs
 from . import drawing
 from .samples import (
     Lengths,
-    MapDistances,
     join_batches,
+    layout_space,
     measure_pairs,
     sample_lengths,
     some_lengths,
@@ -153,7 +153,7 @@ def stratified_lengths(
         return
 
     cells = [_Cell(*two) for two in combinations_with_replacement(strata, 2)]
-    layout = MapDistances(Y)
+    layout = layout_space(Y)
     even_chance = max_pairs / count_pairs(space.n)
     for cell, n_pairs in _share_out(cells, n_to_draw):
         if n_pairs == 0:
@@ -193,9 +193,9 @@ def near_and_stratified_lengths(
 
     left, right = tree.query_pairs(radius, output_type="ndarray").T
     n_others = max_pairs - len(left)
-    near = measure_pairs(space, MapDistances(Y), weights, left, right)
+    near = measure_pairs(space, layout_space(Y), weights, left, right)
     yield _weighted(near, np.full(len(left), max_pairs / count_pairs(space.n)))
-    on_tree = MapDistances(places)
+    on_tree = layout_space(places)
     for pairs in stratified_lengths(space, Y, weights, n_others, rng):
         is_far = on_tree.paired(pairs.left, pairs.right) > radius
         yield _weighted(pairs, is_far * (max_pairs / n_others))

@@ -34,6 +34,14 @@ def sum_terms(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, f
     return terms, float(normaliser)
 
 
+def sum_terms_compiled(D: Array, d: Array, W: Array | None, loss: Loss) -> tuple[Array, float]:
+    """Return what `sum_terms` does for flat arrays, several times faster."""
+    # To the kernel for blocks, this is one object at the origin of a line and the others at d.
+    line = CompiledColumns(loss, d[:, None])
+    sums = line.sum_block(np.zeros((1, 1)), D[None], None if W is None else W[None], 0)
+    return sums.by_column, sums.normaliser
+
+
 class BlockSums(NamedTuple):
     """The loss of a block of pairs."""
 
