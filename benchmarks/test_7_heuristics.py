@@ -2,18 +2,18 @@
 
 import statistics
 import time
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from fastmap import FastMap, SammonNLM, SimilarityIndex, StressMDS, metrics
-from fastmap._fastmap import fit, stress_pivots
-from fastmap._mds import strategy
-from fastmap._mds.descent import annealing, exact
-from fastmap._mds.starts import pilot
-from fastmap._search import plans
 
 from .panel import panel
+
+LEAST_STRESS_GAIN = 0.001  # In the geometric mean over the panel.
+LEAST_TIME_GAIN = 0.05  # Less is the noise of the clock.
+RESCUE = 0.01  # A heuristic also pays if it saves some set from so much more stress.
 
 
 def fastmap_run(X, metric, seed):
@@ -21,10 +21,6 @@ def fastmap_run(X, metric, seed):
     Y = FastMap(4, metric=metric, random_state=seed).fit_transform(X)
     seconds = time.perf_counter() - start
     return metrics.stress(X, Y, metric=metric, max_pairs=10**5, random_state=0), seconds
-
-
-def first_start(problem, Y, rng):
-    return Y[:, :-1], 0.0
 
 
 def stress_run(kind):
@@ -41,78 +37,68 @@ def index_run(X, metric, seed):
     return index.kneighbors(X[:200], 10)[0].sum(), time.perf_counter() - start
 
 
-def plain_start(problem, Y, rng):
-    return Y[:, :-1]
+class Case(NamedTuple):
+    run: object
+    n_objects: int
+    n_seeds: int
+    name: str
+    """What in the package to replace, to switch the heuristic off."""
+    replacement: object
 
 
+STRESS, SAMMON = stress_run(StressMDS), stress_run(SammonNLM)
+NO_PILOT = "_mds.starts.pilot.Pilot.best_starts", lambda self, Y: [Y[:, :-1]]
+NO_RELOCATION = "_mds.strategy._Starts.relocator", lambda self, n_rounds: None
 CASES = {
-    "`FastMap`: outliers join the sample": (
-        fastmap_run,
-        5000,
-        7,
-        fit,
-        "with_outliers",
-        lambda s, *_: s,
+    "`FastMap`: outliers join the sample": Case(
+        fastmap_run, 5000, 7, "_fastmap.fit.with_outliers", lambda sample, *_: sample
     ),
-    "`FastMap`: candidates are screened": (
-        fastmap_run,
-        5000,
-        7,
-        stress_pivots,
-        "_SCREENED_ROWS",
-        10**6,
+    "`FastMap`: candidates are screened": Case(
+        fastmap_run, 5000, 7, "_fastmap.stress_pivots._SCREENED_ROWS", 10**6
     ),
-    "`StressMDS`: the pilot and annealing": (
-        stress_run(StressMDS),
-        1500,
-        3,
-        pilot,
-        "best_start",
-        first_start,
+    "`StressMDS`: the pilot and its cheap epochs": Case(STRESS, 1500, 3, *NO_PILOT),
+    "`SammonNLM`: the pilot and its cheap epochs": Case(SAMMON, 1500, 3, *NO_PILOT),
+    "`StressMDS`: squeezed starts on few objects": Case(STRESS, 400, 3, *NO_PILOT),
+    "`StressMDS`: more trials where the first differ": Case(
+        STRESS, 1500, 7, "_mds.starts.pilot._RUGGED", 1
     ),
-    "`SammonNLM`: the pilot and annealing": (
-        stress_run(SammonNLM),
-        1500,
-        3,
-        pilot,
-        "best_start",
-        first_start,
-    ),
-    "`StressMDS`: a squeezed start on few objects": (
-        stress_run(StressMDS),
-        400,
-        3,
-        strategy,
-        "squeeze",
-        plain_start,
-    ),
-    "`StressMDS`: annealing": (stress_run(StressMDS), 1500, 3, annealing, "_EPOCHS_PER_LOSS", 0),
-    "`StressMDS`: relocation": (stress_run(StressMDS), 1500, 3, exact, "MAX_RELOCATED_AXES", 0),
-    "`SammonNLM`: relocation": (stress_run(SammonNLM), 1500, 3, exact, "MAX_RELOCATED_AXES", 0),
-    "`SimilarityIndex`: a sample decides on the bound": (
-        index_run,
-        20_000,
-        1,
-        plans,
-        "_relative_cost",
-        lambda *_: 0,
+    "`StressMDS`: relocation": Case(STRESS, 1500, 3, *NO_RELOCATION),
+    "`SammonNLM`: relocation": Case(SAMMON, 1500, 3, *NO_RELOCATION),
+    "`SimilarityIndex`: a sample decides on the bound": Case(
+        index_run, 20_000, 1, "_search.plans._relative_cost", lambda *_: 0
     ),
 }
 
 
+def pays(stress, seconds):
+    """Judge a heuristic by each set's stress and time without it, over those with it."""
+    lowers_stress = statistics.geometric_mean(stress) > 1 + LEAST_STRESS_GAIN
+    saves_time = statistics.geometric_mean(seconds) > 1 + LEAST_TIME_GAIN
+    return lowers_stress or saves_time or max(stress) > 1 + RESCUE
+
+
+def test_a_heuristic_that_changes_next_to_nothing_does_not_pay():
+    assert not pays(stress=[1.0002] * 15, seconds=[0.8] * 15)
+    assert pays(stress=[1.002] * 15, seconds=[0.8] * 15)
+    assert pays(stress=[1.0] * 15, seconds=[1.2] * 15)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_switched_off(name, report, monkeypatch):
-    run, n, seeds, *switch = CASES[name]
-    ratios = {}
-    for data_name, (X, metric) in panel(n).items():
-        run(X, metric, 0)
-        on = np.median([run(X, metric, seed) for seed in range(seeds)], axis=0)
+    case = CASES[name]
+
+    def measure(X, metric):
+        stress, seconds = np.transpose([case.run(X, metric, seed) for seed in range(case.n_seeds)])
+        return np.array([stress.mean(), np.median(seconds)])
+
+    ratios = []
+    for X, metric in panel(case.n_objects).values():
+        case.run(X, metric, 0)
+        with_it = measure(X, metric)
         with monkeypatch.context() as patch:
-            patch.setattr(*switch)
-            ratios[data_name] = np.median([run(X, metric, s) for s in range(seeds)], axis=0) / on
-    print({key: value.round(3).tolist() for key, value in ratios.items()})
-    stress, seconds = np.transpose(list(ratios.values()))
-    assert np.isfinite(stress).all()
+            patch.setattr(f"fastmap.{case.name}", case.replacement)
+            ratios.append(measure(X, metric) / with_it)
+    stress, seconds = np.transpose(ratios)
     report(
         "heuristics",
         {
@@ -123,3 +109,4 @@ def test_switched_off(name, report, monkeypatch):
             "at worst": f"{seconds.max():.2f}x",
         },
     )
+    assert pays(stress, seconds)
