@@ -1,80 +1,95 @@
 """Which starts to try, and which solver to run from them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._runtime.centre import robust_centre
 from .._runtime.progress import ProgressCallback
-from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .descent.annealing import anneal
-from .descent.base import Limits, Outcome, Solution, Solver
+from .descent.base import Limits, Outcome, Solver
 from .descent.exact import ExactSolver
-from .descent.mini_batch import MiniBatchSolver, squeeze
+from .descent.mini_batch import MiniBatchSolver
 from .descent.newton import NewtonSolver
+from .descent.relocation import MAX_RELOCATED_AXES, Relocator
 from .nonmetric.alternating import AlternatingSolver
-from .nonmetric.ranked import RankedSolver
 from .plan import Descent, Plan
 from .problem import Problem
-from .starts import pilot
 from .starts.layouts import across_gaps, separate_coincident, starting_layout
+from .starts.pilot import Pilot
 
 _GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
-_METRIC_START = Limits(100, 1e-4)  # A non-metric fit goes on from there.
-_OBJECTS_AT_ONCE = 4096  # In the starts that are held at one time.
-_RELOCATIONS = 5  # Each round finds about half as much as the one before.
+_METRIC_START_LIMITS = Limits(max_iter=100, tol=1e-4)  # A non-metric fit goes on from there.
+_N_RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _SOLVERS: dict[Descent, type[Solver]] = {
     Descent.LBFGS: ExactSolver,
     Descent.MINI_BATCH: MiniBatchSolver,
     Descent.NEWTON: NewtonSolver,
-    Descent.RANKED: RankedSolver,
     Descent.ALTERNATING: AlternatingSolver,
 }
 
 
-def _starts(
-    problem: Problem, Y: Array, plan: Plan, init: str | Array, rng: np.random.Generator
-) -> list[Array]:
-    """Return the starting layouts, each of shape (n, k).
+class _Starts:
+    """Makes the layouts to descend from, each of shape (n_objects, n_components)."""
 
-    Y is (n, k + 1) after a named init, and (n, k) otherwise.
-    """
-    if not isinstance(init, str):
-        return [separate_coincident(problem, Y)]
-    if plan.descent is Descent.NEWTON:  # The paper's method, with no choice of starts.
-        return [separate_coincident(problem, Y[:, :-1])]
-    if init == "random":
-        return [squeeze(problem, Y, rng) if plan.squeezes_random_starts else Y[:, :-1]]
-    if not plan.uses_pilot:
-        starts = [separate_coincident(problem, Y[:, :-1]), squeeze(problem, Y, rng)]
-    else:
-        start, loss = pilot.best_start(problem, Y, rng)
-        start = separate_coincident(problem, start)
-        starts = [anneal(problem, start, loss, rng) if plan.anneals else start]
-    return starts if plan.settings.metric_mds else _nonmetric_starts(problem, starts, rng)
+    def __init__(
+        self,
+        problem: Problem,
+        complete: Space,
+        solver: Solver,
+        plan: Plan,
+        rng: np.random.Generator,
+    ) -> None:
+        self._problem = problem
+        self._complete = complete
+        self._cheapest = solver.cheapest_problem()
+        self._plan = plan
+        self._rng = rng
+        # A user's start keeps its minimum, and Newton's is the paper's method alone.
+        self._searches_minima = (
+            not plan.settings.user_gave_start
+            and plan.descent is not Descent.NEWTON
+            and plan.settings.n_components <= MAX_RELOCATED_AXES
+        )
 
+    @cached_property
+    def _pilot(self) -> Pilot:
+        return Pilot(self._cheapest, self._plan.n_pilot, self._rng)
 
-def _nonmetric_starts(
-    problem: Problem, starts: list[Array], rng: np.random.Generator
-) -> list[Array]:
-    """Return the metric map, whose steps cost less and which frees trapped objects, and more."""
-    k = starts[0].shape[1]
-    metric = ExactSolver(problem, k, _METRIC_START, rng).solve(starts[-1:], n_relocations=1).Y
-    starts = [*starts[:-1], metric]
-    unrolled = across_gaps(problem, k, rng)
-    if unrolled is not None:
-        starts.append(separate_coincident(problem, unrolled))
-    return starts
+    def relocator(self, n_rounds: int) -> Relocator | None:
+        """Return the search for trapped objects, if the plan has one."""
+        if not self._searches_minima:
+            return None
+        return Relocator(self._cheapest, self._rng, n_rounds)
 
+    def _from_name(self, init: str) -> list[Array]:
+        k = self._plan.settings.n_components
+        if init == "random" and self._searches_minima:
+            return [self._pilot.random_start(k)]
+        Y = starting_layout(self._problem, self._complete, init, k, self._rng)
+        Y = Y - robust_centre(Y)  # There float32 resolves the bulk of the objects best.
+        return self._pilot.best_starts(Y) if self._searches_minima else [Y[:, :-1]]
 
-def _first_layout(
-    problem: Problem, complete: Space, init: str | Array, k: int, rng: np.random.Generator
-) -> Array:
-    """Return a start, centred where float32 resolves the bulk of the objects best."""
-    if isinstance(init, str):
-        Y = starting_layout(problem, complete, init, k, rng)
-        return Y - robust_centre(Y)
-    return (init - robust_centre(init)) / problem.unit
+    def _for_ranks(self, starts: list[Array]) -> list[Array]:
+        """Return the metric map, whose steps cost less and free trapped objects, and more."""
+        k = self._plan.settings.n_components
+        metric_solver = ExactSolver(self._cheapest, k, _METRIC_START_LIMITS, self._rng)
+        metric_map = metric_solver.solve(starts, self.relocator(n_rounds=1)).Y
+        unrolled = across_gaps(self._cheapest, k, self._rng)
+        if unrolled is None:
+            return [metric_map]
+        return [metric_map, separate_coincident(self._cheapest, unrolled)]
+
+    def make(self, init: str | Array) -> list[Array]:
+        """Return the forms of one start, of which the best counts."""
+        problem = self._problem
+        if not isinstance(init, str):
+            return [separate_coincident(problem, (init - robust_centre(init)) / problem.unit)]
+        starts = [separate_coincident(self._cheapest, Y) for Y in self._from_name(init)]
+        if self._plan.settings.metric_mds or init == "random":
+            return starts
+        return self._for_ranks(starts)
 
 
 def solve(
@@ -85,34 +100,25 @@ def solve(
     rng: np.random.Generator,
     on_progress: ProgressCallback,
 ) -> Outcome:
-    """Run the chosen solver from every start; ``complete`` has no missing distances."""
+    """Run the plan's solver from every start. ``complete`` has no missing distances."""
     settings = plan.settings
-    n = problem.space.n
-    k = settings.n_components
-    kind = _SOLVERS[plan.descent]
-    # Few objects are measured again in every epoch of every start, which a table saves.
-    held = problem.tabled() if not (plan.uses_pilot or problem.weighted) else problem
-    solver = kind(held, k, Limits(settings.max_iter, settings.tol), rng, on_progress)
-    quick = held if problem.weighted else solver.cheapest_problem()
-    # A user's start keeps its minimum.
-    relocations = _RELOCATIONS if isinstance(settings.init, str) else 0
+    limits = Limits(settings.max_iter, settings.tol)
+    on_progress(0, phase="starting")
+    solver = _SOLVERS.get(plan.descent, AlternatingSolver)(
+        problem, settings.n_components, limits, rng, on_progress
+    )
+    starts = _Starts(problem, complete, solver, plan, rng)
+    relocator = starts.relocator(_N_RELOCATIONS)
 
-    def run(inits: list[str | Array]) -> list[Solution]:
-        starts = [
-            _starts(quick, _first_layout(problem, complete, init, k, rng), plan, init, rng)
-            for init in inits
-        ]
-        return [solver.solve(some, relocations) for some in starts]
-
-    (best,) = run([init])
+    first_starts = starts.make(init)
+    on_progress(0, phase="descending")
+    best = solver.solve(first_starts, relocator)
     losses = [best.normalised_loss]
-    n_starts = plan.n_starts
-    if isinstance(settings.n_init, str) and best.normalised_loss < _GOOD_ENOUGH:
-        n_starts = 1
-    for some in chunk_slices(n_starts - 1, _OBJECTS_AT_ONCE // n):
-        solutions = run(["random"] * (some.stop - some.start))
-        losses += [solution.normalised_loss for solution in solutions]
-        best = solver.best([best, *solutions])
+    needs_no_more = settings.n_init == "auto" and best.normalised_loss < _GOOD_ENOUGH
+    for _ in range(0 if needs_no_more else plan.n_starts - 1):
+        solution = solver.solve(starts.make("random"), relocator)
+        losses.append(solution.normalised_loss)
+        best = solver.best([best, solution])
     if not np.isfinite(best.normalised_loss):
         raise ValueError(
             "The stress overflows to infinity. Check that init, the weights and the "

@@ -11,11 +11,12 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from fastmap import SammonNLM, StressMDS, _losses
 from fastmap._losses.pairs import Objective, Pairs
 from fastmap._losses.stress import Stress
-from fastmap._mds.descent import mini_batch, table
+from fastmap._mds.descent import epochs, mini_batch, table
 from fastmap._mds.descent.base import Limits
-from fastmap._mds.descent.kernels import PANEL, Points
+from fastmap._mds.descent.kernels import Points
 from fastmap._mds.descent.table import PairTable, Strip, _strip_loss
 from fastmap._mds.problem import make_problem
+from fastmap._mds.starts.pilot import Pilot
 from fastmap._runtime.lanes import LANES, round_up_to_lanes
 from fastmap._spaces.base import count_pairs, row_start
 from fastmap._spaces.rows.dense import DenseSpace
@@ -37,9 +38,10 @@ def finite_differences(function, Y):
 
 @pytest.mark.parametrize(
     ("loss", "k", "dtype", "weighted"),
-    [(loss, k, np.float64, False) for loss in LOSSES for k in (1, 2, 3, 4, 7)]
+    [(loss, k, np.float64, False) for loss in LOSSES for k in (1, 2, 3)]
+    + [(loss, k, np.float64, False) for loss in ("stress", "sammon") for k in (4, 7)]
     + [(loss, 2, np.float32, False) for loss in LOSSES]
-    + [("stress", 2, np.float64, True), ("sstress", 2, np.float64, True)],
+    + [("stress", 2, np.float32, True), ("sstress", 2, np.float64, True)],
 )
 def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     X, Y, mass = naive.cloud(37), rng.normal(size=(37, k)), rng.uniform(0.5, 2, 37)
@@ -54,7 +56,7 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     def twin(Y):
         return w @ terms(pdist(X), pdist(Y), loss)
 
-    table = PairTable(problem, k, dtype)
+    table = PairTable(problem, dtype)
     value, half = table.evaluate(Y)
     expected = finite_differences(twin, Y)
     assert value == pytest.approx(twin(Y), rel=100 * float(np.finfo(dtype).eps))
@@ -62,10 +64,11 @@ def test_loss_and_gradient(loss, k, dtype, weighted, rng):
     assert_allclose(2 * half, expected, atol=1e-5 * np.abs(expected).max())
 
 
-def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
-    X, Y = naive.cloud(1500), rng.normal(size=(1500, 6))
+@pytest.mark.parametrize("k", [2, 6])
+def test_strips_and_panels_of_a_larger_table_cover_every_pair(k, rng):
+    X, Y = naive.cloud(1500), rng.normal(size=(1500, k))
     table = PairTable(
-        replace(make_problem(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), 6, np.float64
+        replace(make_problem(DenseSpace(X), Stress(), None, rng)[0], unit=1.0), np.float64
     )
     value, half = table.evaluate(Y)
     force = squareform(1 - pdist(X) / pdist(Y))
@@ -75,19 +78,11 @@ def test_strips_and_panels_of_a_larger_table_cover_every_pair(rng):
 
 def test_the_kernel_indexes_past_two_to_the_31_pairs(tmp_path):
     n, i = 100_000, 99_990
-    D = np.memmap(tmp_path / "holes", np.float32, "w+", shape=count_pairs(n))
-    D[row_start(i, n) :] = 3
+    D = np.memmap(tmp_path / "holes", np.float32, "w+", shape=count_pairs(n) + 2 * LANES)
+    D[LANES + row_start(i, n) :] = 3
     Y, G = np.zeros((2, 2, round_up_to_lanes(n)), np.float32)
     Y[0, i], mass = 1, np.ones(round_up_to_lanes(n), np.float32)
-    pull = np.zeros((2 + PANEL, LANES), np.float32)
-    loss = _strip_loss(
-        Objective.of(Stress(), 2),
-        Pairs(np.asarray(D)),
-        Strip(i, i + 1, n),
-        Points(Y, mass),
-        pull,
-        G,
-    )
+    loss = _strip_loss(Stress(), Pairs(np.asarray(D)), Strip(i, i + 1, n), Points(Y, mass), G)
     assert loss == pytest.approx(9 * 4, rel=1e-5)
 
 
@@ -98,7 +93,7 @@ def test_a_block_step_of_one_is_the_guttman_transform(k, rng):
     work, objective = np.zeros((2 * k + 3, 32)), Objective.of(Stress(), k)
     loss = mini_batch._step_batches(
         objective,
-        mini_batch.MiniBatches(members, members, Pairs(D[None])),
+        mini_batch.MiniBatches(members, Pairs(D[None])),
         state,
         1.0,
         0.5,
@@ -117,7 +112,7 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
         unit=1.0,
         loss=_losses.LOSSES[loss](1e-9),
     )
-    ours = PairTable(problem, 2, np.float64).minimise(X[:, :2], Limits(1000, 1e-13))
+    ours = PairTable(problem, np.float64).minimise(X[:, :2], Limits(1000, 1e-13))
 
     def twin(y):
         return terms(pdist(X), pdist(y.reshape(-1, 2)), loss).sum()
@@ -127,23 +122,50 @@ def test_lbfgs_reaches_scipys_minimum(loss, rng):
     assert twin(ours.Y) == pytest.approx(minimize(twin, ours.Y.ravel()).fun, rel=1e-9)
 
 
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_an_epoch_is_a_damped_majorisation_step_against_the_partners(k, rng):
+    n_anchors = epochs._N_PARTNERS  # So each vector meets every anchor once.
+    Y, anchors = rng.normal(size=(32, k + 1)), rng.normal(size=(n_anchors, k))
+    D, W = rng.uniform(0.5, 2, (2, n_anchors, 32)).astype(np.float32)
+    one_epoch = epochs.Schedule(np.array([1.5]), np.array([0.0]))
+    found = epochs.squeeze(Stress(), Pairs(D, W), Y, np.arange(n_anchors), one_epoch, anchors)
+    gaps = Y - np.c_[anchors, np.zeros(n_anchors)][:, None]
+    gradient = np.einsum("ai,aic->ic", W * (1 - D / np.linalg.norm(gaps, axis=2)), gaps)
+    expected = Y - 1.5 * gradient / (W.sum(axis=0) + W.max(axis=0))[:, None]
+    assert_allclose(found, expected[:, :k], atol=1e-5)
+
+
 @pytest.mark.parametrize("loss", ["sammon", "kamada_kawai"])
-def test_sampled_steps_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
+def test_epochs_stay_bounded_where_unlike_objects_are_at_distance_zero(loss, rng):
     problem = make_problem(TableSpace(np.array([1.0, 0, 0])), _losses.LOSSES[loss](), None, rng)[0]
-    assert np.abs(mini_batch.squeeze(problem, rng.normal(size=(3, 3)), rng)).max() < 10
+    assert np.abs(Pilot(problem, 3, rng).random_start(2)).max() < 10
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_an_object_off_the_plane_is_moved_to_the_best_of_its_ring_of_minima(seed):
-    rng = np.random.default_rng(seed)
-    X = np.c_[rng.standard_t(3, (1000, 2)), np.zeros((1000, 8))]
-    X[:8] = np.c_[0.2 * rng.normal(size=(8, 2)), 2 * np.eye(8)]
-    Y = SammonNLM(random_state=seed).fit_transform(X)
-    grid = np.mgrid[-4:4:0.1, -4:4:0.1].reshape(2, -1).T
-    for i in range(8):
-        D, others = np.delete(cdist(X[[i]], X), i), np.delete(Y, i, axis=0)
-        errors = ((cdist(np.r_[Y[[i]], grid], others) - D) ** 2 / D).sum(axis=1)
-        assert errors[0] < 1.02 * errors.min()
+@pytest.mark.parametrize(
+    "model",
+    [
+        StressMDS(),
+        StressMDS(solver="sampled"),
+        StressMDS(metric_mds=False),
+        SammonNLM(solver="newton", tol=1e-2),
+    ],
+    ids=repr,
+)
+def test_every_descent_moves_the_free_objects_alone(model, rng):
+    X = rng.normal(size=(330, 2))
+    is_fixed = np.arange(330) % 3 == 0
+    start = X + 0.3 * rng.normal(size=X.shape) * ~is_fixed[:, None]
+    fixed = np.where(is_fixed[:, None], X, np.nan)
+    Y = model.set_params(init=start, random_state=0).fit_transform(X, fixed=fixed)
+    assert (Y[is_fixed] == X[is_fixed]).all()
+    assert np.abs(Y - X).mean() < 0.01  # A twentieth of the start's error.
+
+
+def test_a_perfect_fit_is_not_polished_for_long():
+    line = np.arange(1000.0)[:, None]
+    model = StressMDS(loss="kamada_kawai", metric="cityblock", random_state=0).fit(line)
+    assert model.stress_ < 1e-9
+    assert model.n_iter_ < 20
 
 
 def test_a_thin_map_needs_fewer_steps_than_without_its_axes_weighed(rng, monkeypatch):

@@ -13,7 +13,7 @@ from scipy.stats import skew
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses import ranks
-from fastmap._mds import plan
+from fastmap._runtime import small
 from tests import data, naive
 
 VEGAN = {
@@ -83,7 +83,7 @@ def test_taking_turns_ends_in_a_minimum_of_exact_ranking(metric, weighted, monke
     D = pdist(X, metric)
     w = rng.random(len(D)) * (rng.random(len(D)) < 0.7) if weighted else None
     with monkeypatch.context() as patch:
-        patch.setattr(plan, "MAX_RANKED_OBJECTS", 10)
+        patch.setattr(small, "MAX_OBJECTS", 32)
         turns = nmds(metric=metric, init=X[:, :2]).fit(X, weights=w)
     assert turns.stress_ == pytest.approx(naive.kruskal(D, turns.embedding_, w), rel=1e-9)
     assert turns.stress_ < 0.8 * naive.kruskal(D, X[:, :2], w)

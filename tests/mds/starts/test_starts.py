@@ -1,22 +1,20 @@
 """The layouts from which a descent starts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import pdist, squareform
+from scipy import sparse
+from scipy.spatial.distance import pdist
 from sklearn.datasets import make_blobs
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses.stress import Stress
-from fastmap._mds.descent.annealing import _NoisyLayout
 from fastmap._mds.problem import make_problem
 from fastmap._mds.starts.layouts import separate_coincident
-from fastmap._spaces.factory import fit_space, make_spec
 from fastmap._spaces.rows.dense import DenseSpace
-
-BOTH = pytest.mark.parametrize(
-    ("kind", "measure"), [(StressMDS, metrics.stress), (SammonNLM, metrics.sammon_stress)]
-)
+from fastmap._spaces.tables import TableSpace
 
 
 def test_squeezing_lets_clusters_pass_each_other():
@@ -37,41 +35,60 @@ def test_parting_moves_objects_by_a_share_of_their_distance(rng):
     assert 0 < moved[3] < 1e-9 < moved[5] < 0.2
 
 
-@BOTH
-def test_annealing_deepens_the_minimum_of_a_map_that_fits_badly(kind, measure, monkeypatch, rng):
-    X = rng.dirichlet(np.arange(1, 21) / 20, 900)
-
-    def mean_stress():
-        return np.mean(
-            [kind(metric="braycurtis", random_state=s).fit(X).stress_ for s in range(12)]
-        )
-
-    annealed = mean_stress()
-    monkeypatch.setattr("fastmap._mds.descent.annealing._EPOCHS_PER_LOSS", 0)
-    assert annealed < mean_stress()
+def test_objects_that_differ_by_rounding_are_parted_alike_in_any_order(rng):
+    X = rng.normal(size=(9, 5))
+    problem = make_problem(DenseSpace(X), Stress(), None, rng)[0]
+    Y = np.repeat([[0.0, 0.0], [1.0, 2.0], [0.0, 3.0]], 3, axis=0)
+    first, second = (
+        separate_coincident(problem, Y + 1e-15 * rng.normal(size=Y.shape)) for _ in "ab"
+    )
+    assert pdist(first).min() > 1e-3
+    assert_allclose(first, second, atol=1e-12)
 
 
-@pytest.mark.parametrize("n", [641, 1030])
-def test_annealing_meets_each_partner_once_a_pass_at_its_true_distance(n, rng):
-    X = rng.normal(size=(n, 5))
-    problem = make_problem(fit_space(X, make_spec("euclidean", None)), Stress(), None, rng)[0]
-    deals = _NoisyLayout(problem, X[:, :2], rng, n_epochs=1000)._prepare_epochs()
-    D = squareform(pdist(X)) / problem.unit
-    for members, partners, pairs in deals:
-        assert_allclose(pairs.distances, D[partners[:, :, None], members[:, None]], atol=1e-5)
-    met = np.sort(np.hstack([deal.partners for deal in deals]))
-    assert (met == np.unique(met)).all()
-    assert met.shape[1] > n - 256
+def test_parting_moves_no_fixed_object_and_reads_no_pair_of_weight_zero(rng):
+    problem = make_problem(DenseSpace(rng.normal(size=(3, 5))), Stress(), None, rng)[0]
+    Y = np.array([[1.0, 1], [1, 1], [0, 5]])
+    held = replace(problem, is_fixed=np.array([False, True, False]))
+    assert (separate_coincident(held, Y) != Y).any(axis=1).tolist() == [True, False, False]
+    unweighed = replace(problem, weights=TableSpace(np.array([0.0, 1, 1])))
+    assert (separate_coincident(unweighed, Y) == Y).all()
+
+
+@pytest.mark.parametrize("n", [255, 511, 1023])
+def test_sibling_leaves_get_places_of_their_own(n):
+    children = np.arange(1, n)
+    tree = sparse.csr_array((np.ones(n - 1), ((children - 1) // 2, children)), (n, n))
+    Y = StressMDS(metric="shortest_path", loss="kamada_kawai", random_state=0).fit_transform(tree)
+    assert pdist(Y).min() > 0.01
+
+
+def test_a_rare_direction_is_kept(rng):
+    X = np.c_[3 * rng.normal(size=(3000, 2)), np.zeros(3000)]
+    X[:2] = 0.3 * rng.normal(size=(2, 3)) + [0, 0, 1]
+    for seed in range(3):
+        model = StressMDS(3, metric="precomputed", random_state=seed).fit(pdist(X))
+        assert model.stress_ < 1e-6
+
+
+@pytest.mark.parametrize("missing", [0.3, 0.8])
+def test_gaps_do_not_hide_the_best_arrangement_of_clusters(missing, rng):
+    D = pdist(make_blobs(700, 20, centers=9, random_state=0)[0])
+    model = StressMDS(metric="precomputed", random_state=0)
+    whole = model.fit(D).stress_
+    Y = model.fit_transform(np.where(rng.random(len(D)) < missing, np.nan, D))
+    assert metrics.stress(D, Y, metric="precomputed") < 1.03 * whole
 
 
 def test_every_seed_finds_the_best_arrangement_of_clusters():
     X = make_blobs(800, 20, centers=9, random_state=0)[0]
     found = [StressMDS(random_state=seed).fit(X).stress_ for seed in range(12)]
+
     assert max(found) < 1.005 * min(found)
 
 
 def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     X = rng.normal(size=(900, 600))
     found = StressMDS(random_state=0).fit(X).stress_
-    monkeypatch.setattr("fastmap._mds.descent.annealing._EPOCHS_PER_LOSS", 0)
+    monkeypatch.setattr("fastmap._mds.starts.pilot._MIN_CONTRAST", 0)
     assert found <= StressMDS(random_state=0).fit(X).stress_

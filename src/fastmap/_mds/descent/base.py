@@ -1,7 +1,7 @@
 """What every solver is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..._losses.ranks import Curve
 from ..._runtime.progress import ProgressCallback, no_progress
 from ..._runtime.types import Array
 from ..problem import Problem
+from .relocation import Relocator
+
+_Losses = TypeVar("_Losses", float, Array)
 
 NEGLIGIBLE = 1e-11
 """A normalised loss that no tolerance needs to resolve."""
@@ -38,11 +41,6 @@ class Solution(NamedTuple):
     n_iter: int
     converged: bool
 
-    @property
-    def ratio(self) -> float:
-        """Return `normalised_loss`."""
-        return self.normalised_loss
-
 
 class Outcome(NamedTuple):
     """The best of all starts."""
@@ -55,18 +53,13 @@ class Outcome(NamedTuple):
     is_exact: bool = False
     """Whether the solution's loss gives the reported stress, to full precision."""
 
-    @property
-    def ratios(self) -> Array:
-        """Return `loss_by_start`."""
-        return self.loss_by_start
 
-
-def tolerance_scale(normalised_loss: float) -> float:
+def tolerance_scale(normalised_loss: _Losses) -> _Losses:
     """Return the normalised loss of which ``tol`` is a share.
 
     That is about the loss itself for a poor map, and a multiple of it for a good one.
     """
-    scale = min(_MAX_TOLERANCE_GROWTH * normalised_loss, normalised_loss + _SMALL_LOSS)
+    scale = np.minimum(_MAX_TOLERANCE_GROWTH * normalised_loss, normalised_loss + _SMALL_LOSS)
     return scale + NEGLIGIBLE
 
 
@@ -95,10 +88,10 @@ class Solver(ABC):
         """Make what the descents from all the starts share."""
 
     @abstractmethod
-    def descend(self, Y: Array, n_relocations: int) -> Solution:
+    def descend(self, Y: Array, relocator: Relocator | None) -> Solution:
         """Return the minimum that the start Y, of shape (n_objects, n_components), leads to.
 
-        The solver may look for trapped objects, at most ``n_relocations`` times.
+        Given a ``relocator``, the solver may look for trapped objects.
         """
 
     def cheapest_problem(self) -> Problem:
@@ -115,9 +108,9 @@ class Solver(ABC):
                 best = solution
         return best
 
-    def solve(self, starts: list[Array], n_relocations: int = 0) -> Solution:
+    def solve(self, starts: list[Array], relocator: Relocator | None = None) -> Solution:
         """Return the lowest minimum that any of the starts leads to."""
-        return self.best([self.descend(Y, n_relocations) for Y in starts])
+        return self.best([self.descend(Y, relocator) for Y in starts])
 
     def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
         """Return the outcome in which this solution is kept."""

@@ -6,7 +6,7 @@ from ..._runtime.types import Array
 from ..problem import LOWEST_FLOOR, Problem
 from .base import RESOLVED, Limits, Outcome, Solution, Solver, tolerance_scale
 from .lbfgs import FLOAT32
-from .relocation import MAX_RELOCATED_AXES, Relocator
+from .relocation import Relocator
 from .table import PairTable
 
 _ROUGH_TOL_FACTOR = 10  # A map that has settled so far shows which objects are trapped.
@@ -22,16 +22,14 @@ class ExactSolver(Solver):
 
     def _prepare(self) -> None:
         loss = self.problem.loss
-        self._table = PairTable(self.problem, self.n_components, self.problem.dtype)
+        self._table = PairTable(self.problem, self.problem.dtype)
         # With a capped weight, the loss is not exactly the measure that is reported.
-        self._has_capped_weights = (
-            loss.favours_near and self._table.pairs.distances.min() < loss.floor
-        )
+        self._has_capped_weights = loss.favours_near and self._table.distances.min() < loss.floor
 
     def cheapest_problem(self) -> Problem:
-        if self.problem.space.cost.is_cheap:
+        if self.problem.space.cost.is_cheap or self.problem.weighted:
             return self.problem
-        return self.problem.looked_up(self._table.pairs.distances)
+        return self.problem.looked_up(self._table.distances)
 
     def _resume(self, so_far: Solution, tol_factor: float = 1) -> Solution:
         """Descend further, with the iterations that are left."""
@@ -42,14 +40,13 @@ class ExactSolver(Solver):
         solution = self._table.minimise(so_far.Y, limits, self._on_progress)
         return solution._replace(n_iter=so_far.n_iter + solution.n_iter)
 
-    def descend(self, Y: Array, n_relocations: int) -> Solution:
+    def descend(self, Y: Array, relocator: Relocator | None) -> Solution:
         """Go only so far as shows which start is worth finishing."""
         return self._resume(_unstarted(Y), _ROUGH_TOL_FACTOR)
 
-    def _relocate(self, solution: Solution, n_rounds: int) -> Solution:
+    def _relocate(self, solution: Solution, relocator: Relocator) -> Solution:
         """Alternate between moving trapped objects and descending, while that pays."""
-        relocator = Relocator(self.cheapest_problem(), self._rng)
-        for _ in range(n_rounds):
+        for _ in range(relocator.n_rounds):
             loss = solution.normalised_loss
             if not (solution.converged and FLOAT32.min_loss < loss < np.inf):
                 break
@@ -73,7 +70,7 @@ class ExactSolver(Solver):
         )
         if needs_float64 and self._table.dtype == np.float32:
             del self._table  # Only one table is held at a time.
-            self._table = PairTable(self.problem, self.n_components, np.float64)
+            self._table = PairTable(self.problem, np.float64)
             solution = self._resume(solution)
         if self._has_capped_weights:
             solution = self._tighten_closest_pairs(solution)
@@ -82,7 +79,7 @@ class ExactSolver(Solver):
     def _tighten_closest_pairs(self, solution: Solution) -> Solution:
         """Descend with the full weights of very close pairs, which would stall an early step."""
         loss = self.problem.loss
-        D = self._table.pairs.distances
+        D = self._table.distances
         closest = float(D.min(where=D > 0, initial=np.inf))
         if closest >= loss.floor:
             return solution
@@ -91,13 +88,13 @@ class ExactSolver(Solver):
         self._table.set_loss(loss)
         return solution
 
-    def solve(self, starts: list[Array], n_relocations: int = 0) -> Solution:
-        if self.n_components > MAX_RELOCATED_AXES:
-            n_relocations = 0
-        if len(starts) == 1 and n_relocations == 0:
+    def solve(self, starts: list[Array], relocator: Relocator | None = None) -> Solution:
+        if len(starts) == 1 and relocator is None:
             return self._polish(_unstarted(starts[0]))
         rough = super().solve(starts)
-        return self._polish(self._relocate(rough, n_relocations))
+        if relocator is not None:
+            rough = self._relocate(rough, relocator)
+        return self._polish(rough)
 
     def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
         is_exact = not self._has_capped_weights and best.normalised_loss > RESOLVED

@@ -50,11 +50,14 @@ class Row(NamedTuple):
 
 @helper
 def _times_pair_weights(w: Vector, W: Array | None, at: int, low: int, high: int) -> Vector:
+    """Return w times the pairs' own weights, if they have any."""
     return w if W is None else w * load_part(W, at, low, high)
 
 
 @helper
-def _target(D: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int) -> Vector:
+def _nearest_target(
+    D: Vector, d: Vector, ceilings: Array | None, at: int, low: int, high: int
+) -> Vector:
     """Return D, or the length nearest to d between D and its ceiling."""
     if ceilings is None:
         return D
@@ -136,7 +139,7 @@ def row_loss(
                 square += load(pull, (k + v, 0))
             inverse = 1 / sqrt(square + TINY)
             d = Separation(square * inverse, square, inverse)
-            D = _target(D, d.length, pairs.ceilings, at + j, low, high)
+            D = _nearest_target(D, d.length, pairs.ceilings, at + j, low, high)
             error, force, _ = pair_term(objective.loss, D, d, w)
             loss += error
             pull0 += _push(force, gap0, G, (0, j))

@@ -15,17 +15,14 @@ from ..._losses.pairs import TINY, Objective, Pairs
 from ..._runtime.jit import helper, jit
 from ..._runtime.lanes import LANES, Vector, broadcast, lane_sum, load, maximum, sqrt, store, zeros
 from ..._runtime.progress import ProgressCallback, no_progress
-from ..._runtime.rounding import ceil_div
 from ..._runtime.threads import chunk_slices, even_chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 from .base import Solution, Solver
-from .relocation import MAX_RELOCATED_AXES, Relocator
+from .relocation import Relocator
 
 LONGEST_STEP = 2.0
 """The multiple of the majorisation step up to which it is stable."""
-COOLING = np.geomspace(LONGEST_STEP, 0.2, 8)
-"""Steps after which a noisy layout is quiet enough to descend from."""
 
 _BATCH_SIZE = 64  # A batch's square of distances stays in the fastest cache.
 _MIN_BATCHES = 4  # With fewer, each object would meet much the same partners in every epoch.
@@ -41,9 +38,6 @@ _LONG_STEP_SHARE = 0.75  # Of max_iter, which leaves time to settle.
 _PERFECT_FIT = 1e-12  # A normalised loss within float32's rounding.
 _SETTLING_EPOCHS = 100  # Enough that the noise adds about 0.1% to the stress.
 _UNEVEN_SETTLING_EPOCHS = 300  # Weights that favour near pairs make the steps noisier.
-_SQUEEZING_EPOCHS = 48  # Slow enough for clusters to pass each other.
-_UNEVEN_SQUEEZING_EPOCHS = 96  # Weights that favour near pairs make the steps shorter.
-_LAST_KEPT_SHARE = 0.5  # Of the spare axis, in the last epoch of a squeeze.
 
 
 class MiniBatches(NamedTuple):
@@ -51,8 +45,6 @@ class MiniBatches(NamedTuple):
 
     members: Array
     """The rows of the state that move, of shape (n_batches, batch_size)."""
-    partners: Array
-    """The rows that they move against, of the same shape."""
     pairs: Pairs
     """Of shape (n_batches, batch_size, batch_size): by batch, partner and member."""
 
@@ -77,7 +69,7 @@ def _step_batches(
     epoch gets the share ``memory``. The move is step * gradient / mean curvature, which is
     unbiased, but never so long that this batch's own stiffest pair would overshoot.
     """
-    members, partners, pairs = batches
+    members, pairs = batches
     k = len(objective.unrolled) or state.shape[1] - 2
     batch_size = members.shape[1]
     # The rows of ``work`` hold the members' coordinates, and then these.
@@ -97,7 +89,7 @@ def _step_batches(
             for axis in range(k):
                 store(work, (gradient_row + axis, i), zeros(work))
             for j in range(batch_size):
-                partner = partners[b, j]
+                partner = members[b, j]
                 w = _times_pair_weights(broadcast(state, (partner, k)), pairs.weights, (b, j, i))
                 square = zeros(work)
                 for axis in range(k):
@@ -144,7 +136,6 @@ class MiniBatchLayout:
         Y: Array,
         rng: np.random.Generator,
         on_progress: ProgressCallback = no_progress,
-        max_batch_size: int = _BATCH_SIZE,
     ) -> None:
         self.problem = problem
         self.n_epochs = 0
@@ -163,16 +154,19 @@ class MiniBatchLayout:
         self._state = np.zeros((n_rows, n_axes + 2), problem.dtype)
         self._state[:, :n_axes] = Y[self._originals]
         self._state[:, n_axes] = mass / mass.mean()
+        self._fixed_rows = np.empty(0, np.intp)
+        if problem.is_fixed is not None:
+            self._fixed_rows = np.flatnonzero(problem.is_fixed[self._originals])
+        self._fixed_places = Y[self._originals[self._fixed_rows]]
 
-        n_vectors = np.clip(n_rows // (_MIN_BATCHES * LANES), 1, max_batch_size // LANES)
+        n_vectors = np.clip(n_rows // (_MIN_BATCHES * LANES), 1, _BATCH_SIZE // LANES)
         self._batch_size = LANES * int(n_vectors)
         pairs_per_epoch = n_rows * self._batch_size
         self._n_ahead = min(_MAX_EPOCHS_AHEAD, problem.space.cost.block // pairs_per_epoch)
         self._prepared: list[MiniBatches] = []
 
     def _count_copies(self) -> Array:
-        n_copies = np.maximum(1, self.problem.importance() / _IMPORTANCE_PER_COPY).astype(np.intp)
-        return n_copies * ceil_div(2 * LANES, len(n_copies))  # Even a few objects fill two batches.
+        return np.maximum(1, self.problem.importance() / _IMPORTANCE_PER_COPY).astype(np.intp)
 
     def _draw_members(self, n_epochs: int = 1) -> Array:
         """Return rows of the state, of shape (n_epochs, n_batches, batch_size).
@@ -188,7 +182,7 @@ class MiniBatchLayout:
         return twice[(np.arange(n_batches)[:, np.newaxis] + shifts) * size + np.arange(size)]
 
     def _measure_batches(self, members: Array) -> MiniBatches:
-        return MiniBatches(members, members, self.problem.squares(self._originals[members]))
+        return MiniBatches(members, self.problem.squares(self._originals[members]))
 
     def _prepare_epochs(self) -> list[MiniBatches]:
         """Return the batches of several small epochs, which cost less together."""
@@ -198,7 +192,7 @@ class MiniBatchLayout:
             epochs = []
             for epoch, part in zip(members, chunk_slices(len(D), members.shape[1]), strict=True):
                 pairs = Pairs(D[part], None if W is None else W[part])
-                epochs.append(MiniBatches(epoch, epoch, pairs))
+                epochs.append(MiniBatches(epoch, pairs))
             return epochs
 
         halves = [self._draw_members(self._n_ahead) for _ in range(2)]
@@ -246,8 +240,6 @@ class MiniBatchLayout:
 
     def epoch(self, step: float) -> None:
         """Move every object once."""
-        if self.problem.space.n < 2 * LANES:  # The copies of two near objects would swing apart.
-            step = min(step, 1.0)
         if self._n_ahead > 1:
             if not self._prepared:
                 self._prepared = self._prepare_epochs()
@@ -256,16 +248,13 @@ class MiniBatchLayout:
             self._large_epoch(step)
         if len(self._repeated):
             self._merge_copies()
+        self._state[self._fixed_rows, : self._n_axes] = self._fixed_places
         self.n_epochs += 1
         self._on_progress(1)
 
     def shift(self, moves: Array) -> None:
         """Add ``moves``, of shape (n_objects, n_axes), to the layout."""
         self._state[:, : self._n_axes] += moves[self._originals]
-
-    def scale_last_axis(self, factor: float) -> None:
-        """Multiply the last coordinate of every object."""
-        self._state[:, self._n_axes - 1] *= factor
 
     def run(self, steps: Array) -> Array:
         """Run an epoch at each step, and return the mean of the later layouts, which is quieter."""
@@ -275,22 +264,9 @@ class MiniBatchLayout:
             self.epoch(step)
             if epoch >= n_skipped:
                 total += self._state
-        return total[self._first_copies, : self._n_axes] / (len(steps) - n_skipped)
-
-
-def squeeze(problem: Problem, Y: Array, rng: np.random.Generator) -> Array:
-    """Flatten the last axis of Y, of shape (n_objects, k + 1), gradually. Return the other k.
-
-    While the spare axis lasts, objects and whole clusters can pass one another
-    instead of jamming, which often leads to a deeper minimum.
-    """
-    layout = MiniBatchLayout(problem, Y, rng)
-    n_epochs = _UNEVEN_SQUEEZING_EPOCHS if problem.loss.favours_near else _SQUEEZING_EPOCHS
-    for kept_share in np.linspace(1, _LAST_KEPT_SHARE, n_epochs):
-        layout.epoch(LONGEST_STEP)
-        layout.scale_last_axis(kept_share)
-    layout.scale_last_axis(0.0)
-    return layout.run(COOLING)[:, :-1]
+        mean = total[:, : self._n_axes] / (len(steps) - n_skipped)
+        mean[self._fixed_rows] = self._fixed_places  # The state has rounded them.
+        return mean[self._first_copies]
 
 
 class MiniBatchSolver(Solver):
@@ -319,16 +295,15 @@ class MiniBatchSolver(Solver):
         n_epochs = min(n_epochs, self._limits.max_iter - layout.n_epochs)
         return layout.run(1 / np.linspace(1 / LONGEST_STEP, 1 / _SHORTEST_STEP, n_epochs))
 
-    def descend(self, Y: Array, n_relocations: int) -> Solution:
+    def descend(self, Y: Array, relocator: Relocator | None) -> Solution:
         layout = MiniBatchLayout(self.problem, Y, self._rng, self._on_progress)
         start_loss = layout.estimate_loss(Y)
         if start_loss < _PERFECT_FIT:
             return Solution(Y, start_loss, n_iter=1, converged=True)
 
         rough = self._take_long_steps(layout, Solution(Y, start_loss, 0, converged=False))
-        may_be_trapped = rough.normalised_loss >= _PERFECT_FIT and Y.shape[1] <= MAX_RELOCATED_AXES
-        if layout.n_epochs and may_be_trapped:
-            moved, _ = Relocator(self.problem, self._rng).improve(rough.Y)
+        if relocator is not None and layout.n_epochs and rough.normalised_loss >= _PERFECT_FIT:
+            moved, _ = relocator.improve(rough.Y)
             layout.shift(moved - rough.Y)
 
         settled = self._settle(layout)

@@ -10,6 +10,7 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import row_start
 from .base import NEGLIGIBLE, Solution, Solver
+from .relocation import Relocator
 
 _MAGIC_FACTOR = 0.35  # Sammon's name for the damping. He found that 0.3 to 0.4 converges.
 _MAX_HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
@@ -73,13 +74,15 @@ class NewtonSolver(Solver):
         parts = map_chunks(lambda strips: self._sum_strips(Y, strips), self._chunks)
         return _Derivatives._make(sum(field) for field in zip(*parts, strict=True))
 
-    def descend(self, Y: Array, n_relocations: int) -> Solution:
+    def descend(self, Y: Array, relocator: Relocator | None) -> Solution:
         max_iter, tol = self._limits
         normaliser = self._derivatives(np.zeros_like(Y)).error
         here = self._derivatives(Y)
         for n_iter in range(1, max_iter + 1):
             step = np.zeros_like(Y)
             np.divide(here.first, np.abs(here.second), out=step, where=here.second != 0)
+            if self.problem.is_fixed is not None:
+                step[self.problem.is_fixed] = 0
             for n_halvings in range(_MAX_HALVINGS):
                 trial = Y - _MAGIC_FACTOR / 2**n_halvings * step
                 there = self._derivatives(trial)

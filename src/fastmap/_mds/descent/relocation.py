@@ -12,34 +12,34 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..._losses import Loss, Separation
 from ..._losses.majorisation import majorise
-from ..._losses.pairs import Pairs
-from ..._runtime.sampling import importance_sample
+from ..._losses.pairs import TINY, Pairs
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
-from ..._spaces.base import row_numbers
-from ..._spaces.cost import BLOCK
-from ..orientation import principal_rotation
 from ..problem import Problem
+from .anchors import AnchorTable
 
 MAX_RELOCATED_AXES = 3
 """With more axes an object can go round the others, and is seldom trapped."""
-SETTLING_STEPS = 6
-"""Of majorisation: enough to tell which of two minima is lower."""
 
 _N_ANCHORS = 256  # Against so many objects, another minimum shows well enough to be checked.
 _N_CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.
 _MIN_JUMP = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MIN_MOVE = 0.05  # Of the map's radius: a search that ends any nearer found the same minimum.
 _SCREENING_ERROR = 0.05  # Of its loss, by which the anchors may misjudge an object's two minima.
-_OBJECTS_PER_CHECK = 6  # So that the checks cost less than a few passes over all pairs.
+_SCREENING_STEPS = 4  # Of majorisation: enough to tell which of two minima is lower.
+_CHECKING_STEPS = 3  # These go on from there.
+_OBJECTS_PER_CHECK = 12  # So that the checks cost less than a few passes over all pairs.
 _MAX_CHECKED = 160  # Later moves gain too little to show.
 _N_MISFITS = 16  # The objects that fit worst, which may have a whole ring of minima.
 _STARTS_PER_MISFIT = 8  # Enough to go round that ring.
+_MISFIT_STEPS = 8  # The loss is nearly flat along the ring, so steps there are short.
+_CHECKS_PER_CHUNK = 64  # Each chunk prepares all the objects for measuring, which must pay.
 
 
 class _Moves(NamedTuple):
-    """Where some objects would end from another start, as the anchors judge it."""
+    """Where some objects would end from another start."""
 
     places: Array
     """Of shape (n_rows, n_axes)."""
@@ -49,30 +49,22 @@ class _Moves(NamedTuple):
 
 
 class _Screen:
-    """A sample of a layout, against which any object can be tried elsewhere."""
+    """The anchors of one layout, against which any object can be tried elsewhere."""
 
-    def __init__(
-        self, problem: Problem, Y: Array, importance: Array, rng: np.random.Generator
-    ) -> None:
-        self._problem = problem
-        self._Y = Y
-        self.radius = math.sqrt(Y.var(axis=0).sum())
-        self._mass = problem.mass / problem.mass.mean()
-        self._anchors, chance = importance_sample(importance, _N_ANCHORS, rng)
-        self._anchor_mass = mass = self._mass[self._anchors] / chance
-        self._anchor_places = places = Y[self._anchors]
+    def __init__(self, loss: Loss, places: Array, mass: Array, rng: np.random.Generator) -> None:
+        self._loss = loss
+        self._places = places
+        self._centre = mass @ places / mass.sum()
+        centred = places - self._centre
+        variances, axes = np.linalg.eigh((centred.T * mass) @ centred / mass.sum())
+        self.radius = math.sqrt(variances.sum())
+        self._thinnest_axis = axes[:, 0]
+        self._is_thin = 0 < variances[0] < (_MIN_JUMP * self.radius) ** 2
 
-        chosen, _ = importance_sample(np.ones(len(places)), _N_CANDIDATES, rng)
+        chosen = places[rng.permutation(len(places))[:_N_CANDIDATES]]
         # Mirror images reach the empty side of the map, where an outlier may belong.
-        mirrored = 2 * Y.mean(axis=0) - places[chosen[::2]]
-        self._candidates = np.vstack([places[chosen], mirrored])
-        self._candidate_lengths = cdist(places, self._candidates).astype(problem.dtype)
-
-        self._centre = np.average(places, axis=0, weights=mass)
-        self._thinnest_axis = principal_rotation(places - self._centre, mass)[:, -1]
-        heights = (places - self._centre) @ self._thinnest_axis
-        thickness = math.sqrt(np.average(heights**2, weights=mass))
-        self._is_thin = 0 < thickness < _MIN_JUMP * self.radius
+        self._candidates = np.vstack([chosen, 2 * self._centre - chosen[::2]])
+        self._candidate_lengths = cdist(places, self._candidates)
 
     def _choose_starts(self, here: Array, pairs: Pairs, ranks: Array | None) -> Array:
         """Return each object's best candidate, or the one of the given rank."""
@@ -80,76 +72,127 @@ class _Screen:
             # On a thin map, the other minimum is most often straight across.
             heights = (here - self._centre) @ self._thinnest_axis
             return here - 2 * np.outer(heights, self._thinnest_axis)
-        W = cast(Array, pairs.weights)
-        d = self._candidate_lengths
+        # Every other anchor is enough to choose a start.
+        D = pairs.distances[::2]
+        W = cast(Array, pairs.weights)[::2]
+        d = self._candidate_lengths[::2].astype(W.dtype)
         # Each object's stress at each candidate, less the part that no place changes.
-        stress = W.T @ (d * d) - (W * pairs.distances).T @ (2 * d)
-        stress[cdist(here, self._candidates) < _MIN_JUMP * self.radius] = np.inf
+        stress = W.T @ (d * d) - (W * D).T @ (2 * d)
+        stress[cdist(here, self._candidates, "sqeuclidean") < (_MIN_JUMP * self.radius) ** 2] = (
+            np.inf
+        )
         if ranks is None:
             return self._candidates[stress.argmin(axis=1)]
         order = stress.argsort(axis=1, kind="stable")
         return self._candidates[order[np.arange(len(here)), ranks % len(self._candidates)]]
 
-    def try_elsewhere(self, rows: Array, ranks: Array | None = None) -> _Moves:
-        """Return the moves of some objects from their best candidates, or those of some ranks."""
-        loss = self._problem.loss
-        here = self._Y[rows]
-        pairs = self._problem.against(self._anchors, self._anchor_mass, rows)
+    def try_elsewhere(self, here: Array, pairs: Pairs, ranks: Array | None = None) -> _Moves:
+        """Return the moves of some objects from their best candidates, or those of some ranks.
+
+        ``here`` holds their places, and ``pairs`` has shape (n_anchors, len(here)).
+        """
         starts = self._choose_starts(here, pairs, ranks)
-        there, loss_there = majorise(loss, pairs, self._anchor_places, starts, SETTLING_STEPS)
-        _, loss_here = majorise(loss, pairs, self._anchor_places, here, 0)
+        n_steps = _SCREENING_STEPS if ranks is None else _MISFIT_STEPS
+        there, loss_there = majorise(self._loss, pairs, self._places, starts, n_steps)
+        _, loss_here = majorise(self._loss, pairs, self._places, here, 0)
         gains = loss_here * (1 + _SCREENING_ERROR) - loss_there
         gains[np.linalg.norm(there - here, axis=1) <= _MIN_MOVE * self.radius] = 0
-        return _Moves(there, gains * self._mass[rows], loss_here * self._mass[rows])
+        return _Moves(there, gains, loss_here)
+
+
+def _choose_together(
+    loss: Loss, pairs: Pairs, here: Array, there: Array, gains: Array
+) -> tuple[Array, float]:
+    """Return which of some moves to make, and what they gain together.
+
+    Each gain assumes that the others stay. The two halves of a torn cluster would otherwise
+    swap places for ever. ``pairs`` are those among the objects that may move.
+    """
+
+    def pair_losses(first: Array, second: Array) -> Array:
+        squares = cdist(first, second, "sqeuclidean") + TINY
+        lengths = np.sqrt(squares)
+        return loss.term(pairs.distances, Separation(lengths, squares, 1 / lengths), pairs.weights)[
+            0
+        ]
+
+    one_moved = pair_losses(here, there)
+    interactions = one_moved + one_moved.T - pair_losses(here, here) - pair_losses(there, there)
+    gains = gains.copy()
+    is_chosen = np.zeros(len(gains), bool)
+    total = 0.0
+    while gains.max() > 0:
+        best = gains.argmax()
+        total += gains[best]
+        is_chosen[best] = True
+        gains += interactions[best]
+        gains[best] = -np.inf
+    return is_chosen, total
 
 
 class Relocator:
     """Looks for the objects of a problem that would be better off elsewhere."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, rng: np.random.Generator, n_rounds: int = 1) -> None:
+        self.n_rounds = n_rounds
+        """The most times that a descent should call `improve`."""
+        self._anchors = AnchorTable(problem, _N_ANCHORS, rng)
         self._problem = problem
         self._rng = rng
         self._mass = problem.mass / problem.mass.mean()
-        self._importance = problem.importance()
 
-    def _find_suspects(self, screen: _Screen) -> tuple[Array, Array]:
+    def _find_suspects(self, Y: Array, screen: _Screen) -> tuple[Array, Array]:
         """Return the objects that seem to have a minimum as good elsewhere, and its places."""
-        n_objects = self._problem.space.n
-        parts = chunk_slices(n_objects, BLOCK // 2 // _N_ANCHORS)
-        moves = map_chunks(lambda part: screen.try_elsewhere(row_numbers(part, n_objects)), parts)
-        places, gains, losses = map(np.concatenate, zip(*moves, strict=True))
+        moves = self._anchors.map(
+            lambda rows, pairs: np.column_stack(screen.try_elsewhere(Y[rows], pairs))
+        )
+        places = moves[:, :-2]
+        gains = moves[:, -2]
+        losses = moves[:, -1]
 
-        misfits = np.argsort(-losses, kind="stable")[:_N_MISFITS]
+        misfits = np.argsort(-losses * self._mass)[:_N_MISFITS]
+        rows = misfits.repeat(_STARTS_PER_MISFIT)
         ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
-        tries = screen.try_elsewhere(misfits.repeat(_STARTS_PER_MISFIT), ranks)
+        tries = screen.try_elsewhere(Y[rows], self._anchors.pairs_with(rows), ranks)
         best_ranks = tries.gains.reshape(-1, _STARTS_PER_MISFIT).argmax(axis=1)
         best = _STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks
         is_better = tries.gains[best] > gains[misfits]
         places[misfits[is_better]] = tries.places[best[is_better]]
         gains[misfits[is_better]] = tries.gains[best[is_better]]
 
-        n_checked = min(_MAX_CHECKED, 1 + n_objects // _OBJECTS_PER_CHECK, (gains > 0).sum())
-        suspects = np.sort(np.argsort(-gains, kind="stable")[:n_checked])
+        n_checked = min(_MAX_CHECKED, 1 + len(Y) // _OBJECTS_PER_CHECK, (gains > 0).sum())
+        suspects = np.sort(np.argsort(-gains * self._mass)[:n_checked])
         return suspects, places[suspects]
 
     def improve(self, Y: Array) -> tuple[Array, float]:
-        """Return Y with some objects moved, and about how much loss that saves."""
+        """Return Y with some objects moved, and how much loss that saves."""
         problem = self._problem
-        screen = _Screen(problem, Y, self._importance, self._rng)
-        suspects, starts = self._find_suspects(screen)
+        screen = _Screen(problem.loss, Y[self._anchors.rows], self._anchors.mass, self._rng)
+        suspects, starts = self._find_suspects(Y, screen)
+        if len(suspects) == 0:
+            return Y, 0.0
         everyone = np.arange(len(Y))
-        moved = Y.copy()
 
-        def check(part: slice) -> float:
+        def check(part: slice) -> _Moves:
             rows = suspects[part]
             pairs = problem.against(everyone, self._mass, rows)
-            there, loss_there = majorise(problem.loss, pairs, Y, starts[part], SETTLING_STEPS // 2)
+            there, loss_there = majorise(problem.loss, pairs, Y, starts[part], _CHECKING_STEPS)
             _, loss_here = majorise(problem.loss, pairs, Y, Y[rows], 0)
-            gains = loss_here - loss_there
-            is_elsewhere = np.linalg.norm(there - Y[rows], axis=1) > _MIN_MOVE * screen.radius
-            is_better = is_elsewhere & (gains > 0)
-            moved[rows[is_better]] = there[is_better]
-            return float(gains[is_better] @ self._mass[rows[is_better]])
+            return _Moves(there, (loss_here - loss_there) * self._mass[rows], loss_here)
 
-        gain = sum(map_chunks(check, chunk_slices(len(suspects), _MAX_CHECKED // 2)))
+        parts = chunk_slices(len(suspects), _CHECKS_PER_CHUNK)
+        moves = map_chunks(check, parts, problem.space.threaded)
+        places, gains, _ = map(np.concatenate, zip(*moves, strict=True))
+        is_elsewhere = np.linalg.norm(places - Y[suspects], axis=1) > _MIN_MOVE * screen.radius
+        is_better = is_elsewhere & (gains > 0)
+        if not is_better.any():
+            return Y, 0.0
+
+        rows = suspects[is_better]
+        places = places[is_better]
+        D, W, _ = problem.against(rows, self._mass[rows], rows)
+        pairs = Pairs(D.astype(np.float64), W * self._mass[rows])
+        is_chosen, gain = _choose_together(problem.loss, pairs, Y[rows], places, gains[is_better])
+        moved = Y.copy()
+        moved[rows[is_chosen]] = places[is_chosen]
         return moved, gain

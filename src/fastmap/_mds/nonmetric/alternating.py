@@ -4,27 +4,23 @@ Two cheap things take turns. The curve from distance to disparity is fitted to a
 pairs, and then the layout takes a few steps over all pairs towards that curve.
 """
 
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
 
 from ..._losses import Kruskal
 from ..._losses.pairs import Pairs
 from ..._losses.ranks import Curve, decode, encode
-from ..._runtime.sampling import uniform_sample
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
-from ..descent.base import Solution, tolerance_scale
-from ..descent.relocation import MAX_RELOCATED_AXES, Relocator
-from ..descent.table import PairTable
-from ..problem import Problem
-from .base import NonmetricSolver, SortedPairs
+from ..descent import lbfgs
+from ..descent.base import Outcome, Solution, Solver, tolerance_scale
+from ..descent.relocation import Relocator
+from ..descent.table import PairTable, measure_pairs, padded_table, unpadded
+from .sample import sample_pairs
 
-_PAIRS_PER_SAMPLED = 12  # Fitting the curve then costs about as much as a turn's steps.
-_MIN_SAMPLED = 2**15  # So many leave the stress some 0.01% above that of all pairs.
-_MAX_SAMPLED = 2**17  # More gain nothing that shows.
 _STEPS_PER_TURN = 6  # The layout gains little more before the curve must follow.
 _TOLERANCES_PER_TURN = 8  # A turn costs several steps, so it must gain as many times ``tol``.
 _PATIENCE = 6  # The turns over which the sample, whose stress is noisy, must show a gain.
@@ -33,50 +29,24 @@ _HEADROOM = 1.25  # Nothing holds the longest pairs back, so a turn lets them gr
 _FLOAT32_NOISE = 1e-9  # A gain in stress squared that sums in float32 could make up.
 
 
-def _sample_pairs(problem: Problem, W: Array | None, rng: np.random.Generator) -> SortedPairs:
-    """Return pairs that stand for all the known ones, whose condensed weights are W."""
-    n_objects = problem.space.n
-    n_pairs = count_pairs(n_objects)
-    mass = problem.mass / problem.mass.mean()
-    size = int(np.clip(n_pairs // _PAIRS_PER_SAMPLED, _MIN_SAMPLED, _MAX_SAMPLED))
-    if W is None and size < n_pairs:
-        # Each object is drawn as often as its importance says, to within one.
-        importance = problem.importance()
-        totals = np.floor(np.cumsum(importance) * (size / importance.sum()) + rng.random())
-        left = np.repeat(np.arange(n_objects), np.diff(totals, prepend=0).astype(np.intp))
-        right = rng.permutation(left)
-        is_pair = left != right
-        left = left[is_pair]
-        right = right[is_pair]
-        mass = mass / importance
-        return SortedPairs(problem, left, right, mass[left] * mass[right])
-
-    known = np.arange(n_pairs) if W is None else np.flatnonzero(W)
-    positions = known[uniform_sample(len(known), _MAX_SAMPLED, rng)]
-    left = np.searchsorted(row_start(np.arange(n_objects), n_objects), positions, "right") - 1
-    right = positions - row_start(left, n_objects) + left + 1
-    weights = mass[left] * mass[right]
-    if W is not None:
-        weights *= W[positions]
-    return SortedPairs(problem, left, right, weights)
-
-
-class AlternatingSolver(NonmetricSolver):
+class AlternatingSolver(Solver):
     """Holds each pair's rank, and the disparity that the latest curve gives it."""
 
     def _prepare(self) -> None:
         problem = self.problem
-        W = problem.condensed(np.float32).weights if problem.weighted else None
-        self._sorted_pairs = _sample_pairs(problem, W, self._rng)
+        W = measure_pairs(problem, np.float32).weights if problem.weighted else None
+        self._sorted_pairs = sample_pairs(problem, None if W is None else unpadded(W), self._rng)
         self._codes = self._encode_all_pairs()
         if W is not None:
-            self._codes[W == 0] = 0
-        floors = np.empty(len(self._codes), np.float32)
-        ceilings = np.empty(len(self._codes), np.float32)
-        self._pairs = Pairs(floors, W, ceilings)
+            self._codes[unpadded(W) == 0] = 0
+        floors = padded_table(problem.space.n, np.float32)
+        ceilings = padded_table(problem.space.n, np.float32)
+        self._floors = unpadded(floors)
+        self._ceilings = unpadded(ceilings)
         knots = self._sorted_pairs.knots
         self._set_disparities({"knots": knots, "floors": knots, "ceilings": knots, "ratio": 0.0})
-        self._table = PairTable(problem, self.n_components, np.float32, self._pairs)
+        pairs = Pairs(floors, W, ceilings)
+        self._table = PairTable(replace(problem, loss=Kruskal()), np.float32, pairs)
 
     def _encode_all_pairs(self) -> Array:
         space = self.problem.space
@@ -93,13 +63,10 @@ class AlternatingSolver(NonmetricSolver):
         return codes
 
     def _set_disparities(self, curve: Curve) -> None:
-        floors = self._pairs.distances
-        ceilings = cast(Array, self._pairs.ceilings)
-
         def work(part: slice) -> None:
-            decode(self._codes[part], curve, floors[part], ceilings[part])
+            decode(self._codes[part], curve, self._floors[part], self._ceilings[part])
 
-        map_chunks(work, chunk_slices(len(floors), BLOCK))
+        map_chunks(work, chunk_slices(len(self._codes), BLOCK))
 
     def _take_turn(self, Y: Array, max_iter: int) -> tuple[float, Solution]:
         """Fit the curve to Y and step towards it. Return the loss before, and the result."""
@@ -117,9 +84,12 @@ class AlternatingSolver(NonmetricSolver):
             losses.append(loss)
             return loss - losses[0] + squared_stress * table.normaliser, gradient
 
-        function = table.as_function()._replace(evaluate=evaluate, is_nonnegative=False)
+        function = table.as_function()._replace(
+            evaluate=evaluate, is_nonnegative=False, tolerance_scale=tolerance_scale
+        )
         limits = self._limits._replace(max_iter=max_iter)
-        return squared_stress, table.minimise(Y, limits, self._on_progress, function)
+        solution = lbfgs.minimise(function, Y, table.preconditioner(Y), limits, self._on_progress)
+        return squared_stress, solution
 
     def _take_turns(self, Y: Array, max_iter: int) -> Solution:
         """Descend. Curve and layout creep after each other, so turns get Nesterov's momentum."""
@@ -150,18 +120,24 @@ class AlternatingSolver(NonmetricSolver):
         curve = self._sorted_pairs.curve(Y)
         self._set_disparities(curve)
         table.set_loss(Kruskal(ratio=curve["ratio"]), has_same_weights=True)
-        moved, _ = Relocator(self.problem.looked_up(self._pairs.distances), self._rng).improve(Y)
+        moved, _ = Relocator(self.problem.looked_up(self._floors), self._rng).improve(Y)
         # The search knows no ties and aims at their floors, so the true loss must agree.
         gain = table.evaluate(Y)[0] - table.evaluate(moved)[0]
         return moved if gain > _MIN_RELOCATION_GAIN * curve["ratio"] * table.normaliser else None
 
-    def _descend_scaled(self, Y: Array, n_relocations: int) -> Solution:
-        solution = self._take_turns(Y, self._limits.max_iter)
+    def descend(self, Y: Array, relocator: Relocator | None) -> Solution:
+        if not self._sorted_pairs.D.any():
+            return Solution(Y, 0.0, n_iter=1, converged=True)
+        solution = self._take_turns(self._sorted_pairs.scaled(Y), self._limits.max_iter)
         n_left = self._limits.max_iter - solution.n_iter
-        if n_relocations == 0 or self.n_components > MAX_RELOCATED_AXES or n_left <= 0:
+        if relocator is None or n_left <= 0:
             return solution
         moved = self._relocate(solution.Y)
         if moved is None:
             return solution
         resumed = self._take_turns(moved, n_left)
         return resumed._replace(n_iter=solution.n_iter + resumed.n_iter)
+
+    def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
+        Y = self._sorted_pairs.scaled(best.Y)
+        return Outcome(best._replace(Y=Y), loss_by_start, self._sorted_pairs.curve(Y))

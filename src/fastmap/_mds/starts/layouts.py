@@ -18,6 +18,7 @@ _STEP_ACROSS_OBJECTS = 256  # All paths among so many objects take a few millise
 _SATURATED = 0.99  # Of the largest distance: so near it, a distance says only "far".
 _MANY_SATURATED = 0.05  # The share of such pairs from which they can bend a map.
 _MAX_FEATURES = 256  # Up to here, the covariance of the columns costs less than landmarks.
+_SAME_PLACE = 1e-6  # Of a coordinate: a descent in float32 hardly resolves less.
 _SEPARATION = 0.03  # Of two objects' distance: about the spacing of a pilot's places.
 
 
@@ -59,20 +60,34 @@ def starting_layout(
 
 
 def separate_coincident(problem: Problem, Y: Array) -> Array:
-    """Return Y with different objects that share a place moved a little apart.
+    """Return Y with different objects that share a place, but for rounding, moved a little apart.
 
     The leaves of one hub, for one, are equally far from all other objects. A start gives them
     one place, from which they have no direction to push each other in.
     """
-    order = np.lexsort(Y.T)
-    shared = np.flatnonzero((Y[order[1:]] == Y[order[:-1]]).all(axis=1))
-    if len(shared) == 0:
-        return Y
-    rows = order[shared + 1]
-    Y = Y.copy()
-    gaps = np.nan_to_num(problem.space.paired(rows, order[shared])) / problem.unit
     rng = np.random.default_rng(0)  # A fit from a user's start must not depend on the seed.
-    Y[rows] += _SEPARATION * gaps[:, None] * rng.normal(size=(len(rows), Y.shape[1]))
+    # Along a random line, objects in one place come next to each other.
+    order = np.argsort(Y @ rng.normal(size=Y.shape[1]), kind="stable")
+    gaps = np.abs(np.diff(Y[order], axis=0)).max(axis=1)
+    sizes = np.abs(Y).max(axis=1)
+    is_apart = gaps > _SAME_PLACE * np.maximum(sizes[order[1:]], np.median(sizes))
+    if is_apart.all():
+        return Y
+
+    # Rounding decided the order within a place, so the row numbers decide it again. Fixed
+    # objects go first, since each object moves away from the one before it.
+    places = np.r_[0, np.cumsum(is_apart)]
+    is_free = np.ones(len(Y), bool) if problem.is_fixed is None else ~problem.is_fixed
+    order = order[np.lexsort((order, is_free[order], places))]
+    positions = np.flatnonzero(~is_apart & is_free[order[1:]])
+    rows = order[positions + 1]
+    others = order[positions]
+
+    distances = np.nan_to_num(problem.space.paired(rows, others)) / problem.unit
+    if problem.weights is not None:
+        distances[problem.weights.paired(rows, others) == 0] = 0
+    Y = Y.copy()
+    Y[rows] += _SEPARATION * distances[:, np.newaxis] * rng.normal(size=Y.shape)[rows]
     return Y
 
 

@@ -1,55 +1,123 @@
-"""Choosing among starts on a pilot sample, where trying each costs little."""
+"""Solving a pilot sample first, where trying several starts costs little.
+
+All the objects then follow the pilot by cheap epochs, so that the passes over all pairs
+begin near their minimum.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from ..._losses.majorisation import majorise
-from ..._runtime.sampling import importance_sample
+from ..._losses.pairs import Pairs
+from ..._runtime.lanes import round_up_to_lanes
+from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
-from ..._spaces.base import row_numbers
-from ..descent.base import Limits
-from ..descent.mini_batch import squeeze
-from ..descent.relocation import SETTLING_STEPS
-from ..descent.table import PairTable
-from ..plan import PILOT_SIZE
+from ..descent.anchors import AnchorTable
+from ..descent.base import RESOLVED, Limits, Solution
+from ..descent.epochs import Schedule, draw_partners, squeeze
+from ..descent.table import PairTable, unpadded
 from ..problem import Problem
 from .layouts import random_layout
 
-_LIMITS = Limits(100, 2e-4)  # Of a trial, which only has to rank the starts.
+_TRIAL_LIMITS = Limits(max_iter=100, tol=2e-4)  # A trial only has to rank the starts.
+_TRIAL_EPOCHS = Schedule.of(n_squeezing=128, n_cooling=16)  # Slow enough for clusters to pass.
+_FOLLOWING_EPOCHS = Schedule.of(n_squeezing=40, n_cooling=30)  # Single objects need fewer.
+_MIN_CONTRAST = 0.09  # Where distances vary by less, noise wipes out what structure there is.
+_FITS_ALREADY = 0.05**2  # So good a map has no other arrangement that fits.
 _CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
-_RUGGED = 0.05  # Trials that end so far apart have arranged the clusters differently.
-_FITS_ALREADY = 0.0025  # A stress of 0.05. So good a map has no other arrangement that fits.
-_RANDOM_TRIALS = 1  # Beside the named start, plain and squeezed.
+_RUGGED = 0.02  # Trials that end so far apart have arranged the clusters differently.
+_FIRST_RANDOM_TRIALS = 1  # With the named start, plain and squeezed, this shows a rugged loss.
+_FURTHER_RANDOM_TRIALS = 8  # The best arrangement of nine clusters comes in one trial of four.
+_POLISHED_TRIALS = 2  # Of those. The noise that the epochs leave may hide which is best.
 
 
-def best_start(problem: Problem, Y: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """Return a start, and about the normalised loss that it leads to.
+class Pilot:
+    """About ``size`` of the objects of a problem, which may be all of them."""
 
-    That is Y without its last, spare axis, unless the pilot finds minima that clearly differ.
-    """
-    rows, chance = importance_sample(problem.importance(), PILOT_SIZE, rng)
-    pilot = problem.take(rows, problem.mass[rows] / chance)
-    k = Y.shape[1] - 1
-    table = PairTable(pilot, k, pilot.dtype)
-    plain = table.minimise(Y[rows, :k], _LIMITS)
-    if plain.normalised_loss < _FITS_ALREADY:
-        return Y[:, :k], plain.normalised_loss
-    pilot = pilot.tabled(pilot.dtype)
-    lifted = [Y[rows], *(random_layout(pilot, k + 1, rng) for _ in range(_RANDOM_TRIALS))]
-    trials = [table.minimise(squeeze(pilot, start, rng), _LIMITS) for start in lifted]
-    best = min(trials, key=lambda trial: trial.normalised_loss)
-    if best.normalised_loss > (1 - _CLEAR_GAIN) * plain.normalised_loss:
-        best = plain
-    # Where the trials all agree, the start leads all the objects to the same minimum too.
-    if best is plain and plain.normalised_loss > (1 - _RUGGED) * max(
-        trial.normalised_loss for trial in trials
-    ):
-        return Y[:, :k], plain.normalised_loss
+    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
+        anchors = AnchorTable(problem, size, rng)
+        self._anchors = anchors
+        self._rng = rng
+        self._is_whole = len(anchors.rows) == problem.space.n
+        self._sample = problem.take(anchors.rows, anchors.mass)
+        if problem.weights is not None:
+            self._sample = replace(self._sample, weights=problem.weights.take(anchors.rows))
+        self._table = PairTable(self._sample, self._sample.dtype)
 
-    def place(part: slice) -> Array:
-        pairs = problem.against(rows, pilot.mass / pilot.mass.mean(), row_numbers(part, len(Y)))
-        nearest = best.Y[pairs.distances.argmin(axis=0)]
-        return majorise(problem.loss, pairs, best.Y, nearest, SETTLING_STEPS)[0]
+    @cached_property
+    def _square(self) -> Pairs:
+        rows = self._anchors.rows
+        return self._anchors.pairs_with(np.resize(rows, round_up_to_lanes(len(rows))))
 
-    start = np.concatenate(problem.space.map(place, 2 * len(rows)))
-    start[rows] = best.Y
-    return start, best.normalised_loss
+    def _squeezed(self, starts: list[Array]) -> list[Array]:
+        """Return layouts of the sample without their spare axis."""
+        loss = self._sample.loss
+        pairs = self._square
+        partners = draw_partners(self._sample.space.n, self._rng)
+        return map_chunks(lambda Y: squeeze(loss, pairs, Y, partners, _TRIAL_EPOCHS), starts)
+
+    def _random_starts(self, count: int, n_axes: int) -> list[Array]:
+        return [random_layout(self._sample, n_axes, self._rng) for _ in range(count)]
+
+    def _follow(self, places: Array, Y: Array | None = None) -> Array:
+        """Return a layout of all the objects, given the sample's ``places``.
+
+        They start from Y, which has a spare axis, or else each at its nearest anchor.
+        """
+        if self._is_whole:
+            return places
+        partners = draw_partners(len(places), self._rng)
+
+        def move(rows: Array, pairs: Pairs) -> Array:
+            if Y is None:
+                known = np.where(cast(Array, pairs.weights) > 0, pairs.distances, np.inf)
+                start = np.c_[places[known.argmin(axis=0)], np.zeros(len(rows))]
+            else:
+                start = Y[rows]
+            return squeeze(self._sample.loss, pairs, start, partners, _FOLLOWING_EPOCHS, places)
+
+        followed = self._anchors.map(move)
+        followed[self._anchors.rows] = places
+        return followed
+
+    def _best_squeezed(self, lifted: Array, plain: Solution) -> Solution:
+        """Return the best trial, of the start ``lifted`` and some random ones."""
+        table = self._table
+        n_axes = lifted.shape[1]
+        starts = self._squeezed([lifted, *self._random_starts(_FIRST_RANDOM_TRIALS, n_axes)])
+        trials = [table.minimise(start, _TRIAL_LIMITS) for start in starts]
+        losses = [trial.normalised_loss for trial in (plain, *trials)]
+        if min(losses) < (1 - _RUGGED) * max(losses):
+            starts = self._squeezed(self._random_starts(_FURTHER_RANDOM_TRIALS, n_axes))
+            starts.sort(key=lambda start: table.evaluate(start)[0])
+            trials += [table.minimise(start, _TRIAL_LIMITS) for start in starts[:_POLISHED_TRIALS]]
+        return min(trials, key=lambda trial: trial.normalised_loss)
+
+    def random_start(self, n_components: int) -> Array:
+        """Return a layout of all the objects, from one random layout of the sample."""
+        (places,) = self._squeezed(self._random_starts(1, n_components + 1))
+        return self._follow(places)
+
+    def best_starts(self, Y: Array) -> list[Array]:
+        """Return the starts that are worth a descent, given a named one with a spare axis."""
+        D = self._table.distances
+        if self._table.pairs.weights is not None:
+            D = D[unpadded(self._table.pairs.weights) > 0]
+        if not D.any() or D.std() < _MIN_CONTRAST * D.mean():
+            return [Y[:, :-1]]
+        lifted = Y[self._anchors.rows]
+        plain = self._table.minimise(lifted[:, :-1], _TRIAL_LIMITS)
+        if plain.normalised_loss < RESOLVED:
+            return [Y[:, :-1]]
+        if plain.normalised_loss < _FITS_ALREADY and not self._is_whole:
+            return [self._follow(plain.Y, Y)]
+        best = self._best_squeezed(lifted, plain)
+        if self._is_whole:
+            return [plain.Y, best.Y]
+        if best.normalised_loss > (1 - _CLEAR_GAIN) * plain.normalised_loss:
+            return [self._follow(plain.Y, Y)]
+        if self._sample.weighted:  # The sample's known pairs may not hold it together.
+            return [self._follow(plain.Y, Y), self._follow(best.Y)]
+        return [self._follow(best.Y)]

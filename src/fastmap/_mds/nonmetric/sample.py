@@ -1,17 +1,18 @@
-"""What the non-metric solvers share: pairs in the order of their distances."""
-
-from abc import abstractmethod
-from typing import Literal
+"""A sample of pairs in the order of their distances, to which monotone curves are fitted."""
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ..._losses.ranking import rank_groups
 from ..._losses.ranks import Curve, choose_knots, curve_through, encode
+from ..._runtime.sampling import uniform_sample
 from ..._runtime.types import Array
-from ..descent.base import Outcome, Solution, Solver
+from ..._spaces.base import count_pairs, row_start
 from ..problem import Problem
 
+_PAIRS_PER_SAMPLED = 12  # Fitting the curve then costs about as much as a turn's steps.
+_MIN_SAMPLED = 2**15  # So many leave the stress some 0.01% above that of all pairs.
+_MAX_SAMPLED = 2**17  # More gain nothing that shows.
 _SCALING_PAIRS = 2**13  # Enough to give a layout's size.
 _PAIR_BITS = 18  # They hold the number of a pair, or of its group of ties.
 _LENGTH_STEPS = 2 ** (63 - 2 * _PAIR_BITS) - 1  # What is left of a word for the pair's length.
@@ -20,21 +21,15 @@ _LENGTH_STEPS = 2 ** (63 - 2 * _PAIR_BITS) - 1  # What is left of a word for the
 class SortedPairs:
     """Some pairs in the order of their distances, to which curves are fitted."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        left: Array,
-        right: Array,
-        weights: Array,
-        kind: Literal["stable"] | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, left: Array, right: Array, weights: Array) -> None:
         """Sort the pairs ``left[t], right[t]``. All three arrays have shape (n_pairs,)."""
         D = problem.space.paired(left, right) / problem.unit
-        order = np.argsort(D, kind=kind)
+        order = np.argsort(D)
         self.left = left[order]
         self.right = right[order]
         self.weights = weights[order]
         self.D = D[order]
+        self._has_fixed = problem.is_fixed is not None and problem.is_fixed.any()
         self.knots = choose_knots(self.D)
         self._codes = encode(self.D, self.knots)
         # A word that sorts by group of ties, then by the length between them, and names its pair.
@@ -45,7 +40,12 @@ class SortedPairs:
         return np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
 
     def scaled(self, Y: Array) -> Array:
-        """Return Y at the size of the distances, which the stress itself ignores."""
+        """Return Y at the size of the distances, which the stress itself ignores.
+
+        Fixed objects set the size themselves.
+        """
+        if self._has_fixed:
+            return Y
         step = 1 + len(self.D) // _SCALING_PAIRS
         weights = self.weights[::step]
         wanted = weights @ self.D[::step] ** 2
@@ -68,20 +68,29 @@ class SortedPairs:
         return curve_through(self.knots, self._codes, disparities, squared_stress)
 
 
-class NonmetricSolver(Solver):
-    """Minimises Kruskal's stress, from starts of any size."""
+def sample_pairs(problem: Problem, W: Array | None, rng: np.random.Generator) -> SortedPairs:
+    """Return pairs that stand for all the known ones, whose condensed weights are W."""
+    n_objects = problem.space.n
+    n_pairs = count_pairs(n_objects)
+    mass = problem.mass / problem.mass.mean()
+    size = int(np.clip(n_pairs // _PAIRS_PER_SAMPLED, _MIN_SAMPLED, _MAX_SAMPLED))
+    if W is None and size < n_pairs:
+        # Each object is drawn as often as its importance says, to within one.
+        importance = problem.importance()
+        totals = np.floor(np.cumsum(importance) * (size / importance.sum()) + rng.random())
+        left = np.repeat(np.arange(n_objects), np.diff(totals, prepend=0).astype(np.intp))
+        right = rng.permutation(left)
+        is_pair = left != right
+        left = left[is_pair]
+        right = right[is_pair]
+        mass = mass / importance
+        return SortedPairs(problem, left, right, mass[left] * mass[right])
 
-    _sorted_pairs: SortedPairs
-
-    @abstractmethod
-    def _descend_scaled(self, Y: Array, n_relocations: int) -> Solution:
-        """Descend from a layout that is about as large as the distances."""
-
-    def descend(self, Y: Array, n_relocations: int) -> Solution:
-        if not self._sorted_pairs.D.any():
-            return Solution(np.zeros_like(Y), 0.0, n_iter=1, converged=True)
-        return self._descend_scaled(self._sorted_pairs.scaled(Y), n_relocations)
-
-    def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
-        Y = self._sorted_pairs.scaled(best.Y)
-        return Outcome(best._replace(Y=Y), loss_by_start, self._sorted_pairs.curve(Y))
+    known = np.arange(n_pairs) if W is None else np.flatnonzero(W)
+    positions = known[uniform_sample(len(known), _MAX_SAMPLED, rng)]
+    left = np.searchsorted(row_start(np.arange(n_objects), n_objects), positions, "right") - 1
+    right = positions - row_start(left, n_objects) + left + 1
+    weights = mass[left] * mass[right]
+    if W is not None:
+        weights *= W[positions]
+    return SortedPairs(problem, left, right, weights)
