@@ -30,6 +30,7 @@ _DAMPING_CHANGE = 10  # Marquardt's factor.
 # A bend of the whole map may be large and yet hold a tiny share of the loss. Where solves
 # can find such bends, the tolerance is therefore finer by this factor.
 _FINER_FOR_BENDS = 1e-2
+_MAX_FINER_STEPS = 100  # A map that still creeps after these is not held rigid by its pairs.
 
 
 class Descended(NamedTuple):
@@ -134,13 +135,13 @@ class Descender(NamedTuple):
             return _lbfgs(objective.evaluate, solve, Y, max_iter, tol, report)[0]
 
         # Levenberg-Marquardt, in which each factor serves several steps.
-        tol *= _FINER_FOR_BENDS
         damping = _FIRST_DAMPING
         n_iter = 0
         while True:
             solve = curvature.gauss_newton(objective, Y, self.is_free, damping)
             steps = min(_STEPS_A_FACTOR, max_iter - n_iter)
-            found, step_held = _lbfgs(objective.evaluate, solve, Y, steps, tol, report)
+            round_tol = tol * _FINER_FOR_BENDS if n_iter < _MAX_FINER_STEPS else tol
+            found, step_held = _lbfgs(objective.evaluate, solve, Y, steps, round_tol, report)
             del solve  # One factor at a time.
             Y = found.Y
             n_iter += found.n_iter

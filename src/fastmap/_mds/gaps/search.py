@@ -77,7 +77,11 @@ class Search:
             found = self._descend(Y, found.n_iter)
         return found
 
-    def _is_as_good_as(self, Y: Array, patch_stress: float) -> bool:
+    def _has_no_fold(self, Y: Array) -> bool:
+        """Say whether Y has about the stress that its neighbourhoods have by themselves."""
+        patch_stress = self._starts.patch_stress
+        if patch_stress is None:
+            return False
         squared_stress = self._starts.stress.evaluate(scaled_to_fit(self._starts.pairs, Y))[0]
         return squared_stress <= (_EXPLAINED_BY_PATCHES * patch_stress) ** 2
 
@@ -93,17 +97,19 @@ class Search:
         elif init == "random":
             yield self._follow(starts.at_random())
         else:
-            if starts.patches is not None and starts.patch_stress is not None:
+            if starts.patches is not None:
                 found = self._follow(starts.from_patches())
                 yield found
-                if self._is_as_good_as(found.Y, starts.patch_stress):
+                if self._has_no_fold(found.Y):
                     return
             yield self._follow(starts.from_paths())
 
     def run(self, n_starts: int) -> list[Descended]:
         """Return the minimum of each start: that of ``init``, and then random ones."""
         minima = [lowest(list(self._minima_from(self._settings.init)))]
-        if self._settings.n_init == "auto" and minima[0].loss < _GOOD_ENOUGH:
+        first = minima[0]
+        may_stop = self._settings.n_init == "auto" and n_starts > 1
+        if may_stop and (first.loss < _GOOD_ENOUGH or self._has_no_fold(first.Y)):
             return minima
         for _ in range(n_starts - 1):
             minima.append(lowest(list(self._minima_from("random"))))
