@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist, squareform
 from sklearn import manifold
+from sklearn.neighbors import sort_graph_by_row_values
 
 from fastmap import StressMDS
 from fastmap.metrics import stress
@@ -69,6 +70,7 @@ def test_near_pairs(field, noise, report):
     # Isomap is what scikit-learn offers for near pairs. It wants each object's own entry too.
     graph = (table + table.T).tocsr()
     graph.setdiag(0)
+    graph = sort_graph_by_row_values(graph, warn_when_not_sorted=False)
     isomap = manifold.Isomap(n_neighbors=None, radius=np.inf, n_components=k, metric="precomputed")
     peer = timed(lambda: isomap.fit_transform(graph), 1, warm=False)
     row = {
