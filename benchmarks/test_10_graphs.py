@@ -11,7 +11,7 @@ from fastmap import FastMap, StressMDS
 from fastmap._spaces.graphs.paths import Paths
 from tests import data, naive
 
-from .tools import SKIPPED, duration, extra_memory_of, installed, timed, times
+from .tools import SKIPPED, duration, extra_memory_of, in_turns, installed, timed, times
 
 GENERATED = {
     "a random tree": lambda: nx.random_labeled_tree(2000, seed=0),
@@ -23,6 +23,12 @@ PEERS = {
     **dict.fromkeys(["qh882", "1138_bus", "btree9"], "NetworkX"),
     **dict.fromkeys(["copter2", "a large tree with hubs"], "s_gd2, sparse"),
 }
+
+
+def load(name):
+    if name in GENERATED:
+        return sparse.triu(nx.to_scipy_sparse_array(GENERATED[name]()), format="csr")
+    return data.edges(name)
 
 
 def draw(graph, seed=0):
@@ -58,10 +64,7 @@ def scorer(graph):
 
 @pytest.mark.parametrize("name", PEERS)
 def test_against_a_peer(name, headline, report):
-    if name in GENERATED:
-        graph = sparse.triu(nx.to_scipy_sparse_array(GENERATED[name]()), format="csr")
-    else:
-        graph = data.edges(name)
+    graph = load(name)
     layouts, score, peer_name = [], scorer(graph), PEERS[name]
     ours = headline(lambda: layouts.append(draw(graph, len(layouts))), 4)
     found, edges = np.median([score(Y) for Y in layouts], axis=0)
@@ -77,6 +80,37 @@ def test_against_a_peer(name, headline, report):
             "edge error: ours, the peer's": f"{edges:.2f}, {their_edges:.2f}",
         }
     report("graphs", row)
+
+
+@pytest.mark.parametrize("name", ["1138_bus", "a random tree", "hubs", "3elt", "USPowerGrid"])
+def test_against_sparse_s_gd2(name, report):
+    """The best peer for 1,000 to 5,000 nodes: sparse stress by SGD, with 200 pivots."""
+    graph = load(name)
+    row = {"graph": name, "nodes": f"{graph.shape[0]:,}", "s_gd2, sparse": SKIPPED}
+    if installed("s_gd2"):
+        score = scorer(graph)
+        ours, peer = in_turns(
+            lambda: draw(graph), lambda: peer_layout("s_gd2, sparse", graph), rounds=3
+        )
+        found, theirs = score(ours.result)[0], score(peer.result)[0]
+        assert found < theirs
+        row |= {
+            "s_gd2, sparse": peer,
+            "StressMDS": ours,
+            "speed-up": ours.faster_than(peer),
+            "stress over the peer's": f"{found / theirs - 1:+.2%}",
+        }
+    report("sparse_graphs", row)
+
+
+def test_many_weighted_components(report):
+    starts = 2 * np.arange(500)
+    weighted, unweighted = (
+        sparse.csr_array((lengths, (starts, starts + 1)), (1000, 1000))
+        for lengths in (np.random.default_rng(0).uniform(1, 2, 500), np.ones(500))
+    )
+    runs = in_turns(lambda: draw(weighted), lambda: draw(unweighted))
+    report("components", {"500 weighted edges": runs[0], "500 equal edges": runs[1]})
 
 
 @pytest.mark.parametrize("side", [500, 1000])

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..._losses.measures import Measure, affordable_pairs
 from ..._runtime.progress import ProgressCallback
+from ..._runtime.small import is_small
 from ..._runtime.types import Array
 from ..._spaces.base import Space, count_pairs, positions_by_value
 from ..._spaces.graphs.path_kernels import Adjacency
@@ -16,6 +17,7 @@ from ..._spaces.tables import TableSpace, as_table
 from ..fit import Layout, fit_layout
 from ..plan import MAX_TINY_COMPONENT, Route, plan_fit
 from ..settings import Settings
+from .hops import count_all_hops
 from .large import fit_large
 from .tiny import fit_tiny
 
@@ -43,11 +45,18 @@ def usual_length(graph: sparse.csr_array) -> float:
     return float(np.median(lengths)) if len(lengths) else 1.0
 
 
-def _tabulate(space: Space, lengths: Array) -> TableSpace:
+def _tabulate(space: Space, graph: sparse.csr_array) -> TableSpace:
     """Return all distances; in float32 if that holds them exactly, as it does counts of edges."""
+    lengths = graph.data
     are_whole = (lengths == np.rint(lengths)).all()
     dtype = np.float32 if are_whole and lengths.sum() < _FLOAT32_INTEGERS else np.float64
-    table = as_table(space, space.condensed(1.0, dtype))
+    if not is_small(space.n) and (lengths == lengths[0]).all():
+        distances = count_all_hops(graph).astype(dtype, copy=False)
+        if lengths[0] != 1:
+            distances *= lengths[0]
+    else:
+        distances = space.condensed(1.0, dtype)
+    table = as_table(space, distances)
     table.dtype = np.float64
     table.noise = float(np.finfo(np.float64).eps)
     return table
@@ -69,7 +78,7 @@ def fit_connected(
     if plan.route is Route.PIVOTS:
         layout, uses_pivots = fit_large(graph, plan, rng, on_progress)
         return layout._replace(stress=np.nan, is_estimate=True), space, uses_pivots
-    table = _tabulate(space, graph.data)
+    table = _tabulate(space, graph)
     layout = fit_layout(table, plan, rng, weights, on_progress=on_progress)
     # The edges of a new node get their full weight, as those of the fitted nodes have.
     anchors = layout.anchors
