@@ -16,6 +16,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from fastmap import SammonNLM, StressMDS, metrics
 from fastmap._losses import LOSSES
+from fastmap._mds.gaps import objective
 from fastmap._mds.gaps.objective import ListLoss, RankLoss
 from fastmap._mds.gaps.pairs import count_known_pairs, list_known_pairs
 from fastmap._runtime import small
@@ -121,15 +122,15 @@ def test_the_loss_and_its_gradient_match_the_formula(name, max_small, rng, monke
     space = read_distances(D, True)
     pairs = list_known_pairs(space, read_weights(W, space))
     monkeypatch.setattr(small, "MAX_OBJECTS", max_small)
-    objective = RankLoss(pairs) if name == "ranks" else ListLoss(pairs, LOSSES[name]())
+    listed = RankLoss(pairs) if name == "ranks" else ListLoss(pairs, LOSSES[name]())
     Y = rng.normal(size=(40, 2))
-    loss, gradient = objective.evaluate(Y)
+    loss, gradient = listed.evaluate(Y)
     if name == "ranks":
         expected = metrics.stress(D, Y, metric="precomputed", weights=W, metric_mds=False)
     else:
         expected = naive.stress(D, Y, name, W)
-    assert objective.loss.measure(loss) == pytest.approx(expected)
-    numeric = approx_fprime(Y.ravel(), lambda y: objective.evaluate(y.reshape(-1, 2))[0])
+    assert listed.loss.measure(loss) == pytest.approx(expected)
+    numeric = approx_fprime(Y.ravel(), lambda y: listed.evaluate(y.reshape(-1, 2))[0])
     assert_allclose(2 * gradient.ravel(), numeric, atol=1e-6)
 
 
@@ -235,7 +236,8 @@ def test_a_chain_of_pairs_is_met_exactly(k):
 
 
 @pytest.mark.parametrize("draw", [fields.near_pairs, fields.random_pairs])
-def test_units_and_threads_do_not_matter(draw, rng):
+def test_units_and_threads_do_not_matter(draw, rng, monkeypatch):
+    monkeypatch.setattr(objective, "_MIN_PAIRS_A_CHUNK", 1)  # So that threads share the pairs.
     table = draw(fields.letter_c(400, rng), 16, 0.02, rng)
     Y = mds(n_jobs=1).fit_transform(table)
     assert_array_equal(mds(n_jobs=2).fit_transform(table), Y)

@@ -8,10 +8,13 @@ from ..._losses.ranking import fit_monotone
 from ..._runtime.jit import jit
 from ..._runtime.lanes import LANES, lane_sum, load, load_part, sqrt, store, zeros
 from ..._runtime.small import is_small
+from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from .pairs import PairList, row_norms
 
 _PAIRS_A_BLOCK = 16 * LANES  # Their gaps stay in the fastest cache between the kernel's loops.
+_MIN_PAIRS_A_CHUNK = 2**14  # A tenth of a millisecond, which hides the cost of handing it out.
+_MIN_CHUNK_PAIRS_AN_OBJECT = 4  # Then a chunk's gradient costs about a tenth of its pairs.
 _MAX_UNROLLED_AXES = 6  # Three and their spare ones. Any more axes share one slower kernel.
 
 
@@ -41,15 +44,28 @@ class ListLoss:
             total = float(terms.sum())
             gradient = _gradient(pairs, gaps, slopes)
         else:
-            gradient = np.zeros(Y.shape)
-            work = np.zeros((Y.shape[1] + 1, _PAIRS_A_BLOCK))
-            Y = np.ascontiguousarray(Y)
-            unrolled = (0,) * Y.shape[1] if Y.shape[1] <= _MAX_UNROLLED_AXES else ()
-            objective = Objective(self.loss, unrolled)
-            total = _add_pairs(
-                objective, pairs.left, pairs.right, pairs.D, pairs.W, Y, gradient, work
-            )
+            total, gradient = self._evaluate_compiled(np.ascontiguousarray(Y))
         return total / self.normaliser, gradient / self.normaliser
+
+    def _evaluate_compiled(self, Y: Array) -> tuple[float, Array]:
+        pairs = self.pairs
+        k = Y.shape[1]
+        objective = Objective(self.loss, (0,) * k if k <= _MAX_UNROLLED_AXES else ())
+
+        def add_chunk(chunk: slice) -> tuple[float, Array]:
+            gradient = np.zeros(Y.shape)
+            work = np.zeros((k + 1, _PAIRS_A_BLOCK))
+            columns = pairs.left[chunk], pairs.right[chunk], pairs.D[chunk], pairs.W[chunk]
+            return _add_pairs(objective, *columns, Y, gradient, work), gradient
+
+        # Each chunk has a gradient of its own to clear and sum, which must not outweigh it.
+        chunk_size = max(_MIN_PAIRS_A_CHUNK, _MIN_CHUNK_PAIRS_AN_OBJECT * pairs.n)
+        results = map_chunks(add_chunk, chunk_slices(len(pairs.D), chunk_size))
+        total, gradient = results[0]
+        for chunk_total, chunk_gradient in results[1:]:
+            total += chunk_total
+            gradient += chunk_gradient
+        return total, gradient
 
 
 class RankLoss(ListLoss):

@@ -61,6 +61,8 @@ class PairList:
 
     def select(self, is_kept: Array) -> "PairList":
         """Return some of the pairs, among the same objects."""
+        if is_kept.all():
+            return self
         kept = np.flatnonzero(is_kept)
         return PairList(self.n, self.left[kept], self.right[kept], self.D[kept], self.W[kept])
 

@@ -113,12 +113,17 @@ class Starts:
         self.k = k
         self.rng = rng
         self.stress = ListLoss(pairs, Stress())
-        width = k * separator_size(pairs)
-        self.patch_stress = local_stress(pairs, k) if width <= _MAX_FACTOR_WIDTH else None
+        self.patch_stress = local_stress(pairs, k)
         """The usual stress of a neighbourhood by itself, or None if patches do not suit."""
-        factor_is_cheap = width**3 <= _CHEAP_FACTOR_WORK * len(pairs.D)
-        self.factorises = factor_is_cheap or self.patch_stress is not None
+        self.factorises = False
         """Whether a descent should solve with the whole Gauss-Newton matrix."""
+        if self.patch_stress is not None:
+            self.factorises = k * separator_size(pairs) <= _MAX_FACTOR_WIDTH
+            if not self.factorises:  # Joining patches takes such a factor too.
+                self.patch_stress = None
+        elif pairs.degrees.mean() <= _START_PAIRS_AN_AXIS * k:  # Chains and grids have cheap ones.
+            work = (k * separator_size(pairs)) ** 3
+            self.factorises = work <= _CHEAP_FACTOR_WORK * len(pairs.D)
 
     @cached_property
     def patches(self) -> Patches | None:
