@@ -1,7 +1,6 @@
-"""A sample of anchors, and their pairs with all objects, which the cheap steps share."""
+"""A sample of anchors, against which all the objects can move in linear time."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from ..._runtime.threads import even_chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 
-_OBJECTS_PER_CHUNK = 768  # Their pairs stay in the cache, and outweigh Python's overhead.
+_PAIRS_PER_CHUNK = 2**18  # They stay in the cache, and outweigh Python's overhead.
 
 
-class AnchorTable:
+class AnchorSample:
     """About ``size`` objects that stand for all of a problem's, outliers included."""
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
@@ -28,21 +27,17 @@ class AnchorTable:
         """Return the anchors' pairs with some objects, of shape (n_anchors, len(rows))."""
         return self.problem.against(self.rows, self.mass, rows)
 
-    @cached_property
-    def _chunks(self) -> list[tuple[Array, Pairs]]:
-        space = self.problem.space
-
-        def measure(vectors: slice) -> tuple[Array, Pairs]:
-            rows = np.arange(vectors.start * LANES, vectors.stop * LANES) % space.n
-            return rows, self.pairs_with(rows)
-
-        parts = even_chunk_slices(ceil_div(space.n, LANES), _OBJECTS_PER_CHUNK // LANES)
-        return map_chunks(measure, parts, space.threaded)
-
     def map(self, work: Callable[[Array, Pairs], Array]) -> Array:
         """Return a row for each object, from ``work(rows, pairs)`` on chunks of them.
 
         A chunk holds whole vectors of objects, so the first objects come again in the last one.
         """
-        results = map_chunks(lambda chunk: work(*chunk), self._chunks)
-        return np.concatenate(results)[: self.problem.space.n]
+        space = self.problem.space
+
+        def measure_and_work(vectors: slice) -> Array:
+            rows = np.arange(vectors.start * LANES, vectors.stop * LANES) % space.n
+            return work(rows, self.pairs_with(rows))
+
+        vectors_per_chunk = _PAIRS_PER_CHUNK // (LANES * len(self.rows))
+        chunks = even_chunk_slices(ceil_div(space.n, LANES), vectors_per_chunk)
+        return np.concatenate(map_chunks(measure_and_work, chunks, space.threaded))[: space.n]

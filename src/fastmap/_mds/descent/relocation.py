@@ -18,7 +18,7 @@ from ..._losses.pairs import TINY, Pairs
 from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
-from .anchors import AnchorTable
+from .anchors import AnchorSample
 
 MAX_RELOCATED_AXES = 3
 """With more axes an object can go round the others, and is seldom trapped."""
@@ -35,7 +35,7 @@ _MAX_CHECKED = 160  # Later moves gain too little to show.
 _N_MISFITS = 16  # The objects that fit worst, which may have a whole ring of minima.
 _STARTS_PER_MISFIT = 8  # Enough to go round that ring.
 _MISFIT_STEPS = 8  # The loss is nearly flat along the ring, so steps there are short.
-_CHECKS_PER_CHUNK = 64  # Each chunk prepares all the objects for measuring, which must pay.
+_CHECKS_PER_CHUNK = 80  # Each chunk prepares all the objects for measuring, which must pay.
 
 
 class _Moves(NamedTuple):
@@ -51,15 +51,17 @@ class _Moves(NamedTuple):
 class _Screen:
     """The anchors of one layout, against which any object can be tried elsewhere."""
 
-    def __init__(self, loss: Loss, places: Array, mass: Array, rng: np.random.Generator) -> None:
-        self._loss = loss
-        self._places = places
+    def __init__(self, anchors: AnchorSample, Y: Array, rng: np.random.Generator) -> None:
+        self.anchors = anchors
+        self._loss = anchors.problem.loss
+        self._places = places = Y[anchors.rows]
+        mass = anchors.mass
         self._centre = mass @ places / mass.sum()
         centred = places - self._centre
         variances, axes = np.linalg.eigh((centred.T * mass) @ centred / mass.sum())
-        self.radius = math.sqrt(variances.sum())
+        self._radius = math.sqrt(variances.sum())
         self._thinnest_axis = axes[:, 0]
-        self._is_thin = 0 < variances[0] < (_MIN_JUMP * self.radius) ** 2
+        self._is_thin = 0 < variances[0] < (_MIN_JUMP * self._radius) ** 2
 
         chosen = places[rng.permutation(len(places))[:_N_CANDIDATES]]
         # Mirror images reach the empty side of the map, where an outlier may belong.
@@ -78,13 +80,17 @@ class _Screen:
         d = self._candidate_lengths[::2].astype(W.dtype)
         # Each object's stress at each candidate, less the part that no place changes.
         stress = W.T @ (d * d) - (W * D).T @ (2 * d)
-        stress[cdist(here, self._candidates, "sqeuclidean") < (_MIN_JUMP * self.radius) ** 2] = (
+        stress[cdist(here, self._candidates, "sqeuclidean") < (_MIN_JUMP * self._radius) ** 2] = (
             np.inf
         )
         if ranks is None:
             return self._candidates[stress.argmin(axis=1)]
         order = stress.argsort(axis=1, kind="stable")
         return self._candidates[order[np.arange(len(here)), ranks % len(self._candidates)]]
+
+    def is_elsewhere(self, here: Array, there: Array) -> Array:
+        """Say which moves lead to another minimum."""
+        return np.linalg.norm(there - here, axis=1) > _MIN_MOVE * self._radius
 
     def try_elsewhere(self, here: Array, pairs: Pairs, ranks: Array | None = None) -> _Moves:
         """Return the moves of some objects from their best candidates, or those of some ranks.
@@ -96,7 +102,7 @@ class _Screen:
         there, loss_there = majorise(self._loss, pairs, self._places, starts, n_steps)
         _, loss_here = majorise(self._loss, pairs, self._places, here, 0)
         gains = loss_here * (1 + _SCREENING_ERROR) - loss_there
-        gains[np.linalg.norm(there - here, axis=1) <= _MIN_MOVE * self.radius] = 0
+        gains[~self.is_elsewhere(here, there)] = 0
         return _Moves(there, gains, loss_here)
 
 
@@ -136,55 +142,77 @@ class Relocator:
     def __init__(self, problem: Problem, rng: np.random.Generator, n_rounds: int = 1) -> None:
         self.n_rounds = n_rounds
         """The most times that a descent should call `improve`."""
-        self._anchors = AnchorTable(problem, _N_ANCHORS, rng)
         self._problem = problem
         self._rng = rng
         self._mass = problem.mass / problem.mass.mean()
 
+    def _pairs_with_everyone(self, rows: Array) -> Pairs:
+        return self._problem.against(np.arange(len(self._mass)), self._mass, rows)
+
+    def _search_rings(self, Y: Array, misfits: Array, screen: _Screen) -> _Moves:
+        """Return the best move of each misfit, out of several.
+
+        The minima on a ring differ too little for the anchors to rank, so all objects do.
+        """
+        anchors = screen.anchors.rows
+        D, W, _ = self._pairs_with_everyone(misfits)
+        D = D.repeat(_STARTS_PER_MISFIT, axis=1)
+        W = cast(Array, W).repeat(_STARTS_PER_MISFIT, axis=1)
+        anchor_factors = (screen.anchors.mass / self._mass[anchors]).astype(W.dtype)
+        with_anchors = Pairs(D[anchors], W[anchors] * anchor_factors[:, np.newaxis])
+        ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
+        here = Y[misfits.repeat(_STARTS_PER_MISFIT)]
+        tries = screen.try_elsewhere(here, with_anchors, ranks)
+
+        _, losses = majorise(self._problem.loss, Pairs(D, W), Y, tries.places, 0)
+        is_elsewhere = screen.is_elsewhere(here, tries.places)
+        losses[~is_elsewhere] = np.inf
+        best_ranks = losses.reshape(-1, _STARTS_PER_MISFIT).argmin(axis=1)
+        best = _STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks
+        gains = np.where(is_elsewhere[best], np.inf, 0)  # Each is worth a check.
+        return _Moves(tries.places[best], gains, losses[best])
+
     def _find_suspects(self, Y: Array, screen: _Screen) -> tuple[Array, Array]:
         """Return the objects that seem to have a minimum as good elsewhere, and its places."""
-        moves = self._anchors.map(
+        columns = screen.anchors.map(
             lambda rows, pairs: np.column_stack(screen.try_elsewhere(Y[rows], pairs))
         )
-        places = moves[:, :-2]
-        gains = moves[:, -2]
-        losses = moves[:, -1]
+        places = columns[:, :-2]
+        gains = columns[:, -2]
+        losses = columns[:, -1]
 
         misfits = np.argsort(-losses * self._mass)[:_N_MISFITS]
-        rows = misfits.repeat(_STARTS_PER_MISFIT)
-        ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
-        tries = screen.try_elsewhere(Y[rows], self._anchors.pairs_with(rows), ranks)
-        best_ranks = tries.gains.reshape(-1, _STARTS_PER_MISFIT).argmax(axis=1)
-        best = _STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks
-        is_better = tries.gains[best] > gains[misfits]
-        places[misfits[is_better]] = tries.places[best[is_better]]
-        gains[misfits[is_better]] = tries.gains[best[is_better]]
+        on_rings = self._search_rings(Y, misfits, screen)
+        has_moved = on_rings.gains > 0
+        places[misfits[has_moved]] = on_rings.places[has_moved]
+        gains[misfits[has_moved]] = on_rings.gains[has_moved]
 
-        n_checked = min(_MAX_CHECKED, 1 + len(Y) // _OBJECTS_PER_CHECK, (gains > 0).sum())
+        n_checked = min(_MAX_CHECKED, _N_MISFITS + len(Y) // _OBJECTS_PER_CHECK, (gains > 0).sum())
         suspects = np.sort(np.argsort(-gains * self._mass)[:n_checked])
         return suspects, places[suspects]
+
+    def _check(self, Y: Array, rows: Array, starts: Array) -> _Moves:
+        """Return the moves of some objects from new starts, as all the objects judge them."""
+        loss = self._problem.loss
+        pairs = self._pairs_with_everyone(rows)
+        there, loss_there = majorise(loss, pairs, Y, starts, _CHECKING_STEPS)
+        _, loss_here = majorise(loss, pairs, Y, Y[rows], 0)
+        return _Moves(there, (loss_here - loss_there) * self._mass[rows], loss_here)
 
     def improve(self, Y: Array) -> tuple[Array, float]:
         """Return Y with some objects moved, and how much loss that saves."""
         problem = self._problem
-        screen = _Screen(problem.loss, Y[self._anchors.rows], self._anchors.mass, self._rng)
+        screen = _Screen(AnchorSample(problem, _N_ANCHORS, self._rng), Y, self._rng)
         suspects, starts = self._find_suspects(Y, screen)
         if len(suspects) == 0:
             return Y, 0.0
-        everyone = np.arange(len(Y))
-
-        def check(part: slice) -> _Moves:
-            rows = suspects[part]
-            pairs = problem.against(everyone, self._mass, rows)
-            there, loss_there = majorise(problem.loss, pairs, Y, starts[part], _CHECKING_STEPS)
-            _, loss_here = majorise(problem.loss, pairs, Y, Y[rows], 0)
-            return _Moves(there, (loss_here - loss_there) * self._mass[rows], loss_here)
-
-        parts = chunk_slices(len(suspects), _CHECKS_PER_CHUNK)
-        moves = map_chunks(check, parts, problem.space.threaded)
+        moves = map_chunks(
+            lambda part: self._check(Y, suspects[part], starts[part]),
+            chunk_slices(len(suspects), _CHECKS_PER_CHUNK),
+            problem.space.threaded,
+        )
         places, gains, _ = map(np.concatenate, zip(*moves, strict=True))
-        is_elsewhere = np.linalg.norm(places - Y[suspects], axis=1) > _MIN_MOVE * screen.radius
-        is_better = is_elsewhere & (gains > 0)
+        is_better = screen.is_elsewhere(Y[suspects], places) & (gains > 0)
         if not is_better.any():
             return Y, 0.0
 

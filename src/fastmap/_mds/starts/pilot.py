@@ -14,7 +14,7 @@ from ..._losses.pairs import Pairs
 from ..._runtime.lanes import round_up_to_lanes
 from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
-from ..descent.anchors import AnchorTable
+from ..descent.anchors import AnchorSample
 from ..descent.base import RESOLVED, Limits, Solution
 from ..descent.epochs import Schedule, draw_partners, squeeze
 from ..descent.table import PairTable, unpadded
@@ -37,7 +37,7 @@ class Pilot:
     """About ``size`` of the objects of a problem, which may be all of them."""
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
-        anchors = AnchorTable(problem, size, rng)
+        anchors = AnchorSample(problem, size, rng)
         self._anchors = anchors
         self._rng = rng
         self._is_whole = len(anchors.rows) == problem.space.n
