@@ -130,6 +130,12 @@ def test_frames_and_dicts_are_matched_by_label():
     assert_array_equal(model.fit_transform(X, fixed=beacons.reindex(list("fedcba"))), expected)
 
 
+def test_integer_labels_are_labels_too(rng):
+    X = pd.DataFrame(naive.cloud(4), [2, 0, 3, 1])
+    fixed = pd.DataFrame(rng.normal(size=(4, 2)), [0, 1, 2, 3])
+    assert_array_equal(StressMDS().fit_transform(X, fixed=fixed), fixed.loc[X.index])
+
+
 def test_none_one_or_all_may_be_fixed(rng):
     X = naive.cloud(20)
     places = rng.normal(size=(20, 2))

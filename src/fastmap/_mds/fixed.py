@@ -11,7 +11,7 @@ from .._runtime.small import is_small
 from .._runtime.types import Array
 from .._spaces.base import Space, positions_by_value
 from .._spaces.containers import read_numbers
-from .._spaces.labels import Labels, is_numbering, labels_along
+from .._spaces.labels import Labels, labels_along
 from .alignment import best_motion
 from .fit import Layout, fit_layout
 from .gaps.completion import complete_space
@@ -21,23 +21,25 @@ from .settings import Settings
 
 _Extra = TypeVar("_Extra")
 
+_DECIDING_SHARE = 0.5  # With this share of the objects fixed, they settle the map by themselves.
 
-def _rows_named(given: list[Any], objects: Labels, n_objects: int) -> Array:
+
+def _rows_named(fixed_labels: list[Any], objects: Labels, n_objects: int) -> Array:
     """Return the row of X for each label. Objects without labels go by their row numbers."""
     objects = range(n_objects) if objects is None else objects
     row_of = {label: row for row, label in enumerate(objects)}
-    if len(row_of) < n_objects or len(set(given)) < len(given):
+    if len(row_of) < n_objects or len(set(fixed_labels)) < len(fixed_labels):
         raise ValueError(
             "The labels of X or of fixed repeat, so they cannot be matched. Give each row a "
             "label of its own, or pass fixed as an array with a row of NaN for each free object."
         )
-    unknown = [label for label in given if label not in row_of]
+    unknown = [label for label in fixed_labels if label not in row_of]
     if unknown:
         raise ValueError(
             f"fixed has a row {unknown[0]!r}, but no object has that label; the first is "
             f"{objects[0]!r}. Drop that row, or give X and fixed the same labels."
         )
-    return np.array([row_of[label] for label in given], np.intp)
+    return np.array([row_of[label] for label in fixed_labels], np.intp)
 
 
 def read_fixed(fixed: Any, shape: tuple[int, int], labels: Labels) -> Array | None:
@@ -48,17 +50,18 @@ def read_fixed(fixed: Any, shape: tuple[int, int], labels: Labels) -> Array | No
     if fixed is None or (hasattr(fixed, "__len__") and len(fixed) == 0):
         return None
     n_objects, n_components = shape
-    given = labels_along(fixed, 0)
+    fixed_labels = labels_along(fixed, 0)
     if isinstance(fixed, Mapping):
-        given = list(fixed)
+        fixed_labels = list(fixed)
         fixed = list(fixed.values())
-    elif given is not None and len(given) == n_objects:
-        # A frame made from a plain result is numbered, whatever the objects were called.
-        is_in_order = is_numbering(given) or (labels is not None and list(given) == list(labels))
-        given = None if is_in_order else given
-    values = np.array(read_numbers(fixed, False), np.float64)
+    elif fixed_labels is not None and len(fixed_labels) == n_objects:
+        # A default index means row order, as in ``pd.DataFrame(model.embedding_)``.
+        has_default_index = isinstance(fixed_labels, range)
+        if has_default_index or (labels is not None and list(fixed_labels) == list(labels)):
+            fixed_labels = None
+    values = np.array(read_numbers(fixed, ensure_2d=False), np.float64)
 
-    n_rows = n_objects if given is None else len(given)
+    n_rows = n_objects if fixed_labels is None else len(fixed_labels)
     if values.shape != (n_rows, n_components):
         raise ValueError(
             f"fixed must have shape {shape}, with a row of NaN for each free object, or be a "
@@ -70,15 +73,15 @@ def read_fixed(fixed: Any, shape: tuple[int, int], labels: Labels) -> Array | No
     if is_bad.any():
         row = int(is_bad.argmax())
         raise ValueError(
-            f"Row {row if given is None else given[row]!r} of fixed is partly NaN, or infinite. "
+            f"Row {row if fixed_labels is None else fixed_labels[row]!r} of fixed is partly NaN, or infinite. "
             "Give all its coordinates, or make them all NaN to leave the object free."
         )
     if is_free.all():
         return None
-    if given is None:
+    if fixed_labels is None:
         return values
     places = np.full(shape, np.nan)
-    places[_rows_named(list(given), labels, n_objects)] = values
+    places[_rows_named(list(fixed_labels), labels, n_objects)] = values
     return places
 
 
@@ -93,11 +96,12 @@ def _placed_among_fixed(
     anchor_rows = np.flatnonzero(~is_free)
     anchor_rows = anchor_rows[uniform_sample(len(anchor_rows), MAX_ANCHORS, rng)]
     anchor_space = space.take(anchor_rows)
-    held = replace(
+    anchor_settings = replace(
         settings, init=places[anchor_rows], is_fixed=np.ones(len(anchor_rows), bool), n_init=1
     )
-    mass = np.ones(len(anchor_rows))
-    anchors = fit_layout(anchor_space, plan_subset(anchor_space, held), rng, mass=mass).anchors
+    plan = plan_subset(anchor_space, anchor_settings)
+    # Nothing moves: this fit only builds the anchors. Passing a mass skips measuring the stress.
+    anchors = fit_layout(anchor_space, plan, rng, mass=np.ones(len(anchor_rows))).anchors
     Y = places.copy()
     Y[is_free] = place(space.take(np.flatnonzero(is_free)), anchors)
     return Y
@@ -114,10 +118,46 @@ def _aligned(Y: Array, places: Array, space: Space, may_scale: bool) -> Array:
     """Return a free map with each component moved on to its fixed objects."""
     Y = Y.astype(np.float64)
     for rows in _components(space):
-        held = rows[~np.isnan(places[rows, 0])]
-        if len(held):
-            Y[rows] = best_motion(Y[held], places[held], may_scale).apply(Y[rows])
+        fixed_rows = rows[~np.isnan(places[rows, 0])]
+        if len(fixed_rows):
+            Y[rows] = best_motion(Y[fixed_rows], places[fixed_rows], may_scale).apply(Y[rows])
     return Y
+
+
+def _starts(
+    fit: Callable[[Settings], tuple[Layout, Any]],
+    space: Space,
+    weights: Space | None,
+    places: Array,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> list[Array]:
+    """Return one or two starts, each of shape (n_objects, n_components).
+
+    One is the free map, moved on to the fixed objects; it suits a few beacons. The other
+    places each free object among the fixed ones; it suits additions to an earlier map, which
+    may lie in another minimum than the free one.
+    """
+    is_fixed = ~np.isnan(places[:, 0])
+    components = _components(space)
+    # With no more fixed objects than axes, the others could each take a different mirror image.
+    placeable = [rows for rows in components if is_fixed[rows].sum() > settings.n_components]
+    starts = []
+    Y = places.copy()
+    if len(placeable) < len(components) or is_fixed.mean() < _DECIDING_SHARE:
+        free_layout, _ = fit(settings)
+        Y = _aligned(free_layout.Y, places, space, may_scale=not settings.metric_mds)
+        starts.append(Y.copy())
+    if not placeable:
+        return starts
+
+    complete = space.uncompiled() if is_small(space.n) else space
+    if space.graph is None and (weights is not None or space.has_missing):
+        complete, _ = complete_space(space, weights, rng)
+    for rows in placeable:
+        if not is_fixed[rows].all():
+            Y[rows] = _placed_among_fixed(complete.take(rows), places[rows], settings, rng)
+    return [*starts, Y]
 
 
 def fit_with_fixed(
@@ -128,32 +168,16 @@ def fit_with_fixed(
     settings: Settings,
     rng: np.random.Generator,
 ) -> tuple[Layout, _Extra]:
-    """Return the better result of ``fit`` from two starts, with the fixed objects at ``places``.
+    """Return the best result of ``fit`` with the fixed objects at their ``places``.
 
-    One start is the free map, moved on to the fixed objects; it suits a few beacons. The other
-    places each free object among the fixed ones; it suits additions to an earlier map, which
-    may lie in another minimum than the free one.
+    ``places`` has shape (n_objects, n_components), with a row of NaN for each free object.
+    ``fit`` returns a layout and a second value, which is passed through.
     """
     is_fixed = ~np.isnan(places[:, 0])
-    components = _components(space)
-    starts = []
-    if not isinstance(settings.init, str):
-        starts.append(settings.init)
+    if isinstance(settings.init, str):
+        starts = _starts(fit, space, weights, places, settings, rng)
     else:
-        # With no more fixed objects than axes, the others could each take a different mirror image.
-        is_pinned = [is_fixed[rows].sum() > settings.n_components for rows in components]
-        Y = places.copy()
-        if not all(is_pinned) or is_fixed.mean() < 0.5:
-            Y = _aligned(fit(settings)[0].Y, places, space, may_scale=not settings.metric_mds)
-            starts.append(Y.copy())
-        complete = space.uncompiled() if is_small(space.n) else space
-        if space.graph is None and (weights is not None or space.has_missing):
-            complete = complete_space(space, weights, rng)[0]
-        for rows, pinned in zip(components, is_pinned, strict=True):
-            if pinned and not is_fixed[rows].all():
-                Y[rows] = _placed_among_fixed(complete.take(rows), places[rows], settings, rng)
-        if any(is_pinned):
-            starts.append(Y)
+        starts = [settings.init]
 
     results = []
     for start in starts:

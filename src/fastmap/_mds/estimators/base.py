@@ -46,7 +46,7 @@ def warn_unless_converged(model: Any, layout: Layout) -> None:
 def read_start(init: Any, shape: tuple[int, int], labels: Labels) -> Array:
     """Return a user's first layout, checked and in the order of the objects."""
     in_order = align_rows(init, labels, "init")
-    Y = np.array(read_numbers(in_order, False), np.float64)
+    Y = np.array(read_numbers(in_order, ensure_2d=False), np.float64)
     if Y.shape != shape:
         raise ValueError(f"init must be a name or have shape {shape}, got {Y.shape}.")
     if not np.isfinite(Y).all():
