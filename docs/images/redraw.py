@@ -39,14 +39,26 @@ def run_example(name):
     return variables
 
 
-def run_ordination_page():
-    """Keep the pictures of the page on ordination, and return its variables."""
-    page = (ROOT / "docs/ordination.md").read_text("utf-8")
+def run_page(name):
+    """Run the code of a page of the manual, and return its variables."""
+    page = (ROOT / "docs" / name).read_text("utf-8")
     variables = {}
     exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), variables)
+    return variables
+
+
+def run_ordination_page():
+    """Keep the pictures of the page on ordination, and return its variables."""
+    variables = run_page("ordination.md")
     keep("nmds.png", "ordination.png")
     keep("pcoa.png", "pcoa.png")
     return variables
+
+
+def run_first_page():
+    """Keep the picture of the manual's first page."""
+    run_page("index.md")
+    keep("cities.png", "first_map.png")
 
 
 def draw_overview(cities, graphs, ordination, documents):
@@ -100,6 +112,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or [path.stem for path in sorted(ROOT.glob("examples/*.py"))]
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         results = {name: run_example(name) for name in names}
+        run_first_page()
         if "countries" in results:
             photograph_explorer("countries.html")
         if {"cities", "graphs", "documents"} <= set(results):
