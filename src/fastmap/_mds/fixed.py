@@ -72,8 +72,9 @@ def read_fixed(fixed: Any, shape: tuple[int, int], labels: Labels) -> Array | No
     is_bad = ~is_free & ~np.isfinite(values).all(axis=1)
     if is_bad.any():
         row = int(is_bad.argmax())
+        name = row if fixed_labels is None else fixed_labels[row]
         raise ValueError(
-            f"Row {row if fixed_labels is None else fixed_labels[row]!r} of fixed is partly NaN, or infinite. "
+            f"Row {name!r} of fixed is partly NaN, or infinite. "
             "Give all its coordinates, or make them all NaN to leave the object free."
         )
     if is_free.all():
