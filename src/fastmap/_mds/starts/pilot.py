@@ -21,7 +21,9 @@ from ..descent.table import PairTable, unpadded
 from ..problem import Problem
 from .layouts import random_layout
 
-_TRIAL_LIMITS = Limits(max_iter=100, tol=2e-4)  # A trial only has to rank the starts.
+_MAX_TRIAL_STEPS = 100  # A trial only has to rank the starts.
+_MAX_TRIAL_TOL = 2e-4  # It does so at this tolerance.
+_TOL_PER_FULL_PASS = 2e-3  # Where its steps cost next to nothing, it goes on and saves passes.
 _TRIAL_EPOCHS = Schedule.of(n_squeezing=128, n_cooling=16)  # Slow enough for clusters to pass.
 _FOLLOWING_EPOCHS = Schedule.of(n_squeezing=40, n_cooling=30)  # Single objects need fewer.
 _MIN_CONTRAST = 0.09  # Where distances vary by less, noise wipes out what structure there is.
@@ -45,6 +47,9 @@ class Pilot:
         if problem.weights is not None:
             self._sample = replace(self._sample, weights=problem.weights.take(anchors.rows))
         self._table = PairTable(self._sample, self._sample.dtype)
+        share_of_pairs = (len(anchors.rows) / problem.space.n) ** 2
+        tol = min(_MAX_TRIAL_TOL, _TOL_PER_FULL_PASS * share_of_pairs)
+        self._limits = Limits(_MAX_TRIAL_STEPS, tol)
 
     @cached_property
     def _square(self) -> Pairs:
@@ -87,12 +92,12 @@ class Pilot:
         table = self._table
         n_axes = lifted.shape[1]
         starts = self._squeezed([lifted, *self._random_starts(_FIRST_RANDOM_TRIALS, n_axes)])
-        trials = [table.minimise(start, _TRIAL_LIMITS) for start in starts]
+        trials = [table.minimise(start, self._limits) for start in starts]
         losses = [trial.normalised_loss for trial in (plain, *trials)]
         if min(losses) < (1 - _RUGGED) * max(losses):
             starts = self._squeezed(self._random_starts(_FURTHER_RANDOM_TRIALS, n_axes))
             starts.sort(key=lambda start: table.evaluate(start)[0])
-            trials += [table.minimise(start, _TRIAL_LIMITS) for start in starts[:_POLISHED_TRIALS]]
+            trials += [table.minimise(start, self._limits) for start in starts[:_POLISHED_TRIALS]]
         return min(trials, key=lambda trial: trial.normalised_loss)
 
     def random_start(self, n_components: int) -> Array:
@@ -108,7 +113,7 @@ class Pilot:
         if not D.any() or D.std() < _MIN_CONTRAST * D.mean():
             return [Y[:, :-1]]
         lifted = Y[self._anchors.rows]
-        plain = self._table.minimise(lifted[:, :-1], _TRIAL_LIMITS)
+        plain = self._table.minimise(lifted[:, :-1], self._limits)
         if plain.normalised_loss < RESOLVED:
             return [Y[:, :-1]]
         if plain.normalised_loss < _FITS_ALREADY and not self._is_whole:
