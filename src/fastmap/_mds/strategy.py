@@ -14,13 +14,14 @@ from .descent.mini_batch import MiniBatchSolver
 from .descent.newton import NewtonSolver
 from .descent.relocation import MAX_RELOCATED_AXES, Relocator
 from .nonmetric.alternating import AlternatingSolver
-from .plan import Descent, Plan
+from .plan import Descent, Plan, Route
 from .problem import Problem
 from .starts.layouts import across_gaps, separate_coincident, starting_layout
 from .starts.pilot import Pilot
 
 _GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
 _METRIC_START_LIMITS = Limits(max_iter=100, tol=1e-4)  # A non-metric fit goes on from there.
+_SAMPLE_TOL_FACTOR = 5  # A sample only has to find the minimum. Its anchors then settle in it.
 _N_RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _SOLVERS: dict[Descent, type[Solver]] = {
     Descent.LBFGS: ExactSolver,
@@ -103,6 +104,8 @@ def solve(
     """Run the plan's solver from every start. ``complete`` has no missing distances."""
     settings = plan.settings
     limits = Limits(settings.max_iter, settings.tol)
+    if plan.route is Route.SAMPLE and settings.metric_mds and not settings.user_gave_start:
+        limits = Limits(settings.max_iter, _SAMPLE_TOL_FACTOR * settings.tol)
     on_progress(0, phase="starting")
     solver = _SOLVERS.get(plan.descent, AlternatingSolver)(
         problem, settings.n_components, limits, rng, on_progress

@@ -47,6 +47,13 @@ class AlternatingSolver(Solver):
         self._set_disparities({"knots": knots, "floors": knots, "ceilings": knots, "ratio": 0.0})
         pairs = Pairs(floors, W, ceilings)
         self._table = PairTable(replace(problem, loss=Kruskal()), np.float32, pairs)
+        self._last_fit: tuple[Array, Curve] | None = None
+
+    def _curve(self, Y: Array) -> Curve:
+        """Return the curve of a layout, which is fitted once however often it is asked for."""
+        if self._last_fit is None or self._last_fit[0] is not Y:
+            self._last_fit = Y, self._sorted_pairs.curve(Y)
+        return self._last_fit[1]
 
     def _encode_all_pairs(self) -> Array:
         space = self.problem.space
@@ -112,12 +119,12 @@ class AlternatingSolver(Solver):
             least_gain = _TOLERANCES_PER_TURN * self._limits.tol * tolerance_scale(loss)
             converged = gain <= least_gain + _FLOAT32_NOISE
             losses.append(loss)
-        return Solution(Y, self._sorted_pairs.curve(Y)["ratio"], n_iter, converged)
+        return Solution(Y, self._curve(Y)["ratio"], n_iter, converged)
 
     def _relocate(self, Y: Array) -> Array | None:
         """Return Y with trapped objects moved, if that clearly lowers the loss."""
         table = self._table
-        curve = self._sorted_pairs.curve(Y)
+        curve = self._curve(Y)
         self._set_disparities(curve)
         table.set_loss(Kruskal(ratio=curve["ratio"]), has_same_weights=True)
         moved, _ = Relocator(self.problem.looked_up(self._floors), self._rng).improve(Y)
@@ -139,5 +146,4 @@ class AlternatingSolver(Solver):
         return resumed._replace(n_iter=solution.n_iter + resumed.n_iter)
 
     def finish(self, best: Solution, loss_by_start: Array) -> Outcome:
-        Y = self._sorted_pairs.scaled(best.Y)
-        return Outcome(best._replace(Y=Y), loss_by_start, self._sorted_pairs.curve(Y))
+        return Outcome(best, loss_by_start, self._curve(best.Y))
