@@ -12,8 +12,8 @@ from .._spaces.base import Items, Space, row_start
 
 _MAX_OUTLIERS = 32  # The farthest ones, which stand for all. More would crowd the sample.
 _SAMPLE_PER_OUTLIER = 8  # At most one in so many of the sample is an outlier.
-_BULK = 0.9  # The share of the sample that is surely ordinary.
-_REACH = 2  # An outlier is this many times as far from the centre as any of those.
+_INLIER_QUANTILE = 0.9  # Of the sample's distances from the centre. No outlier is so near.
+_RADIUS_FACTOR = 2  # The ball's radius, as a multiple of the distance at that quantile.
 _NUMBERS_PER_OBJECT = 4  # About what a scan holds for each object of a chunk.
 _SHARE_OF_VARIANCE = 0.05  # Outliers that add less than this to the others' are not worth an axis.
 
@@ -26,7 +26,7 @@ class Ball(NamedTuple):
     negligible_excess: float
     """The `Outliers.excess` up to which outliers do not matter."""
     is_inside: Array
-    """Which objects of the sample it holds."""
+    """Which objects of the sample it holds, of shape (n_sampled,)."""
 
 
 class Outliers(NamedTuple):
@@ -53,30 +53,32 @@ class Sample(NamedTuple):
     """What an outlier counts for, where an ordinary object counts 1."""
 
 
-def _row_of_condensed(distances: Array, row: int, m: int) -> Array:
-    """Return one row of the square table of m objects' condensed distances."""
+def _row_of_condensed(distances: Array, row: int, n_sampled: int) -> Array:
+    """Return one row of the square table that a sample's condensed distances stand for."""
     earlier = np.arange(row)
-    to_earlier = distances[row_start(earlier, m) + row - earlier - 1]
-    to_later = distances[row_start(row, m) : row_start(row + 1, m)]
+    to_earlier = distances[row_start(earlier, n_sampled) + row - earlier - 1]
+    to_later = distances[row_start(row, n_sampled) : row_start(row + 1, n_sampled)]
     return np.concatenate([to_earlier, [0.0], to_later])
 
 
-def ball_around(sample: Space, n: int, condensed: Array | None = None) -> Ball:
-    """Return the ball outside which one of ``n`` objects is an outlier.
+def ball_around(sample: Space, n_objects: int, condensed: Array | None = None) -> Ball:
+    """Return the ball outside which one of ``n_objects`` is an outlier.
 
     Its centre is an arbitrary object of the sample, whose ``condensed`` distances may be given.
     """
-    m = sample.n
-    middle = m // 2
+    n_sampled = sample.n
+    middle = n_sampled // 2
     centre = sample.items(slice(middle, middle + 1))
     if condensed is None:
         distances = sample.to(centre)[:, 0]
     else:
-        distances = _row_of_condensed(condensed, middle, m)
-    radius = _REACH * float(np.sort(distances)[int(_BULK * m)])
-    spread = math.hypot(*np.minimum(distances, radius).tolist())
+        distances = _row_of_condensed(condensed, middle, n_sampled)
+    inlier_distance = float(np.sort(distances)[int(_INLIER_QUANTILE * n_sampled)])
+    radius = _RADIUS_FACTOR * inlier_distance
+    clipped = np.minimum(distances, radius)  # So that outliers in the sample add little.
+    sample_norm = math.hypot(*clipped.tolist())  # Unlike a sum of squares, it cannot overflow.
     # The mean squared distance from an arbitrary object is twice the variance.
-    negligible_excess = spread * math.sqrt(_SHARE_OF_VARIANCE * n / (2 * m))
+    negligible_excess = sample_norm * math.sqrt(_SHARE_OF_VARIANCE * n_objects / (2 * n_sampled))
     return Ball(centre, radius, negligible_excess, distances <= radius)
 
 
@@ -110,22 +112,27 @@ def find_outliers(space: Space, ball: Ball, first_row: int = 0) -> Outliers:
 
 
 def with_outliers(
-    sample: Sample, ball: Ball, outliers: Outliers, n: int, take: Callable[[Array], Space]
+    sample: Sample, ball: Ball, outliers: Outliers, n_objects: int, take: Callable[[Array], Space]
 ) -> Sample:
-    """Return a sample of n objects in which outliers replace some others, if they matter.
+    """Return a sample of ``n_objects`` in which outliers replace some others, if they matter.
 
     They are weighted to make up the squared distances of all those outside the ball.
     ``take`` gives the space of some rows.
     """
-    m = len(sample.rows)
+    n_sampled = len(sample.rows)
     outliers_matter = outliers.excess > ball.negligible_excess and math.isfinite(outliers.norm)
-    if m == n or not outliers_matter:
+    if n_sampled == n_objects or not outliers_matter:
         return sample
-    far_rows = outliers.rows[: max(1, m // _SAMPLE_PER_OUTLIER)]
+    far_rows = outliers.rows[: max(1, n_sampled // _SAMPLE_PER_OUTLIER)]
     n_far = len(far_rows)
     near_rows = np.setdiff1d(sample.rows[ball.is_inside], far_rows)
-    n_near = min(len(near_rows), m - n_far)
+    n_near = min(len(near_rows), n_sampled - n_far)
     evenly_spaced = np.arange(n_near) * len(near_rows) // n_near
     rows = np.concatenate([near_rows[evenly_spaced], far_rows])
-    outliers_per_far_row = (outliers.norm / math.hypot(*outliers.distances[:n_far])) ** 2
-    return Sample(rows, take(rows), n_far, outliers_per_far_row * n_near / n)
+    # Each far row stands for the outliers that were left out, in proportion to their squared
+    # distances, and each near row for its share of all objects. The weight is the ratio.
+    far_norm = math.hypot(*outliers.distances[:n_far])
+    objects_per_far_row = (outliers.norm / far_norm) ** 2
+    objects_per_near_row = n_objects / n_near
+    outlier_weight = objects_per_far_row / objects_per_near_row
+    return Sample(rows, take(rows), n_far, outlier_weight)
