@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from fastmap import _runtime
+from fastmap._runtime.compiler import cache
 from tests.process import run_python
 
 KERNEL = """
@@ -77,9 +78,11 @@ def test_a_damaged_file_is_replaced(package):
     call(package)
     (file,) = files(package)
     whole = file.read_bytes()
-    for damaged in b"", whole[:2000] + bytes(64) + whole[2064:]:
-        file.write_bytes(damaged)
-        assert call(package) == (32, False)
+    for length in (0, len(whole) // 2):
+        file.write_bytes(whole[:length])
+        assert cache._read_checked(file) is None
+    file.write_bytes(whole[:2000] + bytes(64) + whole[2064:])
+    assert call(package) == (32, False)
     assert call(package) == (32, True)
 
 
