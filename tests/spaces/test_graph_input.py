@@ -16,7 +16,7 @@ from sklearn.neighbors import kneighbors_graph
 import fastmap as fm
 from fastmap._spaces.factory import fit_space, make_spec
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:explained_variance_ratio_")
 PATHS = {"metric": "shortest_path"}
 ROADS = [("a", "b", 2.0), ("b", "a", 5.0), ("b", "c", 1.0), ("c", "d", 4.0), ("a", "b", 3.0)]
 ROAD_LENGTHS = [2, 3, 7, 1, 5, 4]
@@ -56,7 +56,6 @@ def test_a_bad_length_names_its_edge(attributes, message):
 
 
 @pytest.mark.parametrize("kind", [fm.StressMDS, fm.ClassicalMDS])
-@pytest.mark.filterwarnings("ignore:.*shares")
 def test_nodes_are_known_by_name(kind):
     graph = nx.grid_2d_graph(3, 4)
     model = kind(**PATHS, random_state=0).set_output(transform="pandas")

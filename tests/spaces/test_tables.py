@@ -17,7 +17,7 @@ from fastmap._spaces.factory import fit_space, make_spec, open_space
 from fastmap._spaces.plausibility import warn_if_not_distances
 from tests import naive
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:explained_variance_ratio_")
 RNG = np.random.default_rng(0)
 REAL = {
     load.__name__: load().data[:150]
@@ -202,7 +202,6 @@ class Cosines:
 
 @pytest.mark.parametrize("similarity", [Cosines(), lambda a, b: np.exp(-naive.euclidean(a, b))])
 @pytest.mark.parametrize("kind", [SimilarityIndex, ClassicalMDS])
-@pytest.mark.filterwarnings("ignore:.*shares")
 def test_a_similarity_as_metric_warns(similarity, kind):
     with pytest.warns(UserWarning, match="seems to be a similarity"):
         kind(metric=similarity).fit(REAL["load_iris"][::10])
