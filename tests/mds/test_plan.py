@@ -27,9 +27,8 @@ def plan_of(n_objects, given):
     size_names = {field.name for field in fields(Sizes)}
     sizes = {name: value for name, value in given.items() if name in size_names}
     settings = {name: value for name, value in given.items() if name not in size_names}
-    return make_plan(
-        Sizes(n_objects, **sizes), Settings(2, Stress(), **{"n_init": "auto", **settings})
-    )
+    defaults = {"n_components": 2, "loss": Stress(), "n_init": "auto"}
+    return make_plan(Sizes(n_objects, **sizes), Settings(**defaults | settings))
 
 
 @pytest.mark.parametrize(
@@ -59,8 +58,7 @@ def plan_of(n_objects, given):
         (4097, SAMPLED | WIDE, Route.SAMPLE, Descent.LBFGS, 4096),
         (20_000, WEIGHTED, Route.ALL_OBJECTS, Descent.MINI_BATCH, 20_000),
         # Ranks.
-        (512, RANKS, Route.ALL_OBJECTS, Descent.RANKED, 512),
-        (513, RANKS, Route.ALL_OBJECTS, Descent.ALTERNATING, 513),
+        (301, RANKS, Route.ALL_OBJECTS, Descent.ALTERNATING, 301),
         (4097, RANKS | SAMPLED, Route.SAMPLE, Descent.ALTERNATING, 4096),
         (20_000, RANKS | WEIGHTED, Route.ALL_OBJECTS, Descent.ALTERNATING, 20_000),
         # Graphs.
@@ -120,22 +118,22 @@ def test_few_known_pairs_are_fitted_as_a_list(n_objects, n_known_pairs, given, i
         ("n_starts", 600, {"n_init": 7}, 7),
         ("n_starts", 20, OWN_START, 1),
         ("n_starts", 20, NEWTON, 1),
-        ("n_pilot", 640, {}, 640),
-        ("n_pilot", 641, WEIGHTED, 320),
-        ("uses_pilot", 640, {}, False),
-        ("uses_pilot", 641, {}, True),
-        ("uses_pilot", 641, WEIGHTED, False),
-        ("anneals", 641, {}, True),
-        ("anneals", 641, SAMPLED, False),
-        ("anneals", 641, RANKS, False),
+        ("n_pilot", 512, {}, 512),
+        ("n_pilot", 513, WEIGHTED, 320),
+        ("n_pilot", 1500, {}, 500),
+        ("n_pilot", 10**6, {}, 640),
+        ("searches_minima", 1000, {"n_components": 3}, True),
+        ("searches_minima", 1000, {"n_components": 4}, False),
+        ("searches_minima", 1000, OWN_START, False),
+        ("searches_minima", 1000, NEWTON, False),
         ("squeezes_random_starts", 100, {}, True),
         ("squeezes_random_starts", 100, RANKS, False),
         ("squeezes_random_starts", 101, RANKS, True),
         ("n_anchors", 10_000, {}, None),
         ("n_anchors", 10_001, EXACT, 10_000),
         ("n_anchors", 10_001, WEIGHTED, None),
-        ("n_anchors", 10_001, {}, 2048),
-        ("n_anchors", 2**16, {}, 1024),
+        ("n_anchors", 10_001, {}, 1024),
+        ("n_anchors", 2**17, {}, 512),
         ("n_anchors", 10**6, {}, 448),
         ("may_place_in_float32", 64, {}, False),
         ("may_place_in_float32", 65, {}, True),
@@ -150,8 +148,8 @@ def test_the_other_choices(field, n_objects, given, expected):
 
 
 def test_the_float_type():
-    assert working_dtype(256) is np.float64
-    assert working_dtype(257) is np.float32
+    assert working_dtype(300) is np.float64
+    assert working_dtype(301) is np.float32
 
 
 def test_sizes_are_read_from_the_space():

@@ -258,7 +258,7 @@ def descend(
     while True:
         step = lengths[:, np.newaxis, np.newaxis] * history.direction(objective, G)
         promised = -_dot(G, step).ravel()
-        negligible = max(tol, _FINEST_TOL) * np.array([*map(tolerance_scale, losses.tolist())])
+        negligible = max(tol, _FINEST_TOL) * tolerance_scale(losses)
         is_settled = np.maximum(gains, promised) <= negligible
         is_stuck = (lengths < 1) & (promised <= _HOPELESS * negligible)
         is_stuck |= (lengths < _SHORTEST_STEP) | ~(promised > 0)

@@ -34,7 +34,6 @@ _STEPS_A_PENALTY = 8  # Enough to follow the minimum from one penalty to the nex
 
 _ROUGH = 100  # Times ``tol``: a map that has settled so far shows which objects are trapped.
 _PROMISING = 0.05  # Of the lowest loss: a start any further above it is not worth polishing.
-_MAX_TRAPPING_AXES = 3  # With more axes an object can go round the others.
 _RELOCATIONS = 5  # Each round finds about half as much as the one before.
 _ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
 _MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
@@ -140,7 +139,9 @@ class _Search:
     def __init__(self, problem: Problem, plan: Plan, on_progress: ProgressCallback) -> None:
         self.problem = problem
         self.is_metric = plan.settings.metric_mds
+        self.n_components = plan.settings.n_components
         self.tol = plan.settings.tol
+        self._searches_minima = plan.searches_minima
         self._squeezes = plan.squeezes_random_starts
         self._settings = plan.settings
         self._on_progress = on_progress
@@ -182,9 +183,7 @@ class _Search:
     def finish(self, found: Minima) -> Minima:
         """Alternate between moving trapped objects and descending, and then polish."""
         settings = self._settings
-        # A user's start keeps its minimum.
-        may_relocate = settings.metric_mds and not settings.user_gave_start
-        if may_relocate and settings.n_components <= _MAX_TRAPPING_AXES:
+        if self.is_metric and self._searches_minima:
             self._relocate(found)
         is_promising = found.losses <= (1 + _PROMISING) * found.losses.min()
         is_promising[0] = True  # So the first start ends where it would by itself.
@@ -241,25 +240,24 @@ def _first_clearly_lowest(losses: Array, tol: float) -> int:
     return best
 
 
-def _random_starts(problem: Problem, n_starts: int, plan: Plan, rng: np.random.Generator) -> Array:
+def _random_starts(search: _Search, n_starts: int, rng: np.random.Generator) -> Array:
     """Return random layouts with a spare axis."""
-    n_axes = plan.settings.n_components + 1
-    layouts = [random_layout(problem, n_axes, rng) for _ in range(n_starts)]
-    return np.reshape(layouts, (n_starts, problem.space.n, n_axes))
+    n_axes = search.n_components + 1
+    layouts = [random_layout(search.problem, n_axes, rng) for _ in range(n_starts)]
+    return np.reshape(layouts, (n_starts, search.problem.space.n, n_axes))
 
 
-def _first_batch(
-    search: _Search, init: Array, random_starts: Array, rng: np.random.Generator
-) -> Minima:
+def _first_batch(search: _Search, init: Array, n_random: int, rng: np.random.Generator) -> Minima:
     """Follow a named start, in several forms of which the best counts, and some random ones.
 
-    All of them have a spare axis.
+    ``init`` has shape (n_objects, n_components + 1).
     """
     problem = search.problem
     lifted = separate_coincident(problem, init)
     if search.is_metric:
         # The named start may have the clusters in the wrong order, so it gets a random rival.
         rival = random_layout(problem, init.shape[1], rng)
+        random_starts = _random_starts(search, n_random, rng)
         starts = list(flatten(search.metric, np.array([lifted, rival, *random_starts])))
     else:
         metric_map = search.metric_map(flatten(search.metric, lifted[np.newaxis]))[0]
@@ -267,9 +265,9 @@ def _first_batch(
         unrolled = across_gaps(problem, metric_map.shape[1], rng)
         if unrolled is not None:
             starts.append(separate_coincident(problem, unrolled))
-        starts.extend(search.drop_spare_axis(random_starts))
+        starts.extend(search.drop_spare_axis(_random_starts(search, n_random, rng)))
     rough = search.descend_roughly(np.array(starts))
-    n_forms = len(starts) - len(random_starts)
+    n_forms = len(starts) - n_random
     best_form = _first_clearly_lowest(rough.losses[:n_forms], search.tol)
     return _select(rough, [best_form, *range(n_forms, len(starts))])
 
@@ -292,10 +290,10 @@ def _rough_minima(
             yield search.descend_roughly(plain)
             return
         n_random = min(n_left - 1, batch_size)
-        yield _first_batch(search, Y, _random_starts(problem, n_random, plan, rng), rng)
+        yield _first_batch(search, Y, n_random, rng)
         n_left -= 1 + n_random
     for batch in chunk_slices(n_left, batch_size):
-        starts = _random_starts(problem, batch.stop - batch.start, plan, rng)
+        starts = _random_starts(search, batch.stop - batch.start, rng)
         yield search.descend_roughly(search.drop_spare_axis(starts))
 
 

@@ -38,23 +38,20 @@ MAX_LISTED_WITH_FIXED = 2**16
 BYTES_A_LISTED_PAIR = 200
 """A listed pair's ends, distance and weight, and its part of the descent's sparse matrices."""
 
-# How the descent counts.
+# Where the descent starts.
 
-MAX_FLOAT64_OBJECTS = 256
-"""Up to here, a descent in float64 costs no more than one in float32."""
-MAX_RANKED_OBJECTS = 512
-"""Up to here, fitting the disparities exactly at every step is as fast as fitting a curve."""
-
-# Where it starts.
-
-PILOT_SIZE = 320
-"""The objects on which starts are compared: enough to show how the clusters are best arranged."""
-MAX_OBJECTS_WITHOUT_PILOT = 2 * PILOT_SIZE
-"""Up to here, a pilot would be most of the problem."""
-MAX_OBJECTS_WITHOUT_LANDMARKS = 256
-"""Up to here, a classical start on all the objects takes a few milliseconds."""
+MAX_OBJECTS_WITHOUT_PILOT = 512
+"""Up to here, starts are compared on all the objects, since a pilot would be most of them."""
+OBJECTS_PER_PILOT_OBJECT = 3
+"""A pass over the pilot then costs a ninth of one over all the objects."""
+MIN_PILOT_SIZE = 320
+"""Enough objects to show how the clusters are best arranged."""
+MAX_PILOT_SIZE = 640
+"""A larger pilot saves fewer passes than it costs."""
+MAX_TRAPPING_AXES = 3
+"""With more axes an object can go round the others, and is seldom trapped."""
 START_LANDMARKS = 128
-"""Of more objects, so many give a classical start that descends to the same minimum."""
+"""So many objects give a classical start that descends to the same minimum as all of them."""
 MAX_UNSQUEEZED_OBJECTS = 100
 """Up to here, plain random starts find the best order of the distances sooner than squeezed."""
 METRIC_START_BUDGET = 30_000
@@ -72,8 +69,8 @@ PLACING_PAIRS = 2**26
 """The distances that placing all the objects outside a sample may take."""
 MIN_ANCHORS = 448
 """So few anchors give a stress under 0.2% above that of `MAX_ANCHORS`."""
-MAX_ANCHORS = 2048
-"""More anchors than this gain nothing that shows."""
+MAX_ANCHORS = 1024
+"""More anchors than this lower the stress by under 0.05%."""
 MAX_FLOAT64_ANCHORS = 64
 """Up to here, placing an object in float64 costs no more than in float32."""
 
@@ -117,8 +114,6 @@ class Descent(Enum):
     """Epochs of steps within random batches, in linear time and memory."""
     NEWTON = auto()
     """Sammon's own iteration."""
-    RANKED = auto()
-    """Non-metric: L-BFGS, with the disparities fitted exactly at every step."""
     ALTERNATING = auto()
     """Non-metric: a curve fitted to some pairs and a few steps over all of them, in turn."""
 
@@ -181,10 +176,8 @@ class Plan:
     n_starts: int
     n_pilot: int
     """The objects on which starts are compared: all that move, or a sample."""
-    uses_pilot: bool
-    """Whether starts are compared on a small sample, rather than each followed to its end."""
-    anneals: bool
-    """Whether the start is shaken with noise before the descent."""
+    searches_minima: bool
+    """Whether the fit looks for objects that are trapped in a minimum of their own."""
     squeezes_random_starts: bool
     """Whether a random start has a spare axis, which is flattened gradually."""
     n_anchors: int | None
@@ -212,12 +205,12 @@ class Plan:
 
 def working_dtype(n_objects: int) -> DType:
     """Return the float type in which a descent on so many objects starts."""
-    return np.float64 if n_objects <= MAX_FLOAT64_OBJECTS else np.float32
+    return np.float64 if is_small(n_objects) else np.float32
 
 
 def count_start_landmarks(n_objects: int, n_axes: int) -> int | None:
     """Return the landmarks of a classical start, or None if it scales all the objects."""
-    if n_objects <= MAX_OBJECTS_WITHOUT_LANDMARKS:
+    if is_small(n_objects):
         return None
     return max(START_LANDMARKS, 4 * n_axes)
 
@@ -281,7 +274,7 @@ def _choose_descent(settings: Settings, n_moving: int, wants_batches: bool) -> D
     if is_small(n_moving):
         return Descent.NUMPY
     if not settings.metric_mds:
-        return Descent.RANKED if n_moving <= MAX_RANKED_OBJECTS else Descent.ALTERNATING
+        return Descent.ALTERNATING
     return Descent.MINI_BATCH if wants_batches else Descent.LBFGS
 
 
@@ -299,6 +292,12 @@ def _count_starts(settings: Settings, n_moving: int) -> int:
         overhead = NONMETRIC_START_OVERHEAD
     cost_per_start = count_pairs(n_moving) + overhead
     return max(1, int(budget * settings.share) // cost_per_start)
+
+
+def _count_pilot(n_moving: int) -> int:
+    if n_moving <= MAX_OBJECTS_WITHOUT_PILOT:
+        return n_moving
+    return int(np.clip(n_moving // OBJECTS_PER_PILOT_OBJECT, MIN_PILOT_SIZE, MAX_PILOT_SIZE))
 
 
 def _count_anchors(sizes: Sizes, route: Route) -> int | None:
@@ -321,8 +320,8 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
     # A graph's fit makes its own table, from one search a node.
     is_costly = not sizes.is_compiled and not sizes.is_graph
     reads_pairs_often = route is Route.SAMPLE or not settings.metric_mds
-    # A pilot's known pairs might not connect.
-    uses_pilot = n_moving > MAX_OBJECTS_WITHOUT_PILOT and not sizes.is_weighted
+    # A user's start keeps its minimum, and Sammon's iteration is run as he gave it.
+    keeps_minimum = settings.user_gave_start or descent is Descent.NEWTON
     has_many_ranks = not settings.metric_mds and count_pairs(sizes.n_objects) > MAX_MEASURED_RANKS
     n_bytes = 0 if is_linear else _bytes_for_all_pairs(sizes, settings)
     if route is Route.KNOWN_PAIRS and sizes.n_known_pairs is not None:
@@ -338,10 +337,8 @@ def make_plan(sizes: Sizes, settings: Settings) -> Plan:
         tabulates_distinct=is_costly and is_linear and reads_pairs_often,
         descent=descent,
         n_starts=_count_starts(settings, n_moving),
-        n_pilot=n_moving if n_moving <= MAX_OBJECTS_WITHOUT_PILOT else PILOT_SIZE,
-        uses_pilot=uses_pilot,
-        # Mini-batches are noisy by themselves.
-        anneals=uses_pilot and descent is Descent.LBFGS,
+        n_pilot=_count_pilot(n_moving),
+        searches_minima=not keeps_minimum and settings.n_components <= MAX_TRAPPING_AXES,
         # A squeeze leads towards the metric map, and few ranked objects need starts that differ.
         squeezes_random_starts=settings.metric_mds or n_moving > MAX_UNSQUEEZED_OBJECTS,
         n_anchors=_count_anchors(sizes, route),
