@@ -43,11 +43,14 @@ _FAR_PROBES = 4
 _MIN_CHUNKS = 32
 """Chunks grow beyond one block of distances only while so many threads can each have one."""
 
-_MAX_BLOCKS_A_CHUNK = 4
+_MAX_BLOCKS_A_CHUNK = 2
 """More blocks would leave the cache between an object's descents."""
 
 _REMOTENESS_PROBES = 32
 """A mean of so many distances has a sixth of the noise of one."""
+
+_NEAR = 0.5
+"""An anchor is near an object if their distance is below this share of its remoteness."""
 
 _FEW_KNOWN = 64
 """An object with gaps and only so many distances has minima that the map's shape does not show."""
@@ -98,6 +101,10 @@ def _loss_of(anchors: Anchors) -> Loss:
     return LOSSES[anchors["loss"]](anchors["floor"])
 
 
+def _argmin(D: Array, has_missing: bool) -> Array:
+    return np.nanargmin(D, axis=1) if has_missing else D.argmin(axis=1)
+
+
 class Placer:
     """Anchors made ready to place objects, whose distances are of type `dtype` and in `unit`.
 
@@ -116,11 +123,6 @@ class Placer:
         self._mass = anchors["mass"] / anchors["mass"].mean()
         self._radius = anchors["duplicate_radius"] / self.unit
         self._recogniser = Recogniser(self._places, anchors["witnesses"], self._radius)
-        self._centrality = None
-        remote = anchors["remoteness"]
-        if remote is not None:
-            # It is at most 1, so that no product with a distance overflows.
-            self._centrality = np.maximum(remote.min() / remote, TINY).astype(self.dtype)
 
     @cached_property
     def _minimiser(self) -> Minimiser:
@@ -129,12 +131,9 @@ class Placer:
     def nearest(self, D: Array, has_missing: bool = False) -> tuple[Array, Array]:
         """Return each object's nearest anchor, and whether the object is that anchor.
 
-        D has shape (n_objects, n_anchors). Nearness is relative to an anchor's remoteness. Among
-        wide rows a few central anchors are the nearest to most objects, which would all roll
-        down one side of the map from there.
+        D has shape (n_objects, n_anchors).
         """
-        relative = D if self._centrality is None else D * self._centrality
-        nearest = np.nanargmin(relative, axis=1) if has_missing else relative.argmin(axis=1)
+        nearest = _argmin(D, has_missing)
         is_anchor = D[np.arange(len(D)), nearest] <= self._radius
         zero_is_proof = self.anchors["witnesses"] is None and not self.anchors["zeros_may_differ"]
         if zero_is_proof or not is_anchor.any():
@@ -177,9 +176,10 @@ class Placer:
         if not is_new.any():
             return out
 
-        Y = self._places[nearest]
-        if start is not None:
-            Y[is_new] = (start[is_new] - self._origin) / self.unit
+        if start is None:
+            Y = self._places[self._starting_anchors(D, nearest, has_missing)]
+        else:
+            Y = (start - self._origin) / self.unit
         tol = _TOLERANCES[self.dtype] if within is None else batches.TOLERANCE
         new_distances = D if is_new.all() else D[is_new]
         pairs = self._targets(new_distances, has_missing)
@@ -210,6 +210,23 @@ class Placer:
         if len(new):
             Y[new] = place_from_pairs(known[new], self.anchors)
         return Y
+
+    def _starting_anchors(self, D: Array, nearest: Array, has_missing: bool) -> Array:
+        """Return each object's nearest anchor or, if none is near, that for its remoteness.
+
+        Among wide rows a few central anchors are the nearest to most objects, which would all
+        roll down one side of the map from there.
+        """
+        remote = self.anchors["remoteness"]
+        if remote is None:
+            return nearest
+        is_lonely = D[np.arange(len(D)), nearest] > _NEAR * remote[nearest]
+        relative = D[is_lonely]
+        # The factors are at most 1, so that no product overflows.
+        relative *= np.maximum(remote.min() / remote, TINY).astype(D.dtype)
+        starts = nearest.copy()
+        starts[is_lonely] = _argmin(relative, has_missing)
+        return starts
 
     def _place_by_few(self, D: Array, is_known: Array) -> Array:
         starts = np.concatenate([[0], np.cumsum(is_known.sum(axis=1))])

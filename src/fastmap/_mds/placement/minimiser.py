@@ -70,13 +70,14 @@ class Minimiser:
         raised_losses = best.losses + best.slack
         to_beat = best.losses - _CLEAR_GAIN * raised_losses - perfect
         rows = np.flatnonzero(raised_losses > 2 * perfect)
-        squared_gaps = np.square(starts - best.Y).sum(axis=1)
+        gaps = starts - best.Y
+        squared_gaps = np.einsum("ij,ij->i", gaps, gaps)
         rival = Search(
             rows=rows,
-            Y=starts[rows],
+            Y=starts.take(rows, axis=0),
             losses=np.empty(len(rows)),
             to_beat=to_beat[rows],
-            known=best.Y[rows],
+            known=best.Y.take(rows, axis=0),
             known_reach=_RETURNING**2 * squared_gaps[rows],
             stiffness=best.stiffness[rows],
             slack=best.slack[rows],
