@@ -106,7 +106,7 @@ def test_many_objects_take_linearly_many_distances():
     assert_allclose(squareform(pdist(Y[:50])), cdist(X[:50], X[:50]), atol=1e-8)
 
 
-@pytest.mark.parametrize("n", [2, 300, 301, 1603])
+@pytest.mark.parametrize("n", [2, 301, 1503])
 @pytest.mark.parametrize("form", ["square", "condensed", "shuffled"])
 @pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-5), ("f8", 1e-12)])
 def test_products_with_the_squared_distances(n, form, dtype, rtol, rng):

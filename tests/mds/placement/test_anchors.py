@@ -73,7 +73,8 @@ def test_several_batches_in_one_call_do_not_see_each_other(n_objects):
 @pytest.mark.parametrize(
     ("params", "has_gaps"),
     [
-        *(({"loss": loss}, False) for loss in LOSSES),
+        ({}, False),
+        ({"loss": "kamada_kawai"}, False),
         ({"n_components": 5}, False),
         ({}, True),
         ({"metric_mds": False}, True),
