@@ -13,8 +13,12 @@ from .bfgs import SLACK, NumpyDescent, Search
 from .kernels import CompiledDescent
 from .rivals import Rivals
 
-_CLEAR_GAIN = 1e-4
-"""The share of the loss by which a rival must win, so that rounding never decides a tie."""
+_CLEAR_GAIN = 0.01
+"""The share of the loss by which a rival must win.
+
+A smaller gain may come from a slight tilt of the map itself. All new objects would follow that
+to one side, away from the objects that they resemble.
+"""
 
 _RETURNING = 0.5
 """A rival that has only this share of its way to the known minimum left would end there."""
