@@ -1,6 +1,6 @@
 """Fill the cache of compiled kernels ahead of use: ``python -m fastmap.compile``.
 
-It fits each estimator on made-up data of the usual kinds, in one process a core. Other
+It fits each estimator on data of the usual kinds, in one process a core. Other
 combinations of metric, loss and float type are compiled when they are first used.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.datasets import load_digits
 from tqdm import tqdm
 
 import fastmap
@@ -23,11 +24,11 @@ from fastmap._runtime.threads import count_threads
 
 __all__: list[str] = []
 
-_N_OBJECTS = 1200  # Well above the size up to which nothing is compiled.
+_N_OBJECTS = 1500  # Enough for a stress fit to compare its starts on a sample.
 _N_MANY = 12_000  # Enough for a stress fit to lay out a sample and place the others.
-_N_FEATURES = 64
 _N_NARROW = 6  # Rows this narrow have kernels of their own.
-_BITS_PER_FEATURE = 8
+_N_BITS = 512
+_DENSITY = 0.3
 _GRID_WIDTH = 40
 
 
@@ -75,14 +76,15 @@ def _grid_graph() -> Any:
 
 def _make_data(kind: str) -> Any:
     rng = np.random.default_rng(0)
-    rows = rng.normal(size=(_N_OBJECTS, _N_FEATURES))
+    # Real data has clusters and ties, which reach kernels that random numbers do not.
+    rows = load_digits().data[:_N_OBJECTS]
     makers = {
         "rows": lambda: rows,
         "float32 rows": lambda: rows.astype(np.float32),
-        "sparse rows": lambda: sparse.csr_array(np.maximum(rows - 1, 0)),
+        "sparse rows": lambda: sparse.csr_array(rows * (rng.random(rows.shape) < _DENSITY)),
         "many narrow rows": lambda: rng.normal(size=(_N_MANY, _N_NARROW)),
-        "counts": lambda: rng.poisson(np.exp(rows)),
-        "bits": lambda: rng.normal(size=(_N_OBJECTS, _BITS_PER_FEATURE * _N_FEATURES)) > 1,
+        "counts": lambda: rows.astype(np.int64),
+        "bits": lambda: rng.normal(size=(_N_OBJECTS, _N_BITS)) > 1,
         "table": lambda: cdist(rows, rows),
         "graph": _grid_graph,
     }
@@ -96,7 +98,7 @@ def _run_case(case: _Case) -> None:
     model = getattr(fastmap, case.estimator)(**case.params)
     if "random_state" in model.get_params():
         model.set_params(random_state=0)
-    # The bar stands in for the notice of compiling, and warnings would be about made-up data.
+    # The bar stands in for the notice of compiling, and warnings would be about our own data.
     with redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
         model.fit(X)
         Y = model.transform(some)
