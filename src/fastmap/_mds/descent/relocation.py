@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from ..._losses import Loss, Separation
 from ..._losses.majorisation import majorise
 from ..._losses.pairs import TINY, Pairs
-from ..._runtime.threads import chunk_slices, map_chunks
+from ..._runtime.threads import map_chunks
 from ..._runtime.types import Array
 from ..problem import Problem
 from .anchors import AnchorSample
@@ -31,11 +31,10 @@ _SCREENING_ERROR = 0.05  # Of its loss, by which the anchors may misjudge an obj
 _SCREENING_STEPS = 4  # Of majorisation: enough to tell which of two minima is lower.
 _CHECKING_STEPS = 3  # These go on from there.
 _OBJECTS_PER_CHECK = 12  # So that the checks cost less than a few passes over all pairs.
-_MAX_CHECKED = 160  # Later moves gain too little to show.
+_MAX_CHECKED = 128  # Later moves gain too little to show.
 _N_MISFITS = 16  # The objects that fit worst, which may have a whole ring of minima.
 _STARTS_PER_MISFIT = 8  # Enough to go round that ring.
 _MISFIT_STEPS = 8  # The loss is nearly flat along the ring, so steps there are short.
-_CHECKS_PER_CHUNK = 80  # Each chunk prepares all the objects for measuring, which must pay.
 
 
 class _Moves(NamedTuple):
@@ -146,55 +145,48 @@ class Relocator:
         self._rng = rng
         self._mass = problem.mass / problem.mass.mean()
 
-    def _pairs_with_everyone(self, rows: Array) -> Pairs:
-        return self._problem.against(np.arange(len(self._mass)), self._mass, rows)
-
-    def _search_rings(self, Y: Array, misfits: Array, screen: _Screen) -> _Moves:
-        """Return the best move of each misfit, out of several.
-
-        The minima on a ring differ too little for the anchors to rank, so all objects do.
-        """
-        anchors = screen.anchors.rows
-        D, W, _ = self._pairs_with_everyone(misfits)
-        D = D.repeat(_STARTS_PER_MISFIT, axis=1)
-        W = cast(Array, W).repeat(_STARTS_PER_MISFIT, axis=1)
-        anchor_factors = (screen.anchors.mass / self._mass[anchors]).astype(W.dtype)
-        with_anchors = Pairs(D[anchors], W[anchors] * anchor_factors[:, np.newaxis])
-        ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
-        here = Y[misfits.repeat(_STARTS_PER_MISFIT)]
-        tries = screen.try_elsewhere(here, with_anchors, ranks)
-
-        _, losses = majorise(self._problem.loss, Pairs(D, W), Y, tries.places, 0)
-        is_elsewhere = screen.is_elsewhere(here, tries.places)
-        losses[~is_elsewhere] = np.inf
-        best_ranks = losses.reshape(-1, _STARTS_PER_MISFIT).argmin(axis=1)
-        best = _STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks
-        gains = np.where(is_elsewhere[best], np.inf, 0)  # Each is worth a check.
-        return _Moves(tries.places[best], gains, losses[best])
-
-    def _find_suspects(self, Y: Array, screen: _Screen) -> tuple[Array, Array]:
-        """Return the objects that seem to have a minimum as good elsewhere, and its places."""
+    def _find_suspects(self, Y: Array, screen: _Screen) -> tuple[Array, Array, Array]:
+        """Return the misfits, the others that seem to have a minimum elsewhere, and its places."""
         columns = screen.anchors.map(
             lambda rows, pairs: np.column_stack(screen.try_elsewhere(Y[rows], pairs))
         )
         places = columns[:, :-2]
-        gains = columns[:, -2]
-        losses = columns[:, -1]
+        gains = columns[:, -2] * self._mass
+        losses = columns[:, -1] * self._mass
+        misfits = np.argsort(-losses)[:_N_MISFITS]
+        gains[misfits] = 0
+        n_checked = min(_MAX_CHECKED, len(Y) // _OBJECTS_PER_CHECK, (gains > 0).sum())
+        suspects = np.argsort(-gains)[:n_checked]
+        return misfits, suspects, places[suspects]
 
-        misfits = np.argsort(-losses * self._mass)[:_N_MISFITS]
-        on_rings = self._search_rings(Y, misfits, screen)
-        has_moved = on_rings.gains > 0
-        places[misfits[has_moved]] = on_rings.places[has_moved]
-        gains[misfits[has_moved]] = on_rings.gains[has_moved]
+    def _search_rings(self, Y: Array, misfits: Array, pairs: Pairs, screen: _Screen) -> Array:
+        """Return the best other place of each misfit, given their pairs with all the objects.
 
-        n_checked = min(_MAX_CHECKED, _N_MISFITS + len(Y) // _OBJECTS_PER_CHECK, (gains > 0).sum())
-        suspects = np.sort(np.argsort(-gains * self._mass)[:n_checked])
-        return suspects, places[suspects]
+        The minima on a ring differ too little for the anchors to rank, so all objects do.
+        """
+        anchors = screen.anchors.rows
+        D = pairs.distances.repeat(_STARTS_PER_MISFIT, axis=1)
+        W = cast(Array, pairs.weights).repeat(_STARTS_PER_MISFIT, axis=1)
+        anchor_factors = (screen.anchors.mass / self._mass[anchors]).astype(W.dtype)
+        with_anchors = Pairs(D[anchors], W[anchors] * anchor_factors[:, np.newaxis])
+        ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
+        here = Y[misfits.repeat(_STARTS_PER_MISFIT)]
+        places = screen.try_elsewhere(here, with_anchors, ranks).places
 
-    def _check(self, Y: Array, rows: Array, starts: Array) -> _Moves:
-        """Return the moves of some objects from new starts, as all the objects judge them."""
+        _, losses = majorise(self._problem.loss, Pairs(D, W), Y, places, 0)
+        losses[~screen.is_elsewhere(here, places)] = np.inf
+        best_ranks = losses.reshape(-1, _STARTS_PER_MISFIT).argmin(axis=1)
+        return places[_STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks]
+
+    def _check(self, Y: Array, screen: _Screen, rows: Array, starts: Array | None) -> _Moves:
+        """Return the moves of some objects, as all the objects judge them.
+
+        Misfits have no ``starts`` yet.
+        """
         loss = self._problem.loss
-        pairs = self._pairs_with_everyone(rows)
+        pairs = self._problem.against(np.arange(len(Y)), self._mass, rows)
+        if starts is None:
+            starts = self._search_rings(Y, rows, pairs, screen)
         there, loss_there = majorise(loss, pairs, Y, starts, _CHECKING_STEPS)
         _, loss_here = majorise(loss, pairs, Y, Y[rows], 0)
         return _Moves(there, (loss_here - loss_there) * self._mass[rows], loss_here)
@@ -203,24 +195,26 @@ class Relocator:
         """Return Y with some objects moved, and how much loss that saves."""
         problem = self._problem
         screen = _Screen(AnchorSample(problem, _N_ANCHORS, self._rng), Y, self._rng)
-        suspects, starts = self._find_suspects(Y, screen)
-        if len(suspects) == 0:
-            return Y, 0.0
+        misfits, others, starts = self._find_suspects(Y, screen)
+        chunks: list[tuple[Array, Array | None]] = [(misfits, None)]
+        if len(others):
+            chunks.append((others, starts))
         moves = map_chunks(
-            lambda part: self._check(Y, suspects[part], starts[part]),
-            chunk_slices(len(suspects), _CHECKS_PER_CHUNK),
-            problem.space.threaded,
+            lambda chunk: self._check(Y, screen, *chunk), chunks, problem.space.threaded
         )
+        suspects = np.r_[misfits, others]
         places, gains, _ = map(np.concatenate, zip(*moves, strict=True))
         is_better = screen.is_elsewhere(Y[suspects], places) & (gains > 0)
         if not is_better.any():
             return Y, 0.0
 
-        rows = suspects[is_better]
-        places = places[is_better]
+        better = np.flatnonzero(is_better)
+        better = better[np.argsort(suspects[better])]  # Anchors must be in order.
+        rows = suspects[better]
+        places = places[better]
         D, W, _ = problem.against(rows, self._mass[rows], rows)
         pairs = Pairs(D.astype(np.float64), W * self._mass[rows])
-        is_chosen, gain = _choose_together(problem.loss, pairs, Y[rows], places, gains[is_better])
+        is_chosen, gain = _choose_together(problem.loss, pairs, Y[rows], places, gains[better])
         moved = Y.copy()
         moved[rows[is_chosen]] = places[is_chosen]
         return moved, gain

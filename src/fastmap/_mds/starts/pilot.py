@@ -21,15 +21,15 @@ from ..descent.table import PairTable, unpadded
 from ..problem import Problem
 from .layouts import random_layout
 
-_MAX_TRIAL_STEPS = 100  # A trial only has to rank the starts.
-_MAX_TRIAL_TOL = 2e-4  # It does so at this tolerance.
-_TOL_PER_FULL_PASS = 2e-3  # Where its steps cost next to nothing, it goes on and saves passes.
+_TRIAL_LIMITS = Limits(max_iter=12, tol=5e-4)  # A trial only has to show a clear gain.
+_MAX_STEPS = 100  # Of the pilot that the objects follow, which must not drift for long.
+_TOL_PER_FULL_PASS = 2e-3  # Its tolerance goes by what a step costs: cheap ones save passes.
 _TRIAL_EPOCHS = Schedule.of(n_squeezing=128, n_cooling=16)  # Slow enough for clusters to pass.
 _FOLLOWING_EPOCHS = Schedule.of(n_squeezing=40, n_cooling=30)  # Single objects need fewer.
 _MIN_CONTRAST = 0.09  # Where distances vary by less, noise wipes out what structure there is.
 _FITS_ALREADY = 0.05**2  # So good a map has no other arrangement that fits.
-_CLEAR_GAIN = 0.005  # Of the pilot's loss. Less is the luck of the sample.
-_RUGGED = 0.02  # Trials that end so far apart have arranged the clusters differently.
+_CLEAR_GAIN = 0.03  # Of the pilot's loss. Less may be the luck of the sample.
+_RUGGED = 0.03  # Trials that end so far apart have arranged the clusters differently.
 _FIRST_RANDOM_TRIALS = 1  # With the named start, plain and squeezed, this shows a rugged loss.
 _FURTHER_RANDOM_TRIALS = 8  # The best arrangement of nine clusters comes in one trial of four.
 _POLISHED_TRIALS = 2  # Of those. The noise that the epochs leave may hide which is best.
@@ -48,8 +48,9 @@ class Pilot:
             self._sample = replace(self._sample, weights=problem.weights.take(anchors.rows))
         self._table = PairTable(self._sample, self._sample.dtype)
         share_of_pairs = (len(anchors.rows) / problem.space.n) ** 2
-        tol = min(_MAX_TRIAL_TOL, _TOL_PER_FULL_PASS * share_of_pairs)
-        self._limits = Limits(_MAX_TRIAL_STEPS, tol)
+        self._limits = Limits(
+            _MAX_STEPS, min(_TRIAL_LIMITS.tol, _TOL_PER_FULL_PASS * share_of_pairs)
+        )
 
     @cached_property
     def _square(self) -> Pairs:
@@ -92,12 +93,12 @@ class Pilot:
         table = self._table
         n_axes = lifted.shape[1]
         starts = self._squeezed([lifted, *self._random_starts(_FIRST_RANDOM_TRIALS, n_axes)])
-        trials = [table.minimise(start, self._limits) for start in starts]
+        trials = [table.minimise(start, _TRIAL_LIMITS) for start in starts]
         losses = [trial.normalised_loss for trial in (plain, *trials)]
         if min(losses) < (1 - _RUGGED) * max(losses):
             starts = self._squeezed(self._random_starts(_FURTHER_RANDOM_TRIALS, n_axes))
             starts.sort(key=lambda start: table.evaluate(start)[0])
-            trials += [table.minimise(start, self._limits) for start in starts[:_POLISHED_TRIALS]]
+            trials += [table.minimise(start, _TRIAL_LIMITS) for start in starts[:_POLISHED_TRIALS]]
         return min(trials, key=lambda trial: trial.normalised_loss)
 
     def random_start(self, n_components: int) -> Array:
@@ -123,6 +124,7 @@ class Pilot:
             return [plain.Y, best.Y]
         if best.normalised_loss > (1 - _CLEAR_GAIN) * plain.normalised_loss:
             return [self._follow(plain.Y, Y)]
+        best = self._table.minimise(best.Y, self._limits)
         if self._sample.weighted:  # The sample's known pairs may not hold it together.
             return [self._follow(plain.Y, Y), self._follow(best.Y)]
         return [self._follow(best.Y)]
