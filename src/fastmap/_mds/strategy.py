@@ -12,7 +12,7 @@ from .descent.base import Limits, Outcome, Solver
 from .descent.exact import ExactSolver
 from .descent.mini_batch import MiniBatchSolver
 from .descent.newton import NewtonSolver
-from .descent.relocation import MAX_RELOCATED_AXES, Relocator
+from .descent.relocation import Relocator
 from .nonmetric.alternating import AlternatingSolver
 from .plan import Descent, Plan, Route
 from .problem import Problem
@@ -47,12 +47,6 @@ class _Starts:
         self._cheapest = solver.cheapest_problem()
         self._plan = plan
         self._rng = rng
-        # A user's start keeps its minimum, and Newton's is the paper's method alone.
-        self._searches_minima = (
-            not plan.settings.user_gave_start
-            and plan.descent is not Descent.NEWTON
-            and plan.settings.n_components <= MAX_RELOCATED_AXES
-        )
 
     @cached_property
     def _pilot(self) -> Pilot:
@@ -60,17 +54,17 @@ class _Starts:
 
     def relocator(self, n_rounds: int) -> Relocator | None:
         """Return the search for trapped objects, if the plan has one."""
-        if not self._searches_minima:
+        if not self._plan.searches_minima:
             return None
         return Relocator(self._cheapest, self._rng, n_rounds)
 
     def _from_name(self, init: str) -> list[Array]:
         k = self._plan.settings.n_components
-        if init == "random" and self._searches_minima:
+        if init == "random" and self._plan.searches_minima:
             return [self._pilot.random_start(k)]
         Y = starting_layout(self._problem, self._complete, init, k, self._rng)
         Y = Y - robust_centre(Y)  # There float32 resolves the bulk of the objects best.
-        return self._pilot.best_starts(Y) if self._searches_minima else [Y[:, :-1]]
+        return self._pilot.best_starts(Y) if self._plan.searches_minima else [Y[:, :-1]]
 
     def _for_ranks(self, starts: list[Array]) -> list[Array]:
         """Return the metric map, whose steps cost less and free trapped objects, and more."""
@@ -107,9 +101,7 @@ def solve(
     if plan.route is Route.SAMPLE and settings.metric_mds and not settings.user_gave_start:
         limits = Limits(settings.max_iter, _SAMPLE_TOL_FACTOR * settings.tol)
     on_progress(0, phase="starting")
-    solver = _SOLVERS.get(plan.descent, AlternatingSolver)(
-        problem, settings.n_components, limits, rng, on_progress
-    )
+    solver = _SOLVERS[plan.descent](problem, settings.n_components, limits, rng, on_progress)
     starts = _Starts(problem, complete, solver, plan, rng)
     relocator = starts.relocator(_N_RELOCATIONS)
 

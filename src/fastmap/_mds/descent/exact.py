@@ -9,8 +9,8 @@ from .lbfgs import FLOAT32
 from .relocation import Relocator
 from .table import PairTable
 
-_ROUGH_TOL_FACTOR = 6  # A map that has settled so far shows which objects are trapped.
-_MIN_RELOCATION_GAIN = 2e-3  # The share of the loss that a round must save to earn another.
+_ROUGH_TOL_FACTOR = 10  # A map that has settled so far shows which objects are trapped.
+_MIN_RELOCATION_GAIN = 1.5e-3  # The share of the loss that a round must save to earn another.
 
 
 def _unstarted(Y: Array) -> Solution:

@@ -20,9 +20,6 @@ from ..._runtime.types import Array
 from ..problem import Problem
 from .anchors import AnchorSample
 
-MAX_RELOCATED_AXES = 3
-"""With more axes an object can go round the others, and is seldom trapped."""
-
 _N_ANCHORS = 256  # Against so many objects, another minimum shows well enough to be checked.
 _N_CANDIDATES = 32  # Places from which to look for it: a few for each part of the map.
 _MIN_JUMP = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.

@@ -37,7 +37,7 @@ from .kernels import PANEL, Points, Row, row_loss
 _PAIRS_PER_STRIP = 2**18  # A tenth of a millisecond, which hides the cost of handing it out.
 _MAX_STRIPS = 64  # Each has a gradient of its own to clear and sum.
 _MAX_OBJECTS_IN_ONE_STRIP = 700  # Beyond, a second thread pays.
-_TOLERANCES_PER_PASS = 8  # A pass over many pairs is dear, so it must gain this many times tol.
+_TOLERANCES_PER_PASS = 5  # A pass over many pairs is dear, so it must gain this many times tol.
 _MAX_AXES_IN_REGISTERS = 3  # Of AVX2, which has sixteen.
 _SIDEWAYS = 0.3  # A stretched pair also resists across its line. Less misleads on poor maps.
 

@@ -28,7 +28,8 @@ _TRIAL_EPOCHS = Schedule.of(n_squeezing=128, n_cooling=16)  # Slow enough for cl
 _FOLLOWING_EPOCHS = Schedule.of(n_squeezing=40, n_cooling=30)  # Single objects need fewer.
 _MIN_CONTRAST = 0.09  # Where distances vary by less, noise wipes out what structure there is.
 _FITS_ALREADY = 0.05**2  # So good a map has no other arrangement that fits.
-_CLEAR_GAIN = 0.03  # Of the pilot's loss. Less may be the luck of the sample.
+_POSSIBLE_GAIN = 0.01  # Of the pilot's loss. Less is the luck of the sample.
+_CLEAR_GAIN = 0.05  # Up to here it may be luck too, so all the objects try both starts.
 _RUGGED = 0.03  # Trials that end so far apart have arranged the clusters differently.
 _FIRST_RANDOM_TRIALS = 1  # With the named start, plain and squeezed, this shows a rugged loss.
 _FURTHER_RANDOM_TRIALS = 8  # The best arrangement of nine clusters comes in one trial of four.
@@ -122,9 +123,11 @@ class Pilot:
         best = self._best_squeezed(lifted, plain)
         if self._is_whole:
             return [plain.Y, best.Y]
-        if best.normalised_loss > (1 - _CLEAR_GAIN) * plain.normalised_loss:
+        gain = 1 - best.normalised_loss / plain.normalised_loss
+        if gain < _POSSIBLE_GAIN:
             return [self._follow(plain.Y, Y)]
         best = self._table.minimise(best.Y, self._limits)
-        if self._sample.weighted:  # The sample's known pairs may not hold it together.
+        # With gaps, the sample's known pairs may not even hold it together.
+        if gain < _CLEAR_GAIN or self._sample.weighted:
             return [self._follow(plain.Y, Y), self._follow(best.Y)]
         return [self._follow(best.Y)]
