@@ -1,4 +1,7 @@
 import statistics
+import sys
+import threading
+import time
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,17 +11,21 @@ from sklearn.decomposition import PCA
 from sklearn.manifold import MDS
 
 from fastmap import ClassicalMDS, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
+from fastmap._runtime import threads
 from fastmap.metrics import sammon_stress, stress
 
-from .panel import all_distances, panel
+from .blocked_sgd import blocked_sgd
+from .panel import all_distances, panel, some
 from .tools import (
     SKIPPED,
     clustered,
     dataset,
     extra_memory,
     fastmapy,
+    in_turns,
     installed,
     label,
+    mnist,
     run_python,
     s_gd2,
     sklearn_mds,
@@ -54,6 +61,91 @@ def test_against_sklearn(name, headline, report):
             "scikit-learn": peer,
             "its stress": f"{stress(X, peer.result):.5f}",
             "speed-up": ours.faster_than(peer),
+        },
+    )
+
+
+@pytest.mark.parametrize("name", [*SETS, "shuttle"])
+@pytest.mark.parametrize(("kind", "measure"), [(StressMDS, stress), (SammonNLM, sammon_stress)])
+def test_against_blocked_sgd(name, kind, measure, report):
+    X = np.random.default_rng(0).permutation(some(dataset(name), 20_000))
+    ours, peer = in_turns(
+        lambda: kind(random_state=0).fit_transform(X),
+        lambda: blocked_sgd(X, sammon=kind is SammonNLM),
+        rounds=3,
+    )
+    found, theirs = (measure(X, run.result) for run in (ours, peer))
+    assert found <= theirs
+    report(
+        "blocked_sgd",
+        {
+            "estimator": kind.__name__,
+            "data": f"{len(X):,} rows of {label(name)}",
+            "ours": ours,
+            "blocked SGD": peer,
+            "speed-up": ours.faster_than(peer),
+            "its stress over ours": f"{theirs / found - 1:+.2%}",
+        },
+    )
+
+
+def test_ten_axes(report):
+    X = some(mnist(), 1250)
+    ours = timed(lambda: StressMDS(10, random_state=0).fit_transform(X))
+    peer = timed(lambda: MDS(10, init="classical_mds", n_jobs=-1).fit_transform(X), 1, warm=False)
+    found, theirs = (stress(X, run.result) for run in (ours, peer))
+    assert found < 1.001 * theirs
+    report(
+        "ten_axes",
+        {
+            "data": f"1,250 rows of {label('MNIST')}",
+            "StressMDS(10)": ours,
+            "stress": f"{found:.5f}",
+            "scikit-learn": peer,
+            "its stress": f"{theirs:.5f}",
+            "speed-up": ours.faster_than(peer),
+        },
+    )
+
+
+def chunked_work(call, monkeypatch):
+    """Return the seconds of a call, and the seconds and chunks of each job that it shares out."""
+    jobs, real, depth = [], threads.map_chunks, threading.local()
+
+    def timed_map(work, chunks, threaded=True):
+        if getattr(depth, "inside", False) or not threaded or len(chunks) < 2:
+            return real(work, chunks, threaded)
+        depth.inside, start = True, time.perf_counter()
+        results = real(work, chunks, threaded)
+        depth.inside = False
+        jobs.append((time.perf_counter() - start, len(chunks)))
+        return results
+
+    with monkeypatch.context() as patch:
+        for name, module in list(sys.modules.items()):
+            if name.startswith("fastmap.") and vars(module).get("map_chunks") is real:
+                patch.setattr(module, "map_chunks", timed_map)
+        return timed(call, 1, warm=False).seconds, *np.transpose(jobs)
+
+
+@pytest.mark.parametrize("n_rows", [2000, 8000, 20_000])
+@pytest.mark.parametrize("kind", [StressMDS, SammonNLM])
+def test_threads(kind, n_rows, report, monkeypatch):
+    X = clustered(n_rows, 32)
+    calls = [lambda n=n: kind(random_state=0, n_jobs=n).fit_transform(X) for n in (1, 2)]
+    one, two = in_turns(*calls)
+    assert (one.result == two.result).all()
+    total, seconds, n_chunks = chunked_work(calls[0], monkeypatch)
+    report(
+        "stress_threads",
+        {
+            "estimator": kind.__name__,
+            "rows": f"{n_rows:,}",
+            "one thread": one,
+            "two": two,
+            "speed-up": two.faster_than(one),
+            "serial share": f"{1 - seconds.sum() / total:.0%}",
+            "share in 32 chunks or more": f"{seconds[n_chunks >= 32].sum() / total:.0%}",
         },
     )
 
@@ -207,7 +299,8 @@ def test_the_pair_loop_is_vectorised(tmp_path):
     code = """
 import json, re, numpy as np, fastmap
 from fastmap._mds.descent.table import _strip_loss
-fastmap.SammonNLM().fit(np.random.rand(300, 5))
-print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", str(_strip_loss.inspect_llvm()))))
+fastmap.SammonNLM().fit(np.random.rand(400, 5))
+llvm = str(_strip_loss.dispatcher.inspect_llvm())
+print(json.dumps(re.findall(r"fmul [a-z ]*<16 x float>", llvm)))
 """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path))

@@ -1,5 +1,9 @@
 """Non-metric and classical scaling."""
 
+import os
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist, squareform
@@ -8,7 +12,48 @@ from sklearn import manifold
 from fastmap import ClassicalMDS, StressMDS
 from fastmap.metrics import stress
 
-from .tools import SKIPPED, clustered, dataset, installed, label, timed
+from .panel import some
+from .tools import SKIPPED, Timed, clustered, dataset, installed, label, timed
+
+MONO_MDS = """
+files <- commandArgs(TRUE)
+X <- as.matrix(read.table(files[1]))
+monoMDS <- vegan::monoMDS
+set.seed(0)
+seconds <- system.time(fit <- monoMDS(dist(X)))[["elapsed"]]
+write.table(fit$points, files[2], row.names = FALSE, col.names = FALSE)
+cat(seconds)
+"""
+
+
+def mono_mds(X, folder):
+    """Time one run of vegan's monoMDS, in the R that RSCRIPT names; return None without it."""
+    rscript = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+    if rscript is None or subprocess.run([rscript, "-e", "library(vegan)"], check=False).returncode:
+        return None
+    script, rows, points = (folder / name for name in ("mono.R", "rows.txt", "points.txt"))
+    script.write_text(MONO_MDS)
+    np.savetxt(rows, X)
+    seconds = float(subprocess.check_output([rscript, script, rows, points], text=True))
+    return Timed(seconds, np.loadtxt(points))
+
+
+@pytest.mark.parametrize("name", ["satimage", "digits"])
+def test_against_vegan(name, report, tmp_path):
+    X = some(dataset(name), 1000)
+    ours = timed(lambda: StressMDS(metric_mds=False, random_state=0).fit_transform(X))
+    found = stress(X, ours.result, metric_mds=False)
+    row = {"data": label(name), "ours": ours, "stress": f"{found:.5f}", "one `monoMDS`": SKIPPED}
+    peer = mono_mds(X, tmp_path)
+    if peer is not None:
+        theirs = stress(X, peer.result, metric_mds=False)
+        assert found < 1.002 * theirs
+        row |= {
+            "one `monoMDS`": peer,
+            "its stress": f"{theirs:.5f}",
+            "speed-up": ours.faster_than(peer),
+        }
+    report("vegan", row)
 
 
 @pytest.mark.parametrize("n", [1000, 3000, 100_000])
