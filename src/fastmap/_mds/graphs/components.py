@@ -53,7 +53,7 @@ def _tabulate(space: Space, graph: sparse.csr_array) -> TableSpace:
     if not is_small(space.n) and (lengths == lengths[0]).all():
         distances = count_all_hops(graph).astype(dtype, copy=False)
         if lengths[0] != 1:
-            distances *= lengths[0]
+            np.multiply(distances, lengths[0], out=distances)
     else:
         distances = space.condensed(1.0, dtype)
     table = as_table(space, distances)
