@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -40,7 +41,25 @@ def words(n, seed):
     return ["".join(rng.choice(list("abc"), 1 + i // 20)) for i in range(n)]
 
 
+def counts(n, seed):
+    return np.random.default_rng(seed).poisson(np.linspace(0.1, 3, n)[:, None], (n, 12))
+
+
+def mixed(n, seed):
+    """Return numbers, text and gaps. Later rows widen the ranges, and bring new categories."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rows(n, seed)[:, :2], columns=["height", "weight"])
+    frame["town"] = [f"town {rng.integers(1 + i // 10)}" for i in range(n)]
+    frame["code"] = pd.Categorical(rng.integers(1 + np.arange(n) // 20))
+    frame.loc[5::7, "weight"] = np.nan
+    return frame
+
+
 KINDS = {
+    "tanimoto": ({"metric": "tanimoto"}, counts),
+    "aitchison": ({"metric": "aitchison", "metric_params": {"pseudocount": 0.5}}, counts),
+    "gower": ({"metric": "gower"}, mixed),
+    "categories": ({"metric": "hamming"}, lambda *given: mixed(*given)[["town", "code"]]),
     "rows": ({}, rows),
     "grid": ({"metric": "manhattan"}, lambda *given: np.rint(rows(*given)[:, :2])),
     "groups": ({"metric": "minkowski", "metric_params": {"p": 3}, "embedding": RIVA(3)}, rows),

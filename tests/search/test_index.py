@@ -239,6 +239,20 @@ def test_other_metrics_at_size_whether_or_not_their_bound_pays(metric, params, n
     check(index, X[:20], D[:20], D[20:], slack=1e-12)
 
 
+def test_tanimoto_aitchison_and_gower(rng):
+    X = rng.poisson(2, (90, 8)) + 1.0
+    logs = np.log(X) - np.log(X).mean(axis=1, keepdims=True)
+    ranges = np.ptp(X[5:], axis=0)
+    tables = {
+        "tanimoto": 1
+        - np.minimum(X[:, None], X).sum(axis=2) / np.maximum(X[:, None], X).sum(axis=2),
+        "aitchison": cdist(logs, logs),
+        "gower": cdist(X / ranges, X / ranges, "cityblock") / 8,
+    }
+    for metric, D in tables.items():
+        check(SimilarityIndex(metric=metric).fit(X[5:]), X[:5], D[:5, 5:], D[5:, 5:], slack=1e-14)
+
+
 def test_precomputed_sparse_cosine_and_library_metrics(rng):
     X = rng.random((90, 8))
     for metric, wrap in (

@@ -17,7 +17,8 @@ from .._runtime.threads import using_threads
 from .._runtime.types import Seed
 from .._spaces.base import Space
 from .._spaces.blocked import is_dask
-from .._spaces.factory import fit_space, is_pairwise, open_space
+from .._spaces.factory import fit_space, is_pairwise, make_spec, open_space
+from .._spaces.registry import learns_from_rows, lookup
 from .engine import Engine, join_objects
 from .plans import plan_automatically, plan_by_embedding
 from .queries import MODES, NeighbourQueries, sparse_graph
@@ -200,25 +201,27 @@ class SimilarityIndex(NeighbourQueries):
             self.n_samples_fit_ = self._n_features_out = self._engine.n_objects
         return self
 
-    def _learnt_params(self) -> set[str]:
-        """Return the names of the metric's parameters that were estimated from the objects."""
-        given = {name for name, value in (self.metric_params or {}).items() if value is not None}
-        return (self._spec["params"].keys() & {"V", "VI", "c_max"}) - given
+    def _given_params(self) -> dict[str, Any]:
+        """Return the metric's parameters, without those that it learnt from the objects."""
+        from_user = self.metric_params or {}
+        learnt = [
+            name for name in lookup(self._spec["metric"]).learnt if from_user.get(name) is None
+        ]
+        return {name: value for name, value in self._spec["params"].items() if name not in learnt}
 
     def _refit(self, objects: Any) -> None:
-        """Index the objects afresh, estimating again what the metric learns from them."""
-        learnt = self._learnt_params()
-        params = {key: value for key, value in self._spec["params"].items() if key not in learnt}
-        columns = self._spec["columns"]
-        self._spec = {**self._spec, "params": params}
-        fit_space(objects, self._spec)
-        self._spec["columns"] = columns  # The stored objects have lost their labels.
+        """Index the objects afresh, learning again whatever the metric learns from them."""
+        spec = make_spec(self._spec["metric"], self._given_params())
+        fit_space(objects, spec)
+        spec["columns"] = self._spec["columns"]  # The stored objects have lost their labels.
+        self._spec = spec
         self._build(objects, make_rng(self.random_state))
 
     def _grow(self, X: Any) -> None:
         batch = self._new_space(X)
         batch.check()
-        metric_may_change = self._learnt_params() or self._spec.get("all_equal")
+        is_learnt = learns_from_rows(self._spec["metric"], self.metric_params)
+        metric_may_change = is_learnt or self._spec.get("all_equal")
         if metric_may_change or self._engine.needs_new_plan(batch.n):
             self._refit(join_objects(self._engine.all_objects(), batch.as_input()))
         else:
