@@ -1,7 +1,7 @@
 """Kamada and Kawai's energy (1989): every pair's error counts relative to its distance."""
 
 from .._runtime.lanes import Vector, maximum
-from .sammon import Sammon
+from .sammon import Sammon, unless_zero
 
 
 class KamadaKawai(Sammon):
@@ -12,4 +12,4 @@ class KamadaKawai(Sammon):
 
     def stiffness(self, D: Vector, w: Vector) -> Vector:
         floored = maximum(D, self.floor)
-        return w / (floored * floored)
+        return unless_zero(D, w / (floored * floored), w)
