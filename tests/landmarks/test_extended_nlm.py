@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from fastmap import ExtendedNLM, SammonNLM, metrics
+from fastmap._landmarks.interpolation import interpolate
 from tests import data, naive
 
 
@@ -38,6 +39,20 @@ def test_the_formulas_of_section_5(k, wrap):
     assert_allclose(model.score_samples(wrap(new)), np.diag(np.corrcoef(new, back), 9))
 
 
+@pytest.mark.parametrize("n_landmarks", [1, 16, 37])
+@pytest.mark.parametrize("sigma", [1e-320, 1e-3, 0.7, 1e9, np.inf])
+def test_the_kernel_interpolates_as_numpy_does(n_landmarks, sigma, rng):
+    D = rng.random((6, n_landmarks)) * [[0], [1], [1], [1e3], [1e200], [np.inf]]
+    places = rng.normal(size=(n_landmarks, 3))
+    expected = interpolate(D, places, sigma, compiled=False)
+    assert_allclose(interpolate(D, places, sigma, compiled=True), expected, rtol=1e-11)
+
+
+def test_auto_landmarks_are_the_default_number():
+    model = ExtendedNLM(n_landmarks="auto", random_state=0).fit(naive.cloud(600))
+    assert len(model.landmark_indices_) == ExtendedNLM().n_landmarks
+
+
 def test_extreme_sigmas_and_distant_objects():
     X, new = naive.cloud(), naive.cloud(9, seed=1)
     for sigma in 1e-6, 1e-300:
@@ -65,7 +80,7 @@ def test_auto_sigma_is_best_by_leave_one_out():
 def test_an_object_costs_one_distance_a_landmark(landmarks, refine):
     X, metric = naive.cloud(400), naive.Counted()
     model = ExtendedNLM(metric=metric, n_landmarks=20, landmarks=landmarks, refine=refine).fit(X)
-    assert metric.calls <= 400 * 20
+    assert metric.calls <= 400 * 20 + 1  # One call checks that it is no similarity.
     metric.calls = 0
     assert_allclose(model.transform(X), model.embedding_, atol=1e-9)
     assert metric.calls == 400 * 20
@@ -108,6 +123,8 @@ def test_bad_landmarks(rows, message):
 def test_only_vectors_can_be_interpolated_back():
     for model in (
         ExtendedNLM(metric="precomputed"),
+        ExtendedNLM(metric="gower"),
+        ExtendedNLM(metric="hamming").fit([["a", "b"], ["a", "c"]]),
         ExtendedNLM(metric=naive.edit_distance).fit(["a", "b"]),
     ):
         assert not hasattr(model, "score_samples")

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from fastmap import KMeansRelativeMDS, StressMDS, metrics
-from fastmap._landmarks.batches import make_batches
+from fastmap._landmarks.batches import make_batches, stack_batches
+from fastmap._losses import LOSSES
 from tests import data, naive
 
 
@@ -56,6 +57,32 @@ def test_batches_cover_every_object_across_or_within_clusters(rng):
         assert_array_equal(np.sort(np.concatenate(batches)), np.arange(100))
     assert {tuple(np.bincount(labels[batch])) for batch in across} == {(6, 3, 1)}
     assert {(len(batch), len(set(labels[batch]))) for batch in within} == {(10, 1)}
+
+
+def test_stacks_hold_each_batch_once():
+    batches = np.split(np.arange(23), [3, 6, 7, 10, 13, 22])
+    stacks = stack_batches(batches, most_objects=7)
+    assert sorted(stack.shape for stack in stacks) == [(1, 9), (2, 1), (2, 3), (2, 3)]
+    unstacked = sorted(batch.tolist() for stack in stacks for batch in stack)
+    assert unstacked == [batch.tolist() for batch in batches]
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_every_loss_comes_near_its_full_map(loss):
+    X = naive.cloud(250)
+    model = KMeansRelativeMDS(loss=loss, n_basis=80, random_state=0).fit(X)
+    assert model.stress_ == pytest.approx(-model.score(X))
+    assert model.stress_ < 1.2 * StressMDS(loss=loss, random_state=0).fit(X).stress_
+
+
+@pytest.mark.parametrize(("basis", "n_runs"), [("k-means", 1), ("random", 10)])
+def test_auto_runs_as_often_as_kmeans_does(basis, n_runs):
+    X = naive.cloud(40)
+    auto, counted = (
+        KMeansRelativeMDS(n_basis=4, basis=basis, n_init=n_init, random_state=0).fit_transform(X)
+        for n_init in ("auto", n_runs)
+    )
+    assert_array_equal(auto, counted)
 
 
 def test_costly_distances_grow_linearly():

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.rounding import TIE, ceil_div
+from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
 from .._spaces.base import Items, Space, count_items, positions_by_value
 
 _MAX_KEPT_BYTES = 2**28  # So much memory may hold costly distances for the second pass.
 _DROPPED_BITS = 29  # Without so many, float64's mantissa is as long as float32's.
+_MIN_CHUNKS = 32  # So many threads can then have one each.
+_CHUNK_RANGE = 4  # A chunk may be so many times shorter or longer than a block of distances.
 
 
 def _hash_factors(count: int) -> Array:
@@ -37,6 +40,8 @@ class Assignment(NamedTuple):
 
     labels: Array
     """The nearest basis object, of shape (n_objects,)."""
+    is_at_zero: Array
+    """Whether the distance to that is zero."""
     hashes: Array
     """The `row_hashes` of the distances to the basis."""
     distances: Array | None
@@ -48,6 +53,7 @@ def assign(space: Space, basis: Items) -> Assignment:
     n_basis = count_items(basis)
     distances_of = space.distances_to(basis)
     labels = np.empty(space.n, np.int32)
+    is_at_zero = np.empty(space.n, bool)
     hashes = np.empty(space.n, np.uint64)
     distances = None
     if not space.cost.is_cheap and 8 * space.n * n_basis <= _MAX_KEPT_BYTES:
@@ -55,15 +61,31 @@ def assign(space: Space, basis: Items) -> Assignment:
 
     def assign_chunk(rows: slice) -> None:
         D = distances_of(rows)
+        least = D.min(axis=1)
+        is_at_zero[rows] = least <= space.resolution
         # The first of the nearest wins, so that rounding does not break a tie.
-        is_nearest = D.min(axis=1, keepdims=True) * (1 + TIE) >= D
+        is_nearest = least[:, None] * (1 + TIE) >= D
         labels[rows] = is_nearest.argmax(axis=1)
         hashes[rows] = row_hashes(D)
         if distances is not None:
             distances[rows] = D
 
     space.map(assign_chunk, width=2 * n_basis)  # Hashing copies the block.
-    return Assignment(labels, hashes, distances)
+    return Assignment(labels, is_at_zero, hashes, distances)
+
+
+def cluster_sizes(assignment: Assignment, n_basis: int, basis_rows: Array | None) -> Array:
+    """Return how many objects each basis object stands for, and at least 1.
+
+    Without the triangle inequality, one object can be at distance zero from many that are
+    unlike it. So if the basis is some of the objects, ``basis_rows``, a zero counts only
+    between objects that also agree in their other distances.
+    """
+    labels = assignment.labels
+    if basis_rows is not None:
+        is_duplicate = assignment.hashes == assignment.hashes[basis_rows][labels]
+        labels = labels[is_duplicate | ~assignment.is_at_zero]
+    return np.maximum(np.bincount(labels, minlength=n_basis), 1.0)
 
 
 def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generator) -> list[Array]:
@@ -80,3 +102,25 @@ def make_batches(labels: Array, size: int, batching: str, rng: np.random.Generat
     by_cluster = np.concatenate(clusters)
     n_batches = ceil_div(len(labels), size)
     return [by_cluster[first::n_batches] for first in range(n_batches)]
+
+
+def objects_per_chunk(space: Space, n_anchors: int) -> int:
+    """Return how many objects to place in one call.
+
+    Long chunks hide Python's overhead, which threads cannot share, but each thread needs one.
+    """
+    per_block = space.cost.block // n_anchors
+    longest = per_block * _CHUNK_RANGE if space.cost.is_cheap else per_block
+    return max(1, int(np.clip(space.n // _MIN_CHUNKS, per_block // _CHUNK_RANGE, longest)))
+
+
+def stack_batches(batches: list[Array], most_objects: int) -> list[Array]:
+    """Put batches of one size together, in arrays of shape (n_batches, batch_size).
+
+    An array has at most ``most_objects``, unless it is a single batch.
+    """
+    stacks = []
+    for positions in positions_by_value(np.array([len(batch) for batch in batches])):
+        alike = np.stack([batches[position] for position in positions])
+        stacks += [alike[part] for part in chunk_slices(len(alike), most_objects // alike.shape[1])]
+    return stacks

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.types import Array
-from .carlotto import weighted_means
+from .interpolation import weighted_means
 
 _MIN_VARIATION = 1e-14  # A row that varies by less, relative to its size, varies by rounding alone.
 

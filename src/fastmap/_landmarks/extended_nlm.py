@@ -8,7 +8,13 @@ from scipy.spatial.distance import squareform
 from sklearn.utils.metaestimators import available_if
 
 from .._losses.sammon import Sammon
-from .._runtime.arguments import check_choice, check_count, check_positive, check_switch, make_rng
+from .._runtime.arguments import (
+    check_choice,
+    check_count_or_auto,
+    check_positive,
+    check_switch,
+    make_rng,
+)
 from .._runtime.memory import check_fits
 from .._runtime.progress import progress
 from .._runtime.sampling import uniform_sample
@@ -17,12 +23,14 @@ from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.cost import BLOCK
-from .carlotto import KnownDistances, extend, weighted_means, weights_on_map
+from .carlotto import KnownDistances, extend, weights_on_map
 from .correlation import correlations
+from .interpolation import weighted_means
 from .model import SubsetModel
 from .selection import Landmarks, spread_landmarks
 from .width import leave_one_out_sigma
 
+_AUTO_LANDMARKS = 500  # Their map takes a few hundredths of a second.
 _MAX_POOL_DISTANCES = 2**24  # Choosing the landmarks from a pool may take so many distances.
 _MIN_CANDIDATES = 2  # For each landmark. With fewer, k-means++ would have no choice.
 _MAX_CANDIDATES = 8  # So many already show k-means++ where the objects are sparse.
@@ -31,10 +39,12 @@ _MAX_CANDIDATES = 8  # So many already show k-means++ where the objects are spar
 def _has_vectors(model: "ExtendedNLM") -> bool:
     """Make a method available only if the objects are, or may turn out to be, vectors."""
     metric = model._spec["metric"] if hasattr(model, "_spec") else model.metric
-    has_vectors = metric not in ("precomputed", "levenshtein", "dtw", "surrogate")
+    has_vectors = metric not in ("precomputed", "levenshtein", "dtw", "surrogate", "gower")
     if has_vectors and hasattr(model, "_anchors"):
         items = model._anchors["items"]
-        has_vectors = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
+        is_numeric = getattr(items, "ndim", 0) == 2 and items.dtype.kind in "fiub"
+        # The mean of the codes of some categories would stand for nothing.
+        has_vectors = is_numeric and "encoding" not in model._spec
     if not has_vectors:
         raise AttributeError("Back-interpolation needs objects that are vectors of numbers.")
     return True
@@ -63,8 +73,8 @@ class ExtendedNLM(SubsetModel):
         - A function of two objects, or an object with a ``pairwise(A, B)`` method.
     metric_params : dict, default=None
         Keyword arguments for the metric.
-    n_landmarks : int, default=500
-        The most landmarks that a strategy picks.
+    n_landmarks : int or "auto", default=500
+        The most landmarks that a strategy picks. ``"auto"`` is the default number.
     landmarks : {"k-means++", "random"} or array-like of int, default="k-means++"
         A strategy, or the rows of your own landmarks. ``"k-means++"`` spreads them
         over a sample, and weighs each by the objects nearest to it.
@@ -129,7 +139,7 @@ class ExtendedNLM(SubsetModel):
         *,
         metric: Any = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        n_landmarks: int = 500,
+        n_landmarks: int | str = 500,
         landmarks: Any = "k-means++",
         sigma: str | float = "auto",
         refine: bool = False,
@@ -153,7 +163,7 @@ class ExtendedNLM(SubsetModel):
         self.verbose = verbose
 
     def _check_params(self) -> None:
-        check_count("n_landmarks", self.n_landmarks)
+        check_count_or_auto("n_landmarks", self.n_landmarks)
         check_switch("refine", self.refine)
         if isinstance(self.landmarks, str):
             check_choice("landmarks", self.landmarks, ("random", "k-means++"))
@@ -163,11 +173,14 @@ class ExtendedNLM(SubsetModel):
             check_positive("sigma", self.sigma)
         self._check_stopping_params()
 
+    def _count_landmarks(self) -> int:
+        return _AUTO_LANDMARKS if isinstance(self.n_landmarks, str) else int(self.n_landmarks)
+
     def _draw_pool(self, n_objects: int, rng: np.random.Generator) -> Array:
         """Return the rows from which the landmarks are chosen."""
         if not isinstance(self.landmarks, str):
             return self._read_rows("landmarks", self.landmarks, n_objects)
-        n_landmarks = int(self.n_landmarks)
+        n_landmarks = self._count_landmarks()
         self._check_subset_size("n_landmarks", min(n_objects, n_landmarks))
         if self.landmarks == "random":
             return uniform_sample(n_objects, n_landmarks, rng)
@@ -179,8 +192,8 @@ class ExtendedNLM(SubsetModel):
         self, pool: Space, pool_rows: Array, rng: np.random.Generator
     ) -> KnownDistances | None:
         """Choose and map the landmarks, and fix σ. Return the pool's distances, if costly."""
-        if isinstance(self.landmarks, str) and pool.n > self.n_landmarks:
-            landmarks = spread_landmarks(pool, self.n_landmarks, rng)
+        if isinstance(self.landmarks, str) and pool.n > self._count_landmarks():
+            landmarks = spread_landmarks(pool, self._count_landmarks(), rng)
         else:
             landmarks = Landmarks(np.arange(pool.n), pool)
         items = pool.items(landmarks.rows)

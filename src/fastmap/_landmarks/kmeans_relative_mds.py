@@ -7,23 +7,26 @@ import numpy as np
 
 from .._losses import LOSSES
 from .._losses.measures import fitted_stress
-from .._runtime.arguments import check_choice, check_count, make_rng
+from .._runtime.arguments import check_choice, check_count, check_count_or_auto, make_rng
 from .._runtime.progress import progress
 from .._runtime.rounding import TIE
 from .._runtime.sampling import uniform_sample
+from .._runtime.small import is_small
 from .._runtime.types import Array, Seed
 from .._spaces.base import Space
 from .._spaces.blocked import Blocks, is_dask
 from .._spaces.rows.dense import DenseSpace
-from .batches import assign
+from .batches import assign, cluster_sizes
+from .kmeans import kmeans_centres
 from .model import SubsetModel
 from .naud import add_in_batches, add_singly
-from .selection import centres, medoids
+from .selection import medoids
 
 _ROWS_PER_CENTRE = 25  # k-means runs on a sample with so many rows for each centre.
 _OBJECTS_PER_MEDOID = 8  # Medoids come from a smaller one, since their distances may be costly.
 _DASK_ROWS_PER_CENTRE = 50  # So many rows of a Dask array are fetched, and mapped in batches.
 _MIN_SAMPLED_BASIS = 200  # A smaller basis gets the sample of this one, to hold the outliers.
+_AUTO_RANDOM_RUNS = 10  # Random bases differ widely, so the best of several is worth its time.
 
 
 class KMeansRelativeMDS(SubsetModel):
@@ -58,13 +61,15 @@ class KMeansRelativeMDS(SubsetModel):
     basis : {"k-means", "random"} or array of int, default="k-means"
         How to choose the basis, or the training rows that it is. With those,
         ``n_basis`` is ignored.
-    n_init : int, default=1
-        The number of whole runs, of which that with the lowest stress is kept.
+    n_init : int or "auto", default=1
+        The number of whole runs, of which that with the lowest stress is kept. As in
+        scikit-learn's ``KMeans``, ``"auto"`` is ten for ``basis="random"``, and otherwise one.
     batching : {"inter_cluster", "intra_cluster", "single"}, default="inter_cluster"
         Whether a batch is drawn across the clusters, from one cluster, or is one object.
         The nodes of a graph are always added singly.
-    loss : {"stress", "sstress"}, default="stress"
-        The paper's experiments use ``"sstress"``, which compares squared distances.
+    loss : {"stress", "sstress", "sammon", "kamada_kawai"}, default="stress"
+        As for `StressMDS`. The paper's experiments use ``"sstress"``, which compares
+        squared distances.
     max_iter : int, default=1000
         The most steps over all pairs of the basis, in the descent from one start.
         Preparing the start is not counted, and nor is placing the other objects.
@@ -90,7 +95,7 @@ class KMeansRelativeMDS(SubsetModel):
     labels_ : ndarray of shape (n_objects,)
         Each training object's nearest basis object.
     stress_ : float
-        `fastmap.metrics.stress` of ``embedding_``, or `sstress` for that loss.
+        `fastmap.metrics.stress` of ``embedding_``, or the measure of another ``loss``.
     stress_is_estimate_ : bool
         Whether ``stress_`` comes from a sample of the pairs.
     n_iter_ : int
@@ -130,7 +135,7 @@ class KMeansRelativeMDS(SubsetModel):
         metric_params: dict[str, Any] | None = None,
         n_basis: int = 200,
         basis: Any = "k-means",
-        n_init: int = 1,
+        n_init: int | str = 1,
         batching: str = "inter_cluster",
         loss: str = "stress",
         max_iter: int = 1000,
@@ -155,9 +160,9 @@ class KMeansRelativeMDS(SubsetModel):
 
     def _check_params(self) -> None:
         check_count("n_basis", self.n_basis)
-        check_count("n_init", self.n_init)
+        check_count_or_auto("n_init", self.n_init)
         check_choice("batching", self.batching, ("inter_cluster", "intra_cluster", "single"))
-        check_choice("loss", self.loss, ("stress", "sstress"))
+        check_choice("loss", self.loss, LOSSES)
         self._check_stopping_params()
 
     def _fit(self, X: Any, **_: Any) -> None:
@@ -210,8 +215,9 @@ class KMeansRelativeMDS(SubsetModel):
         elif space.vectors.are_euclidean:
             sample_size = _ROWS_PER_CENTRE * max(self.n_basis, _MIN_SAMPLED_BASIS)
             rows = uniform_sample(space.n, sample_size, rng)
-            self.cluster_centers_ = centres(space.take(rows), self.n_basis, rng)
-            return DenseSpace(self.cluster_centers_)
+            self.cluster_centers_ = kmeans_centres(space.take(rows), self.n_basis, rng)
+            centres = DenseSpace(self.cluster_centers_)
+            return centres.uncompiled() if is_small(centres.n) else centres
         else:
             rows = uniform_sample(space.n, _OBJECTS_PER_MEDOID * self.n_basis, rng)
             self.medoid_indices_ = rows[medoids(space.take(rows), self.n_basis, rng)]
@@ -222,8 +228,8 @@ class KMeansRelativeMDS(SubsetModel):
         basis = self._choose_basis(space, given_basis, rng)
         items = basis.items(slice(None))
         assignment = assign(space, items)
-        cluster_sizes = np.maximum(np.bincount(assignment.labels, minlength=basis.n), 1.0)
-        _, layout = self._map_subset(basis, items, cluster_sizes, rng)
+        mass = cluster_sizes(assignment, basis.n, self.medoid_indices_)
+        _, layout = self._map_subset(basis, items, mass, rng)
         with progress(self.verbose, "KMeansRelativeMDS", space.n, "object") as on_progress:
             self.embedding_, self._record = add_in_batches(
                 space, self._anchors, assignment, self.batching, rng, on_progress
@@ -237,12 +243,18 @@ class KMeansRelativeMDS(SubsetModel):
         """Return the stress of Y, and whether it is an estimate."""
         return fitted_stress(space, Y, LOSSES[self._loss](), None, rng)
 
+    def _count_runs(self) -> int:
+        if not isinstance(self.n_init, str):
+            return int(self.n_init)
+        is_random = isinstance(self.basis, str) and self.basis == "random"
+        return _AUTO_RANDOM_RUNS if is_random else 1
+
     def _keep_best_run(
         self, space: Space, given_basis: Array | None, rng: np.random.Generator
     ) -> None:
         """Run ``n_init`` times, and keep the attributes of the run with the lowest stress."""
         best_attributes: dict[str, Any] = {}
-        for run in range(self.n_init):
+        for run in range(self._count_runs()):
             self._run_once(space, given_basis, rng)
             if run == 0:
                 pairs_rng = copy.deepcopy(rng)  # Every run is measured on the same pairs.

@@ -9,10 +9,12 @@ from .._losses import LOSSES
 from .._mds.estimators.base import warn_unless_converged
 from .._mds.fit import Layout, fit_layout
 from .._mds.placement.anchors import Anchors, remoteness
+from .._mds.placement.identity import record_witnesses
 from .._mds.plan import plan_subset
 from .._mds.settings import Settings
 from .._runtime.arguments import check_count, check_real
 from .._runtime.memory import check_fits
+from .._runtime.small import is_small
 from .._runtime.types import Array, Seed
 from .._spaces.base import Items, Space
 from .._spaces.blocked import Blocks
@@ -59,6 +61,10 @@ class SubsetModel(Embedder):
         self._check_subset_size(name, len(rows))
         return rows.astype(np.intp)
 
+    def _fit_space(self, X: Any, check: bool = True) -> Space:
+        space = super()._fit_space(X, check)
+        return space.uncompiled() if is_small(space.n) else space
+
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:
         """Check the Dask array X, and return the space of some of its rows."""
         sample = fit_blocks(blocks, self._new_spec(), rows)
@@ -73,6 +79,8 @@ class SubsetModel(Embedder):
         ``items`` are its objects, and ``mass`` says how many objects each stands for.
         """
         table = as_table(subset)
+        if is_small(table.n):
+            table = table.uncompiled()
         settings = Settings(
             self._n_features_out,
             LOSSES[self._loss](),
@@ -80,12 +88,15 @@ class SubsetModel(Embedder):
             tol=float(self.tol),
         )
         layout = fit_layout(table, plan_subset(table, settings), rng, mass=mass)
+        rows = np.arange(table.n)
+        unit = layout.anchors["unit"]
         self._anchors: Anchors = {
             **layout.anchors,
             "items": items,
             "places": layout.Y,
             "mass": np.ones(table.n) if mass is None else mass,
-            "remoteness": remoteness(table, np.arange(table.n), layout.anchors["unit"]),
+            "remoteness": remoteness(table, rows, unit),
+            "witnesses": record_witnesses(table, rows, layout.Y, unit),
         }
         self.n_iter_ = layout.n_iter
         warn_unless_converged(self, layout)

@@ -13,11 +13,11 @@ import numpy as np
 from .._mds.placement.anchors import Anchors, Placer
 from .._runtime.overflow import finite_coordinates
 from .._runtime.progress import ProgressCallback
-from .._runtime.rounding import ceil_div
-from .._runtime.threads import map_chunks
+from .._runtime.small import is_small
+from .._runtime.threads import chunk_slices, map_chunks
 from .._runtime.types import Array
 from .._spaces.base import Space, rescale
-from .batches import Assignment, make_batches, row_hashes
+from .batches import Assignment, make_batches, objects_per_chunk, row_hashes, stack_batches
 
 
 class Record(TypedDict):
@@ -42,40 +42,45 @@ def add_in_batches(
     # Objects that the basis cannot tell apart move as one.
     hashes, first, inverse = np.unique(assignment.hashes, return_index=True, return_inverse=True)
     distinct = np.sort(first)
-    # In a graph, the distances within batches would take a search from every node.
-    one_by_one = batching == "single" or space.cost.by_source
-    if one_by_one:
-        batches = np.array_split(distinct, ceil_div(len(distinct) * n_basis, space.cost.block))
-    else:
-        positions = make_batches(assignment.labels[distinct], n_basis, batching, rng)
-        batches = [distinct[batch] for batch in positions]
-
-    dtype = np.float32 if basis["float32_suffices"] else np.float64
-    placer = Placer(basis, dtype)
-    distances_of = space.distances_to(basis["items"], placer.unit, dtype)
+    float_type = np.float32 if basis["float32_suffices"] else np.float64
+    placer = Placer(basis, float_type, space.n)
+    if not placer.is_compiled:
+        space = space.uncompiled()
+    distances_of = space.distances_to(basis["items"], placer.unit, placer.dtype)
     places = np.empty((len(hashes), n_components), space.dtype)
 
-    def add_batch(batch: Array) -> None:
+    def add_batches(batches: Array) -> None:
+        rows = batches.ravel()
         if assignment.distances is None:
-            to_basis = distances_of(batch)
+            to_basis = distances_of(rows)
         else:
-            to_basis = rescale(assignment.distances[batch], placer.unit, dtype)
+            to_basis = rescale(assignment.distances[rows], placer.unit, placer.dtype)
         within = None
-        if not one_by_one and len(batch) > 1:
-            within = space.squares(batch[None], placer.unit, dtype)
+        if batches.shape[1] > 1:
+            within = space.squares(batches, placer.unit, placer.dtype)
         Y = placer.place(to_basis, within=within)
-        places[inverse[batch]] = finite_coordinates(Y, space.dtype)
-        on_progress(len(batch))
+        places[inverse[rows]] = finite_coordinates(Y, space.dtype)
+        on_progress(len(rows))
 
+    chunk_size = objects_per_chunk(space, n_basis)
+    # In a graph, the distances within batches would take a search from every node.
+    if batching == "single" or space.cost.by_source:
+        chunks = [distinct[part, None] for part in chunk_slices(len(distinct), chunk_size)]
+    else:
+        positions = make_batches(assignment.labels[distinct], n_basis, batching, rng)
+        chunks = stack_batches([distinct[batch] for batch in positions], chunk_size)
     on_progress(space.n - len(distinct))
-    map_chunks(add_batch, [batch for batch in batches if len(batch)], space.threaded)
+    map_chunks(add_batches, chunks, space.threaded)
     return places[inverse], {"prints": hashes, "places": places}
 
 
 def add_singly(space: Space, basis: Anchors, record: Record) -> Array:
     """Eq. 3 for batches of one. An object that was fitted goes back to its fitted place."""
     n_basis, n_components = basis["places"].shape
-    placer = Placer(basis, np.float64)
+    placer = Placer(basis, np.float64, space.n)
+    # The hashes are surest to match if the distances come from where the fit's did.
+    if is_small(len(record["prints"])) and not placer.is_compiled:
+        space = space.uncompiled()
     distances_of = space.distances_to(basis["items"])
     fitted_hashes = record["prints"]
     embedding = np.empty((space.n, n_components), space.dtype)
@@ -89,5 +94,5 @@ def add_singly(space: Space, basis: Anchors, record: Record) -> Array:
         Y[is_new] = placer.place(D[is_new] / placer.unit)
         embedding[rows] = finite_coordinates(Y, space.dtype)
 
-    space.map(add_chunk, width=2 * n_basis)  # Hashing copies the block.
+    map_chunks(add_chunk, chunk_slices(space.n, objects_per_chunk(space, n_basis)), space.threaded)
     return embedding

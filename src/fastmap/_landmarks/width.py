@@ -4,8 +4,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._runtime.rounding import argmin_with_ties, ceil_div
+from .._runtime.small import is_small
+from .._runtime.threads import map_chunks
 from .._runtime.types import Array
-from .carlotto import excess_squares, gaussian_in_place
+from .interpolation import interpolate
 
 _MAX_LEFT_OUT = 512  # A width is judged on at most so many landmarks, which keeps the cost linear.
 _LOG_WIDTHS = np.linspace(np.log(1 / 16), np.log(2), 8)
@@ -13,7 +15,6 @@ _LOG_WIDTHS = np.linspace(np.log(1 / 16), np.log(2), 8)
 map shrinks to its middle, which leave-one-out would favour when there are only a few."""
 _LOG_TOLERANCE = 0.02  # The error is flat within 2% of its best width.
 _FLAT_ERRORS = 1e-7  # Errors that differ by a smaller share say nothing about the width.
-_MAX_EXPONENT = 600  # The exponential overflows float64 at 709.
 
 
 def leave_one_out_sigma(D: Array, places: Array, duplicate_radius: float) -> float:
@@ -30,20 +31,16 @@ def leave_one_out_sigma(D: Array, places: Array, duplicate_radius: float) -> flo
         return unit if unit > 0 else 1.0
     left_out = left_out[has_others]
     to_others = np.where(is_other[has_others], D[left_out] / unit, np.inf)
-    excess = excess_squares(to_others, sigma=1.0)
     places = places / unit
-    # With a column of ones, one product gives the weighted sums and the sums of the weights.
-    places_and_ones = np.column_stack([places, np.ones(len(places))])
+    compiled = not is_small(len(places))
 
     def squared_error(log_sigma: float) -> float:
-        inverse_variance = np.exp(min(-2 * log_sigma, _MAX_EXPONENT))
-        sums = gaussian_in_place(excess * inverse_variance) @ places_and_ones
-        predicted = sums[:, :-1] / sums[:, -1:]
+        predicted = interpolate(to_others, places, np.exp(log_sigma), compiled)
         return float(((predicted - places[left_out]) ** 2).sum())
 
     usual_gap = float(np.median(to_others.min(axis=1)))
     grid = np.log(usual_gap) + _LOG_WIDTHS
-    errors = np.array([squared_error(log_sigma) for log_sigma in grid])
+    errors = np.array(map_chunks(squared_error, grid.tolist()))
     if np.ptp(errors) <= _FLAT_ERRORS * errors.max():
         return usual_gap * unit / 2
     best = argmin_with_ties(errors)
