@@ -21,6 +21,7 @@ from .tools import (
     duration,
     embeddings,
     fingerprints,
+    in_turns,
     installed,
     label,
     mnist,
@@ -141,8 +142,14 @@ def nearest(D, k):
     return np.sort(np.take_along_axis(D, np.argpartition(D, k - 1, axis=1)[:, :k], 1), axis=1)
 
 
-def fingerprint_case():
-    X, queries = held_out(fingerprints(), 491)
+def dense_fingerprints():
+    """Return bits of which a third are set, as in path fingerprints."""
+    rng = np.random.default_rng(0)
+    return rng.random((4991, 2048)) < rng.uniform(0.2, 0.5, (4991, 1))
+
+
+def fingerprint_case(make=fingerprints):
+    X, queries = held_out(make(), 491)
     rows = X.astype(np.float32)
     sizes = rows.sum(axis=1)
 
@@ -213,6 +220,7 @@ def walk_case():
 ALIASES = "l1", "l2", "manhattan", "infinity", "matching", "sokalmichener"
 SCANS = {
     "NCI fingerprints, `jaccard`, 491 queries": fingerprint_case,
+    "fingerprints with many bits set, 491 queries": lambda: fingerprint_case(dense_fingerprints),
     "10,000 TF-IDF documents, `cosine`, 500 queries": document_case,
     "104,334 words, `levenshtein`, 200 queries": word_case,
     "50,000 x 384 embeddings, 500 queries": lambda: flat_case(embeddings(50_500, 384)),
@@ -243,6 +251,112 @@ def test_against_a_plain_scan(name, headline, report):
             "speed-up": ours.faster_than(peer),
         },
     )
+
+
+def one_a_call(search, queries):
+    return lambda: [search(query) for query in queries]
+
+
+def report_one_a_call(report, job, n_queries, ours, peers):
+    row = {"job": job, "a call": f"{1e6 * ours.seconds / n_queries:,.0f} µs"}
+    for name, peer in peers.items():
+        speed_up = SKIPPED if peer is None else ours.faster_than(peer)
+        report("one a call", {**row, "peer": name, "speed-up": speed_up})
+
+
+def fpsim2_calls(X, queries):
+    """Return calls of FPSim2's compiled core, since its engine reads only molecules from a file."""
+    from FPSim2.FPSim2lib import GenericSearch
+
+    def records(bits):
+        words = np.packbits(bits, axis=1).view(np.uint64)
+        rows = np.arange(len(bits), dtype=np.uint64)
+        return np.column_stack([rows, words, bits.sum(axis=1, dtype=np.uint64)])
+
+    database = records(X)
+    threshold, k, tanimoto = 0.0, 10, 0
+    return one_a_call(
+        lambda query: (
+            1 - GenericSearch(query, database, threshold, k, tanimoto, 0, len(X))["coeff"]
+        ),
+        records(queries),
+    )
+
+
+@pytest.mark.parametrize("make", [fingerprints, dense_fingerprints])
+def test_one_fingerprint_a_call(make, report):
+    X, queries = held_out(make(), 200)
+    index = SimilarityIndex(metric="jaccard").fit(X)
+    packed, packed_queries = (np.packbits(bits, axis=1).view(np.uint64) for bits in (X, queries))
+    sizes = X.sum(axis=1)
+
+    def scan(query):
+        shared = np.bitwise_count(packed & query).sum(axis=1)
+        distances = 1 - shared / (sizes + np.bitwise_count(query).sum() - shared)
+        return np.sort(distances[np.argpartition(distances, 9)[:10]])
+
+    calls = [
+        one_a_call(lambda query: index.kneighbors(query, 10)[0][0], queries[:, None]),
+        one_a_call(scan, packed_queries),
+    ]
+    if installed("FPSim2"):
+        calls.append(fpsim2_calls(X, queries))
+    ours, plain, *best = in_turns(*calls)
+    for peer in plain, *best:
+        assert_allclose(ours.result, peer.result, atol=1e-6)
+    peers = {"NumPy on packed words": plain, "FPSim2's core": best[0] if best else None}
+    job = f"ten nearest of {len(X):,} fingerprints, {X.mean():.0%} of the bits set"
+    report_one_a_call(report, job, len(queries), ours, peers)
+
+
+def test_one_word_a_call(report):
+    from rapidfuzz import distance, process
+
+    known, rng = words(), np.random.default_rng(0)
+    queries = [word[:2] + "e" + word[3:] for word in map(str, rng.choice(known, 50))]
+    index = SimilarityIndex(metric="levenshtein").fit(known)
+    scorer = distance.Levenshtein.distance
+    nearest_calls = [
+        one_a_call(lambda query: index.kneighbors([query], 1)[0].item(), queries),
+        one_a_call(lambda query: process.extractOne(query, known, scorer=scorer)[1], queries),
+    ]
+    radius_calls = [
+        one_a_call(lambda query: len(index.radius_neighbors([query], 2, False)[0]), queries),
+        one_a_call(
+            lambda query: len(
+                process.extract(query, known, scorer=scorer, score_cutoff=2, limit=None)
+            ),
+            queries,
+        ),
+    ]
+    if installed("symspellpy"):  # It cannot look beyond the radius that it was built for.
+        from symspellpy import SymSpell, Verbosity
+        from symspellpy.editdistance import DistanceAlgorithm, EditDistance
+
+        speller = SymSpell(2, distance_comparer=EditDistance(DistanceAlgorithm.LEVENSHTEIN))
+        for word in known:
+            speller.create_dictionary_entry(word, 1)
+        nearest_calls.append(
+            one_a_call(lambda query: speller.lookup(query, Verbosity.TOP)[0].distance, queries)
+        )
+        radius_calls.append(
+            one_a_call(lambda query: len(speller.lookup(query, Verbosity.ALL)), queries)
+        )
+    for job, calls in ("the nearest", nearest_calls), ("all within 2", radius_calls):
+        ours, plain, *best = in_turns(*calls, rounds=3)
+        for peer in plain, *best:
+            assert peer.result == ours.result
+        peers = {"RapidFuzz": plain, "symspellpy": best[0] if best else None}
+        report_one_a_call(report, f"{job} of {len(known):,} words", len(queries), ours, peers)
+
+
+def test_duplicates_cost_linear_time(report):
+    row = {}
+    for n in 4000, 40_000:
+        index = SimilarityIndex().fit(np.random.default_rng(0).integers(3, size=(n, 3)) * 1.0)
+        row[f"{n:,} rows, 27 distinct"] = found = timed(index.kneighbors, 3)
+        assert not found.result[0].any()
+    report("duplicates", row)
 
 
 def test_every_metric_where_no_bound_helps(report):
