@@ -127,3 +127,11 @@ def test_a_dtw_pipeline_classifies_gunpoint(pivots):
     scores = [make_pipeline(m, KNeighborsClassifier(1)).fit(*train).score(*test) for m in maps]
     assert np.median(scores) > 0.8
     assert min(scores) > 0.7
+
+
+def test_common_words_takes_the_frame_that_transform_returns():
+    texts = ["red wine list", "red wine glass", "red pencil list"]
+    coder = SurrogateCoder(random_state=0).set_output(transform="pandas")
+    codes = coder.fit_transform(texts)
+    assert coder.common_words(codes.iloc[:2]) == coder.common_words(texts[:2]) == ["red", "wine"]
+    assert coder.common_words(codes.iloc[1]) == ["red", "wine"]

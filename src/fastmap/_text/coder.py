@@ -206,7 +206,8 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
         check_is_fitted(self)
         if not isinstance(X, str) and len(X) == 0:
             return []
-        if isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
+        is_numeric = getattr(getattr(X, "dtype", None), "kind", "O") in "biuf"
+        if is_numeric and np.ndim(X) == 1:  # One code, as an array or as a row of a frame.
             X = np.atleast_2d(X)
         codes = np.asarray(X) if np.ndim(X) == 2 else self._encode(X)
         if codes.shape[1] != self._n_features_out or not np.isin(codes, (0, 1)).all():
