@@ -19,7 +19,7 @@ from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
 
 _MAX_NARROW_WIDTH = 512  # Beyond it one chunk has work for all threads, and a summary is large.
-_CHUNKS_AT_ONCE = 16  # The summaries of so many chunks of narrow rows wait to be merged.
+_WAITING_CELLS = 2**22  # The summaries that wait to be merged have so many cells in all.
 _MIN_CHUNK_ROWS = 256  # With so many, merging costs little beside summing.
 _SPARSE_PAIRS_PER_CHUNK = 2**27  # So many pairs of entries take a fraction of a second.
 _MIN_SPARSE_ENTRIES = 8  # A row with fewer entries costs about as much as one with so many.
@@ -158,7 +158,9 @@ def summarise(
         return summary
 
     chunks = chunk_slices(space.n, _rows_per_chunk(space))
-    chunks_at_once = 1 if space.n_features > _MAX_NARROW_WIDTH else _CHUNKS_AT_ONCE
+    chunks_at_once = (
+        1 if space.n_features > _MAX_NARROW_WIDTH else _WAITING_CELLS // space.n_features**2
+    )
     so_far: list[Summary] = []
     for some in chunk_slices(len(chunks), chunks_at_once):
         so_far = [merge(so_far + map_chunks(summarise_chunk, chunks[some]))]
