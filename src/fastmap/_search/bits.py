@@ -90,13 +90,9 @@ class BitSearch:
 
         most = _BITS_PER_MULTIPLICATION * LONGEST_CALL // (self.space.n * self.space.n_features)
         chunks = query_chunks(queries.n, min(max(most, 1), _MAX_CHUNK_QUERIES))
-        found = concatenate_matches(map_chunks(search_chunk, chunks))
-        rows = by_size[found.queries]
-        cost = np.empty_like(found.cost)
-        cost[by_size] = found.cost
-        if request.only_later:
-            lower = np.minimum(rows, found.objects)
-            higher = np.maximum(rows, found.objects)
-            return Matches(lower, higher, found.distances, cost).in_order()
-        found = Matches(rows, found.objects, found.distances, cost)
-        return found.where(np.argsort(rows, kind="stable"))
+        found = concatenate_matches(map_chunks(search_chunk, chunks)).renumbered(by_size)
+        if not request.only_later:
+            return found
+        lower = np.minimum(found.queries, found.objects)
+        higher = np.maximum(found.queries, found.objects)
+        return found._replace(queries=lower, objects=higher).in_order()

@@ -54,6 +54,16 @@ class Matches(NamedTuple):
         order = np.lexsort((self.objects[positions], self.distances[positions]))
         return self.where(np.take_along_axis(positions, order, axis=1).ravel())
 
+    def renumbered(self, rows: Array) -> "Matches":
+        """Undo a shuffle of the queries, in which query q stood for ``rows[q]``.
+
+        Pairs that were in order stay so.
+        """
+        cost = np.empty_like(self.cost)
+        cost[rows] = self.cost
+        found = Matches(rows[self.queries], self.objects, self.distances, cost)
+        return found.where(np.argsort(found.queries, kind="stable"))
+
     def starts(self) -> Array:
         """Return where each query's pairs begin, and the last ones end. They must be in order."""
         return np.searchsorted(self.queries, np.arange(self.n_queries + 1))

@@ -22,7 +22,16 @@ from .duplicates import find_duplicates
 from .heaps import Heaps, NearTies
 from .limits import Tally
 from .results import Matches, Request, concatenate_matches
-from .rows_kernel import LEAF_SIZE, Cuts, Found, Leaves, Queries, find_home_leaves, scan_leaves
+from .rows_kernel import (
+    GROUP_SIZE,
+    LEAF_SIZE,
+    Cuts,
+    Found,
+    Leaves,
+    Queries,
+    find_home_leaves,
+    scan_leaves,
+)
 from .scan import query_chunks
 from .sketches import NO_SKETCH, Sketch, Sketcher
 
@@ -33,6 +42,8 @@ _SPLIT_SAMPLE_SIZE = 256  # So many rows tell which axis is widest.
 _POINT_ROUNDING = 1e-14  # How far a metric's transform may move a row, over its largest value.
 _PAIRS_PER_QUERY = 64  # The room first given to a radius search. If it is short, it runs again.
 _MAX_CHUNK_QUERIES = 512  # The sketches of so many stay in cache.
+_MIN_CHUNKS = 32  # So many threads can then have one each.
+_MIN_CHUNK_WORK = 2**27  # Queries times the objects' sketch values: a few milliseconds.
 _MIN_THREADED_PAIRS = 2**17  # Fewer take less time than waking a thread.
 _CACHED_BYTES = 2**20  # Rows that are no larger in all stay in cache in any type.
 
@@ -196,24 +207,46 @@ class RowSearch:
             return found
         return found._replace(objects=self._distinct[found.objects])
 
-    def _query_chunks(self, queries: Space) -> list[slice]:
-        """Cut the queries into chunks that are long, yet short enough to interrupt."""
+    def _homes(self, queries: Space) -> Array:
+        """Return the leaf that each query falls in."""
+        homes = np.empty(queries.n, np.int64)
+
+        def find_homes(rows: slice) -> None:
+            sketches, _ = self._sketcher.sketch(queries.vectors.points(rows))
+            find_home_leaves(sketches, self._cuts, homes[rows])
+
+        queries.map(find_homes, width=1)
+        return homes
+
+    def _query_chunks(self, queries: Space) -> list[Array]:
+        """Return the rows of each chunk of queries.
+
+        Chunks are long enough to hide Python's overhead, but short enough to interrupt and to
+        share among many threads. Those of a chunk are neighbours, and so visit the same leaves.
+        """
         if queries.n * self.space.n < _MIN_THREADED_PAIRS:
-            return [slice(0, queries.n)]
-        most = 2 * LONGEST_CALL // self._leaves.sketches.size
-        return query_chunks(queries.n, int(np.clip(most, LANES, _MAX_CHUNK_QUERIES)))
+            return [np.arange(queries.n)]
+        work_per_query = self._leaves.sketches.size
+        wanted = max(queries.n // _MIN_CHUNKS, GROUP_SIZE, _MIN_CHUNK_WORK // work_per_query)
+        longest = max(2 * LONGEST_CALL // work_per_query, LANES)
+        chunks = query_chunks(queries.n, min(wanted, longest, _MAX_CHUNK_QUERIES))
+        if len(chunks) > 2 and self._tree is None:
+            order = np.argsort(self._homes(queries), kind="stable")
+        else:
+            order = np.arange(queries.n)
+        return [order[chunk] for chunk in chunks]
 
     def search(self, queries: Space, request: Request) -> Matches:
         """Return each query's matches, in order."""
         measure = self.space.search.pairs_from(queries)
         duplicates = self._duplicates
 
-        def measured(found: Matches, rows: slice) -> Matches:
-            query_rows = found.queries + rows.start
+        def measured(found: Matches, rows: Array) -> Matches:
+            query_rows = rows[found.queries]
             distances = measure(query_rows, found.objects, request.reach[query_rows])
             return found._replace(distances=distances)
 
-        def find_nearest(rows: slice) -> Matches:
+        def find_nearest(rows: Array) -> Matches:
             reach = request.reach[rows]
             found = self._candidates(queries.vectors.points(rows), reach, request)
             found = select(measured(found, rows), request.k, reach)
@@ -221,7 +254,7 @@ class RowSearch:
                 return found
             return select(duplicates.expand_nearest(found, request.k), request.k, reach)
 
-        def find_within_radius(rows: slice) -> Matches:
+        def find_within_radius(rows: Array) -> Matches:
             reach = request.reach[rows]
             found = self._candidates(queries.vectors.points(rows), reach, request)
             if duplicates is not None:
@@ -229,10 +262,12 @@ class RowSearch:
                     request.tally.check(int(duplicates.counts[found.objects].sum()))
                 found = duplicates.expand_all(found)
             if request.only_later:
-                found = found.where(found.queries + rows.start < found.objects)
+                found = found.where(rows[found.queries] < found.objects)
             if request.tally is not None:
                 request.tally.add(len(found.queries))
             return select(measured(found, rows), 0, reach)
 
         search_chunk = find_nearest if request.k else find_within_radius
-        return concatenate_matches(map_chunks(search_chunk, self._query_chunks(queries)))
+        chunks = self._query_chunks(queries)
+        found = concatenate_matches(map_chunks(search_chunk, chunks))
+        return found if len(chunks) == 1 else found.renumbered(np.concatenate(chunks))

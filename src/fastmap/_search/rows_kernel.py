@@ -33,7 +33,8 @@ from .heaps import NOBODY, Heaps, NearTies, push, push_near_tie
 
 LEAF_SIZE = 4 * LANES
 """The objects in a leaf: one bit each in a word."""
-_GROUP_SIZE = 64  # The queries that share a pass over the leaves: one bit each in a word.
+GROUP_SIZE = 64
+"""The queries that share a pass over the leaves: one bit each in a word."""
 _FLOAT32_EPS = 2.0**-23  # It is lost at most once for each term of a sum.
 _EXTRA_ROUNDINGS = 8  # Those besides the sum's own.
 
@@ -207,12 +208,12 @@ def scan_leaves(formula: Formula, p: float, leaves: Leaves, queries: Queries, fo
     homes = queries.homes
     n_queries, n_axes = sketches.shape
     n_leaves = len(leaves.boxes)
-    limits = np.empty(_GROUP_SIZE, sketches.dtype)
-    bounds = np.empty((_GROUP_SIZE, LEAF_SIZE), sketches.dtype)
-    visitors = np.empty(_GROUP_SIZE, np.int64)
+    limits = np.empty(GROUP_SIZE, sketches.dtype)
+    bounds = np.empty((GROUP_SIZE, LEAF_SIZE), sketches.dtype)
+    visitors = np.empty(GROUP_SIZE, np.int64)
     n_pairs = 0
-    for first_query in range(0, n_queries, _GROUP_SIZE):
-        group_size = min(_GROUP_SIZE, n_queries - first_query)
+    for first_query in range(0, n_queries, GROUP_SIZE):
+        group_size = min(GROUP_SIZE, n_queries - first_query)
         query_tiles = np.empty(((group_size + LANES - 1) // LANES, n_axes, LANES), sketches.dtype)
         for lane in range(len(query_tiles) * LANES):
             q = first_query + min(lane, group_size - 1)
