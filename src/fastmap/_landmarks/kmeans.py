@@ -58,6 +58,7 @@ def kmeans_centres(space: Space, count: int, rng: np.random.Generator) -> Array:
         return X[np.sort(seeds.rows)]
     origin = robust_centre(X)
     offsets = X - origin
-    rounded = unit_free(offsets)  # It is the same in any units, and so are the clusters.
+    # Scaled and rounded, the rows are the same in any units, and so are their clusters.
+    rounded = unit_free(offsets)
     labels = lloyd(rounded.astype(np.float64), seeds.labels)
     return (origin + _cluster_means(offsets, labels)).astype(X.dtype)

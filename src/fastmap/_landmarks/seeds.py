@@ -19,8 +19,9 @@ class Seeds(NamedTuple):
     """Some distinct objects of a space."""
 
     rows: Array
+    """Their rows in the space, of shape (n_seeds,)."""
     labels: Array
-    """Each object's nearest seed, of shape (n_objects,)."""
+    """The position in ``rows`` of each object's nearest seed, of shape (n_objects,)."""
     distances: Array | None
     """From the objects to the seeds, of shape (n_objects, n_seeds), if they were asked for."""
 
@@ -73,7 +74,7 @@ def _draw_seeds(space: Space, gaps: Array, count: int, rng: np.random.Generator)
     proposed = np.searchsorted(cumulative_chance, draws, side="right")
     if count == 1:
         return proposed
-    among_proposed = space.squares(proposed[None], 1.0, np.float64)[0]
+    among_proposed = space.squares(proposed[None], unit=1.0, dtype=np.float64)[0]  # A square table.
     among_proposed[proposed[:, None] == proposed] = 0
     is_too_close = among_proposed <= np.sqrt(rng.random(count)) * gaps[proposed]
     is_kept = np.ones(count, bool)

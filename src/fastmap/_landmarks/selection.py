@@ -17,7 +17,7 @@ _MEDOID_CANDIDATES = 32  # So many members of a cluster are enough to find a cen
 
 def _most_central(space: Space, members: Array) -> int:
     """Return the member with the least sum of squared distances to the others."""
-    D = space.squares(members[None], 1.0, np.float64)[0]
+    D = space.squares(members[None], unit=1.0, dtype=np.float64)[0]  # A square table.
     if D.max() > 0:
         D = D / D.max()  # Its squares cannot overflow.
     return int(members[argmin_with_ties((D**2).sum(axis=1))])
@@ -26,7 +26,8 @@ def _most_central(space: Space, members: Array) -> int:
 def medoids(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Return the rows of the most central object of each cluster around k-means++ seeds."""
     chosen, labels, _ = kmeans_plus_plus(space, count, rng)
-    if space.cost.by_source:  # Each candidate would cost a search, so the seeds have to do.
+    if space.cost.by_source:
+        # Each candidate would cost a search for shortest paths, so the seeds have to do.
         return np.sort(chosen)
     for cluster in np.flatnonzero(np.bincount(labels) > 2):  # Of two, either is as central.
         members = np.flatnonzero(labels == cluster)

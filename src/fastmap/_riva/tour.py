@@ -93,7 +93,8 @@ def _improve_at(
 ) -> tuple[float, tuple[int, ...]]:
     """Make the first move that helps by joining a city to one of its neighbours.
 
-    Return the gain, which is zero if there is no such move, and six cities whose edges changed.
+    Return the gain, which is zero if there is no such move, and the cities whose edges changed.
+    A kernel's tuple has a fixed length, so ``city`` is repeated to make up six.
     """
     n_cities = tour.shape[1]
     for direction in (1, -1):
@@ -153,13 +154,17 @@ def _double_bridge(tour: Array, before: int, length: int, other_length: int) -> 
 def improve_tour(
     D: Array, neighbours: Array, tour: Array, kicks: Array, workspace: Workspace
 ) -> None:
-    """Reach a local optimum. Then do so again after each kick, and keep the tour if no longer.
+    """Shorten the tour in place until no move helps, and then try each kick.
 
-    A row of ``kicks`` holds the last three arguments of `_double_bridge`.
+    A *kick* disturbs the tour by a move that may lengthen it. Moves then repair it, and the
+    result is kept unless it is longer than the best tour so far.
+
+    ``neighbours``, of shape (n_cities, n_neighbours), lists each city's nearest others.
+    ``kicks`` has shape (n_kicks, 3), and a row holds the last arguments of `_double_bridge`.
     """
     n_cities = tour.shape[1]
     n_stacked = n_cities
-    reverse = np.bool_(False)
+    reverse = np.bool_(False)  # A literal would compile another variant of the helpers.
     for kick in range(-1, len(kicks)):  # The first round has no kick.
         total_gain = 0.0
         if kick >= 0:
@@ -175,6 +180,8 @@ def improve_tour(
             if gain > 0:
                 total_gain += gain
                 n_stacked = _stack_cities(workspace, n_stacked, changed)
+        # Save the tour as the best, or else go back to the best. A loop copies it, since
+        # assigning a slice would take long to compile.
         if total_gain >= 0:
             better, worse = tour, workspace.best_tour
         else:

@@ -19,13 +19,13 @@ from .collector import Collector
 from .results import Matches, Request, merge_matches
 from .scan import Scan, query_chunks
 
-_FIRST_BATCH = 8  # A query's candidates in the first round. Each round takes half as many more.
+_FIRST_BATCH = 8  # The fewest candidates of a query in a round. Later, half of those so far.
 _N_PROBES = 16  # So many objects show what share of the pairs a bound leaves.
 _PIVOT_ROUNDING = 2e-6  # Of the distances to pivots, which a user's function may give in float32.
 _MEAN_ROUNDING = 1e-13  # Of the largest value, for each column that is summed.
 
 Bounds: TypeAlias = Callable[[Space], DistancesTo]
-"""Prepares to give, for some of these queries, a lower bound for every object.
+"""``bounds(queries)(rows)`` returns lower bounds of shape (n_rows, n_objects).
 
 What is bounded is the `Vectors.length` of the distance.
 """
@@ -102,13 +102,17 @@ class _Refiner:
         return self._length(self._collector.reach(rows))
 
     def measure_lowest(self, rows: Array, bounds: Array) -> None:
-        """Give each query a first reach from its k lowest bounds, which then become NaN."""
+        """Measure each query's k objects of lowest bound, whose distances give it a first reach.
+
+        Their entries in ``bounds``, of shape (len(rows), n_objects), become NaN.
+        """
         lowest = Collector(Request(self._collector.k, np.full(len(rows), np.inf)))
         lowest.add_block(np.arange(len(rows)), np.arange(bounds.shape[1]), bounds)
         pairs = lowest.matches()
         self._measure_pairs(rows[pairs.queries], pairs.objects)
         bounds[pairs.queries, pairs.objects] = np.nan
-        # No bound rules out a query's duplicates, but once it has k of them no later row can win.
+        # No bound rules out a query's duplicates. But once it has k at distance zero, others
+        # can only tie with those, and a tie goes to the lower row.
         for row in np.flatnonzero(self._collector.reach(rows) == 0):
             bounds[row, self._collector.last_placed(rows[row]) :] = np.nan
 
@@ -119,6 +123,7 @@ class _Refiner:
             self._measure_pairs(rows[queries], objects)
             return
         no_cost = np.zeros(len(rows), np.int64)
+        # Here the field `distances` holds the bounds, so that the lowest come first.
         candidates = Matches(queries, objects, bounds[queries, objects], no_cost).in_order()
         ranks = candidates.ranks()
         n_done = 0
@@ -141,7 +146,7 @@ class BoundedSearch:
         self._scan = Scan(space)
 
     def _scan_beats_bound(self, bounds_of: DistancesTo, request: Request) -> bool:
-        """Say so for a search of all pairs, where a scan meets each pair only once."""
+        """Say whether a scan, which meets each pair only once, finds all close pairs faster."""
         if self.space.cost.scatter == 1:
             return False
         probes = np.arange(0, self.space.n, 1 + self.space.n // _N_PROBES)
