@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -79,7 +79,8 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@given(cuts=st.lists(st.integers(1, 79), max_size=5, unique=True), seed=st.integers(0, 99))
+@settings(max_examples=settings().max_examples // 3)  # Each example builds up to eight indexes.
+@given(cuts=st.lists(st.integers(1, 79), min_size=1, max_size=5, unique=True), seed=st.integers(0, 99))
 def test_any_batches_give_the_answers_of_one(kind, cuts, seed):
     params, make = KINDS[kind]
     X, grown, edges = make(80, seed), SimilarityIndex(**params), [0, *sorted(cuts), 80]

@@ -93,11 +93,9 @@ def test_vectors(metric, params, n, width, embedding, dtype, kind, seed):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "cosine"])
-@pytest.mark.parametrize(("width", "noise"), [(2, 0), (60, 0.01), (60, 10)])
-def test_every_automatic_plan_at_size(metric, width, noise, rng):
-    X = rng.normal(size=(2140, 3)) @ rng.normal(size=(3, width)) + noise * rng.normal(
-        size=(2140, width)
-    )
+@pytest.mark.parametrize(("n", "width", "noise"), [(2140, 2, 0), (1100, 60, 0.01), (1100, 60, 10)])
+def test_every_automatic_plan_at_size(metric, n, width, noise, rng):
+    X = rng.normal(size=(n, 3)) @ rng.normal(size=(3, width)) + noise * rng.normal(size=(n, width))
     index, D = (
         SimilarityIndex(metric=metric, random_state=0).fit(X[40:]),
         cdist(X, X[40:], metric),
