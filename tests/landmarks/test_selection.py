@@ -12,7 +12,7 @@ from scipy.stats import chisquare
 from sklearn.cluster import KMeans
 
 from fastmap._landmarks import kmeans
-from fastmap._landmarks.seeds import _draw_seeds, kmeans_plus_plus
+from fastmap._landmarks.seeds import _propose, _Seeding, kmeans_plus_plus
 from fastmap._spaces.factory import fit_space, make_spec
 from tests import naive
 
@@ -31,7 +31,12 @@ def test_seeds_drawn_together_have_the_chances_of_seeds_drawn_in_turn(rng):
             D[0, second] ** 2 / (D[0] ** 2).sum() * after_second[third] / after_second.sum()
         )
     space = space_of(X)
-    counts = Counter(tuple(_draw_seeds(space, D[0], 60, rng)[:2]) for _ in range(600))
+    counts = Counter()
+    for _ in range(600):
+        seeding = _Seeding(space, 4, keep_distances=False)
+        seeding.add(np.array([0]))
+        seeding.add_together(*_propose(seeding.gaps, 60, rng))
+        counts[tuple(seeding.rows[1:3])] += 1
     expected = 600 * np.array(list(chances.values()))
     assert chisquare([counts[pair] for pair in chances], expected).pvalue > 0.01
 
@@ -53,6 +58,17 @@ def test_an_object_at_zero_from_all_does_not_stand_for_them(rng):
     rows, labels, _ = kmeans_plus_plus(space_of(X, "yule"), 40, rng)
     assert len(rows) == len(np.unique(X, axis=0))
     assert_array_equal(X[rows[labels]], X)
+
+
+@given(metric=st.sampled_from(["euclidean", "yule"]), seed=st.integers(0, 999))
+def test_adding_in_turn_gives_the_same_seeds(metric, seed):
+    X = np.random.default_rng(seed).random((60, 9)) < 0.3
+    together = kmeans_plus_plus(space_of(X, metric), 25, np.random.default_rng(seed))
+    like_a_function = space_of(X, metric)
+    like_a_function.threaded = False
+    in_turn = kmeans_plus_plus(like_a_function, 25, np.random.default_rng(seed))
+    assert_array_equal(together.rows, in_turn.rows)
+    assert_array_equal(together.labels, in_turn.labels)
 
 
 def test_lloyd_ends_where_scikit_learns_does(monkeypatch):

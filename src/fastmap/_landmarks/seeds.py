@@ -63,25 +63,16 @@ class _Witnesses:
         D[i, j] = np.where(gaps > rounding, gaps, 0)
 
 
-def _draw_seeds(space: Space, gaps: Array, count: int, rng: np.random.Generator) -> Array:
-    """Draw at most ``count`` more seeds, given each object's distance from those so far.
+def _propose(gaps: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw objects by their present chances; return them, and the gap that each must keep.
 
-    All are proposed by the present chances. Each is then kept with the share of its chance that
-    the earlier ones leave it, which gives the same distribution as drawing them one by one.
+    One becomes a seed unless an earlier one comes within that gap. So it keeps just the share
+    of its chance that those leave it, as if the seeds had been drawn one by one.
     """
     cumulative_chance = np.cumsum((gaps / gaps.max()) ** 2)
     draws = rng.random(count) * cumulative_chance[-1]
     proposed = np.searchsorted(cumulative_chance, draws, side="right")
-    if count == 1:
-        return proposed
-    among_proposed = space.squares(proposed[None], unit=1.0, dtype=np.float64)[0]  # A square table.
-    among_proposed[proposed[:, None] == proposed] = 0
-    is_too_close = among_proposed <= np.sqrt(rng.random(count)) * gaps[proposed]
-    is_kept = np.ones(count, bool)
-    for first in range(count):
-        if is_kept[first]:
-            is_kept[first + 1 :] &= ~is_too_close[first, first + 1 :]
-    return proposed[is_kept]
+    return proposed, np.sqrt(rng.random(count)) * gaps[proposed]
 
 
 class _Seeding:
@@ -122,6 +113,25 @@ class _Seeding:
         self._labels[new] = new_labels
         self.rows = np.concatenate([self.rows, new])
 
+    def add_in_turn(self, proposed: Array, least_gaps: Array) -> None:
+        """Add the objects from `_propose` that keep their gaps, at no cost in other distances."""
+        for row, least_gap in zip(proposed, least_gaps, strict=True):
+            if self.gaps[row] > least_gap:
+                self.add(np.array([row]))
+
+    def add_together(self, proposed: Array, least_gaps: Array) -> None:
+        """Do as `add_in_turn`, in few calls, from the distances among the proposed objects."""
+        D = self._space.distances_to(self._space.items(proposed))(proposed)
+        D[proposed[:, None] == proposed] = 0
+        if self._witnesses is not None:
+            self._witnesses.replace_false_zeros(D, proposed, proposed)
+        is_too_close = least_gaps[:, None] >= D
+        is_kept = np.ones(len(proposed), bool)
+        for earlier in range(len(proposed)):
+            if is_kept[earlier]:
+                is_kept[earlier + 1 :] &= ~is_too_close[earlier + 1 :, earlier]
+        self.add(proposed[is_kept])
+
     def result(self) -> Seeds:
         distances = None if self._distances is None else self._distances[:, : len(self.rows)]
         return Seeds(self.rows, self._labels, distances)
@@ -134,13 +144,13 @@ def kmeans_plus_plus(
 
     An object's chance to be the next seed is its squared distance from those already drawn.
     """
-    # Many at a time spare Python's overhead. But they cost the distances among those proposed,
-    # which is not worth it for a user's function, or for the searches of a graph.
-    draws_many = space.threaded and not space.cost.by_source
     seeding = _Seeding(space, count, keep_distances)
+    # A user's function, or a graph's searches, would cost more than the calls that are saved.
+    saves_calls = space.threaded and not space.cost.by_source
+    add_proposed = seeding.add_together if saves_calls else seeding.add_in_turn
     seeding.add(rng.integers(space.n, size=1))
     while len(seeding.rows) < count and seeding.gaps.max() > space.resolution:
         n_seeds = len(seeding.rows)
-        n_proposed = min(n_seeds, _MAX_PROPOSED, count - n_seeds) if draws_many else 1
-        seeding.add(_draw_seeds(space, seeding.gaps, n_proposed, rng))
+        n_proposed = min(n_seeds, _MAX_PROPOSED, count - n_seeds)
+        add_proposed(*_propose(seeding.gaps, n_proposed, rng))
     return seeding.result()
