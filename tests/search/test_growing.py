@@ -79,8 +79,10 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=settings().max_examples // 3)  # Each example builds up to eight indexes.
-@given(cuts=st.lists(st.integers(1, 79), min_size=1, max_size=5, unique=True), seed=st.integers(0, 99))
+@settings(max_examples=settings().max_examples // 3)  # An example builds many indexes.
+@given(
+    cuts=st.lists(st.integers(1, 79), min_size=1, max_size=5, unique=True), seed=st.integers(0, 99)
+)
 def test_any_batches_give_the_answers_of_one(kind, cuts, seed):
     params, make = KINDS[kind]
     X, grown, edges = make(80, seed), SimilarityIndex(**params), [0, *sorted(cuts), 80]

@@ -65,9 +65,10 @@ class ExtendedNLM(SubsetModel):
 
         - For rows of numbers: "euclidean", "sqeuclidean", "manhattan", "chebyshev",
           "minkowski", "seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis",
-          "canberra", "jensenshannon", "haversine" or "nan_euclidean".
-        - For bits: "jaccard", "dice", "hamming", "rogerstanimoto", "russellrao",
-          "sokalsneath", "yule" or "surrogate".
+          "canberra", "jensenshannon", "aitchison", "haversine" or "nan_euclidean".
+        - For bits: "jaccard", "tanimoto" (for counts too), "dice", "hamming",
+          "rogerstanimoto", "russellrao", "sokalsneath", "yule" or "surrogate".
+        - "gower" for a frame of numbers, categories and gaps.
         - "levenshtein" for strings, "dtw" for time series, and "shortest_path" for a graph.
         - "precomputed" if X holds the distances, as a square table or a condensed vector.
         - A function of two objects, or an object with a ``pairwise(A, B)`` method.

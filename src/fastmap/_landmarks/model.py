@@ -61,8 +61,8 @@ class SubsetModel(Embedder):
         self._check_subset_size(name, len(rows))
         return rows.astype(np.intp)
 
-    def _fit_space(self, X: Any, check: bool = True) -> Space:
-        space = super()._fit_space(X, check)
+    def _fit_space(self, X: Any, check: bool = True, weighted: bool = False) -> Space:
+        space = super()._fit_space(X, check, weighted)
         return space.uncompiled() if is_small(space.n) else space
 
     def _sample_blocks(self, X: Any, blocks: Blocks, rows: Array) -> Space:

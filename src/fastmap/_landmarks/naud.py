@@ -1,6 +1,6 @@
 """Naud's relative MDS, in the order of the paper.
 
-1. A basis stands for the objects: the centres of their clusters (`selection`).
+1. A basis stands for the objects: the centres of their clusters (`kmeans`, `selection`).
 2. The basis is mapped by the least stress of its own pairs (Eq. 2, `SubsetModel`).
 3. The objects are added in batches (`batches`). Each minimises its stress within itself
    and against the basis, which stays fixed (Eq. 3).
