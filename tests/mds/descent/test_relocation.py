@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from fastmap import SammonNLM
+from fastmap import SammonNLM, StressMDS
 from fastmap._losses.stress import Stress
 from fastmap._mds.descent.relocation import Relocator
 from fastmap._mds.problem import make_problem
@@ -36,3 +36,12 @@ def test_a_cluster_torn_in_half_is_joined_and_the_gain_is_the_true_one(rng):
     before, after = (np.square(pdist(X) - pdist(Z)).sum() for Z in (torn, Y))
     assert gain == pytest.approx(before - after, rel=1e-3)
     assert gain > 0.5 * before
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_distant_cluster_stays_whole(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(2000, 5)) * [3, 2, 0.3, 0.3, 0.3]
+    X[:8] = 0.2 * rng.normal(size=(8, 5)) + [0, 0, 40, 0, 0]
+    Y = StressMDS(random_state=seed).fit_transform(X)
+    assert pdist(Y[:8]).max() < 5  # Torn, it is 80 across.

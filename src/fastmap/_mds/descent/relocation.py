@@ -64,42 +64,51 @@ class _Screen:
         self._candidates = np.vstack([chosen, 2 * self._centre - chosen[::2]])
         self._candidate_lengths = cdist(places, self._candidates)
 
-    def _choose_starts(self, here: Array, pairs: Pairs, ranks: Array | None) -> Array:
-        """Return each object's best candidate, or the one of the given rank."""
-        if self._is_thin and ranks is None:
-            # On a thin map, the other minimum is most often straight across.
-            heights = (here - self._centre) @ self._thinnest_axis
-            return here - 2 * np.outer(heights, self._thinnest_axis)
+    def _stress_at_candidates(self, here: Array, pairs: Pairs) -> Array:
+        """Return a table of shape (n_rows, n_candidates), less the part that no place changes."""
         # Every other anchor is enough to choose a start.
         D = pairs.distances[::2]
         W = cast(Array, pairs.weights)[::2]
         d = self._candidate_lengths[::2].astype(W.dtype)
-        # Each object's stress at each candidate, less the part that no place changes.
         stress = W.T @ (d * d) - (W * D).T @ (2 * d)
-        stress[cdist(here, self._candidates, "sqeuclidean") < (_MIN_JUMP * self._radius) ** 2] = (
-            np.inf
-        )
-        if ranks is None:
-            return self._candidates[stress.argmin(axis=1)]
-        order = stress.argsort(axis=1, kind="stable")
-        return self._candidates[order[np.arange(len(here)), ranks % len(self._candidates)]]
+        squared_jumps = cdist(here, self._candidates, "sqeuclidean")
+        stress[squared_jumps < (_MIN_JUMP * self._radius) ** 2] = np.inf
+        return stress
+
+    def best_candidates(self, here: Array, pairs: Pairs, count: int) -> Array:
+        """Return some starts for each object, of shape (n_rows, count, n_axes)."""
+        order = self._stress_at_candidates(here, pairs).argsort(axis=1, kind="stable")
+        return self._candidates[order[:, np.arange(count) % len(self._candidates)]]
+
+    def settle(self, starts: Array, pairs: Pairs, n_steps: int) -> tuple[Array, Array]:
+        """Return the places and losses of some objects, after steps against the anchors."""
+        return majorise(self._loss, pairs, self._places, starts, n_steps)
 
     def is_elsewhere(self, here: Array, there: Array) -> Array:
         """Say which moves lead to another minimum."""
         return np.linalg.norm(there - here, axis=1) > _MIN_MOVE * self._radius
 
-    def try_elsewhere(self, here: Array, pairs: Pairs, ranks: Array | None = None) -> _Moves:
-        """Return the moves of some objects from their best candidates, or those of some ranks.
+    def try_elsewhere(self, here: Array, pairs: Pairs) -> _Moves:
+        """Return the moves of some objects from their best candidates.
 
         ``here`` holds their places, and ``pairs`` has shape (n_anchors, len(here)).
         """
-        starts = self._choose_starts(here, pairs, ranks)
-        n_steps = _SCREENING_STEPS if ranks is None else _MISFIT_STEPS
-        there, loss_there = majorise(self._loss, pairs, self._places, starts, n_steps)
-        _, loss_here = majorise(self._loss, pairs, self._places, here, 0)
+        if self._is_thin:  # The other minimum is then most often straight across.
+            heights = (here - self._centre) @ self._thinnest_axis
+            starts = here - 2 * np.outer(heights, self._thinnest_axis)
+        else:
+            starts = self._candidates[self._stress_at_candidates(here, pairs).argmin(axis=1)]
+        there, loss_there = self.settle(starts, pairs, _SCREENING_STEPS)
+        _, loss_here = self.settle(here, pairs, 0)
         gains = loss_here * (1 + _SCREENING_ERROR) - loss_there
         gains[~self.is_elsewhere(here, there)] = 0
         return _Moves(there, gains, loss_here)
+
+
+def _for_each_start(pairs: Pairs) -> Pairs:
+    """Return the pairs of some misfits, with each column repeated for each of its starts."""
+    D = pairs.distances.repeat(_STARTS_PER_MISFIT, axis=1)
+    return Pairs(D, cast(Array, pairs.weights).repeat(_STARTS_PER_MISFIT, axis=1))
 
 
 def _choose_together(
@@ -162,15 +171,19 @@ class Relocator:
         The minima on a ring differ too little for the anchors to rank, so all objects do.
         """
         anchors = screen.anchors.rows
-        D = pairs.distances.repeat(_STARTS_PER_MISFIT, axis=1)
-        W = cast(Array, pairs.weights).repeat(_STARTS_PER_MISFIT, axis=1)
+        D = pairs.distances
+        W = cast(Array, pairs.weights)
         anchor_factors = (screen.anchors.mass / self._mass[anchors]).astype(W.dtype)
         with_anchors = Pairs(D[anchors], W[anchors] * anchor_factors[:, np.newaxis])
-        ranks = np.tile(np.arange(_STARTS_PER_MISFIT), len(misfits))
-        here = Y[misfits.repeat(_STARTS_PER_MISFIT)]
-        places = screen.try_elsewhere(here, with_anchors, ranks).places
+        starts = screen.best_candidates(Y[misfits], with_anchors, _STARTS_PER_MISFIT)
+        # The partner that is drawn farthest beyond its distance may be across a torn cluster.
+        stretch = np.where(W > 0, cdist(Y, Y[misfits]) - D, -np.inf)
+        starts[:, -1] = Y[stretch.argmax(axis=0)]
 
-        _, losses = majorise(self._problem.loss, Pairs(D, W), Y, places, 0)
+        starts = starts.reshape(-1, Y.shape[1])
+        places, _ = screen.settle(starts, _for_each_start(with_anchors), _MISFIT_STEPS)
+        _, losses = majorise(self._problem.loss, _for_each_start(pairs), Y, places, 0)
+        here = Y[misfits.repeat(_STARTS_PER_MISFIT)]
         losses[~screen.is_elsewhere(here, places)] = np.inf
         best_ranks = losses.reshape(-1, _STARTS_PER_MISFIT).argmin(axis=1)
         return places[_STARTS_PER_MISFIT * np.arange(len(misfits)) + best_ranks]
@@ -188,11 +201,11 @@ class Relocator:
         _, loss_here = majorise(loss, pairs, Y, Y[rows], 0)
         return _Moves(there, (loss_here - loss_there) * self._mass[rows], loss_here)
 
-    def improve(self, Y: Array) -> tuple[Array, float]:
-        """Return Y with some objects moved, and how much loss that saves."""
+    def _move(
+        self, Y: Array, screen: _Screen, misfits: Array, others: Array, starts: Array
+    ) -> float:
+        """Make those moves in Y that pay, and return the loss that they save."""
         problem = self._problem
-        screen = _Screen(AnchorSample(problem, _N_ANCHORS, self._rng), Y, self._rng)
-        misfits, others, starts = self._find_suspects(Y, screen)
         chunks: list[tuple[Array, Array | None]] = [(misfits, None)]
         if len(others):
             chunks.append((others, starts))
@@ -201,17 +214,30 @@ class Relocator:
         )
         suspects = np.r_[misfits, others]
         places, gains, _ = map(np.concatenate, zip(*moves, strict=True))
-        is_better = screen.is_elsewhere(Y[suspects], places) & (gains > 0)
-        if not is_better.any():
-            return Y, 0.0
+        is_elsewhere = screen.is_elsewhere(Y[suspects], places)
+        if not (gains[is_elsewhere] > 0).any():
+            return 0.0
 
-        better = np.flatnonzero(is_better)
-        better = better[np.argsort(suspects[better])]  # Anchors must be in order.
-        rows = suspects[better]
-        places = places[better]
+        # A misfit that gains nothing by itself may do so once others of its cluster have moved.
+        is_misfit = np.arange(len(suspects)) < len(misfits)
+        hopeful = np.flatnonzero(is_elsewhere & (is_misfit | (gains > 0)))
+        hopeful = hopeful[np.argsort(suspects[hopeful])]  # Anchors must be in order.
+        rows = suspects[hopeful]
+        places = places[hopeful]
         D, W, _ = problem.against(rows, self._mass[rows], rows)
         pairs = Pairs(D.astype(np.float64), W * self._mass[rows])
-        is_chosen, gain = _choose_together(problem.loss, pairs, Y[rows], places, gains[better])
+        is_chosen, gain = _choose_together(problem.loss, pairs, Y[rows], places, gains[hopeful])
+        Y[rows[is_chosen]] = places[is_chosen]
+        return gain
+
+    def improve(self, Y: Array) -> tuple[Array, float]:
+        """Return Y with some objects moved, and how much loss that saves."""
+        screen = _Screen(AnchorSample(self._problem, _N_ANCHORS, self._rng), Y, self._rng)
+        misfits, others, starts = self._find_suspects(Y, screen)
         moved = Y.copy()
-        moved[rows[is_chosen]] = places[is_chosen]
+        gain = self._move(moved, screen, misfits, others, starts)
+        # Misfits are the most conspicuous objects, and their moves bear on each other.
+        n_moved_misfits = (moved[misfits] != Y[misfits]).any(axis=1).sum()
+        if n_moved_misfits > 1:
+            gain += self._move(moved, screen, misfits, others[:0], starts[:0])
         return moved, gain
