@@ -218,7 +218,9 @@ class _Search:
             return None
         disparities = self.objective.disparities(self.objective.separations(Y[np.newaxis]).length)
         knots = choose_knots(self.objective.D)
-        return curve_through(knots, encode(self.objective.D, knots), np.sort(disparities[0]), loss)
+        return curve_through(
+            knots, encode(self.objective.D, knots, compiled=False), np.sort(disparities[0]), loss
+        )
 
 
 def _select(minima: Minima, starts: Array | list[int]) -> Minima:
