@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.rounding import ceil_div, round_for_ties
 from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
-from .._spaces.base import Space
+from .._spaces.base import Space, count_pairs
 
 _BIN_WIDTH = 64  # In tolerances: so wide that the edge of a bin seldom parts two duplicates.
 _BIN_OFFSET = 0.382  # Keeps round distances off the edges of the bins.
@@ -61,6 +61,12 @@ def find_duplicates(space: Space, tolerance: float) -> Array:
     Without the triangle inequality a zero distance does not make two objects
     alike, so there they must also agree on their distances to others.
     """
+    # Many equal distances, as among the leaves of a hub, take a round each to tell apart. One
+    # pass over a condensed table of just these objects can show that none is close enough.
+    table = space.table
+    is_own_table = table is not None and table.shape == (count_pairs(space.n),)
+    if is_own_table and np.min(table, initial=np.inf) > tolerance:
+        return np.arange(space.n)
     first_equal = _first_within(space, tolerance)
     candidates = np.flatnonzero(first_equal != np.arange(space.n))
     if len(candidates) == 0 or space.true_metric:
