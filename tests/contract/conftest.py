@@ -4,7 +4,7 @@ import pytest
 
 from fastmap._runtime import small
 
-# Below the size of the suite's usual input, so that this reaches the kernels.
+# Below the size of the suite's usual input, and enough objects to fill two mini-batches.
 LOWERED_THRESHOLD = 32
 
 

@@ -13,11 +13,13 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.exceptions import ConvergenceWarning
 
 from fastmap import StressMDS, metrics
+from fastmap._runtime import small
 from tests import naive
 
 from .cases import ALL, EMBEDDERS, dense, over
+from .conftest import LOWERED_THRESHOLD
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*did you mean metric")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*did you mean metric"), pytest.mark.one_route]
 AWKWARD = [0.0, 0.0, 1.0, 1.0, -1.0, 2.0, 0.1, 1e-9, 1e9, 1 + 1e-12, 3e-20, -1e20, 255.0]
 LOSSES = {metrics.stress: "stress", metrics.sstress: "sstress", metrics.sammon_stress: "sammon"}
 
@@ -99,3 +101,15 @@ def test_any_floats_give_finite_output_or_a_clear_error(make, X, dtype):
         assert np.abs(X).max() > 1e36
     else:
         assert f"in row {np.argwhere(~np.isfinite(X))[0, 0]}," in message
+
+
+@over(EMBEDDERS)
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+@pytest.mark.parametrize("seed", range(4))
+def test_awkward_values_on_the_kernels(make, metric, seed, monkeypatch):
+    """The drawn inputs above are too small for the kernels, so these have more objects."""
+    monkeypatch.setattr(small, "MAX_OBJECTS", LOWERED_THRESHOLD)
+    rng = np.random.default_rng(seed)
+    values = rng.choice(AWKWARD, 6, replace=False)
+    X = rng.choice(values, (48, 4)) if metric == "euclidean" else np.abs(rng.choice(values, 1128))
+    check_stress(make, fit(make(metric=metric), X), pdist(X) if metric == "euclidean" else X)

@@ -14,7 +14,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from fastmap import ClassicalMDS, ExtendedNLM, FastMap
+from fastmap import ClassicalMDS, ExtendedNLM, FastMap, SammonNLM, StressMDS
+from fastmap._runtime import small
 from tests import naive
 
 from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
@@ -24,7 +25,20 @@ from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
 @parametrize_with_checks(
     [make() for make in ALL] + [make(metric="precomputed") for make in WITH_METRIC]
 )
+@pytest.mark.one_route
 def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:.*did you mean metric")
+@parametrize_with_checks(
+    [kind(random_state=0) for kind in (FastMap, ClassicalMDS, SammonNLM)]
+    + [StressMDS(metric="precomputed", n_init=1, random_state=0)]
+)
+@pytest.mark.one_route
+def test_estimator_checks_on_the_kernels(estimator, check, monkeypatch):
+    """The checks' inputs are too small even for the suite's lowered threshold."""
+    monkeypatch.setattr(small, "MAX_OBJECTS", 8)
     check(estimator)
 
 
