@@ -95,7 +95,7 @@ class StressMDS(StressModel):
     hypothesis", Psychometrika 1964.
 
     Naud, "An accurate MDS-based algorithm for the visualization of large
-    multidimensional datasets".
+    multidimensional datasets", ICAISC 2006.
 
     Examples
     --------
