@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..._losses.pairs import Pairs
 from ..._runtime.lanes import round_up_to_lanes
@@ -102,6 +104,13 @@ class Pilot:
             trials += [table.minimise(start, _TRIAL_LIMITS) for start in starts[:_POLISHED_TRIALS]]
         return min(trials, key=lambda trial: trial.normalised_loss)
 
+    def _is_connected(self) -> bool:
+        """Say whether the sample's known pairs hold it together."""
+        if not self._sample.weighted:
+            return True
+        is_known = cast(Array, self._square.weights)[:, : self._sample.space.n] > 0
+        return bool(csgraph.connected_components(sparse.csr_array(is_known))[0] == 1)
+
     def random_start(self, n_components: int) -> Array:
         """Return a layout of all the objects, from one random layout of the sample."""
         (places,) = self._squeezed(self._random_starts(1, n_components + 1))
@@ -118,7 +127,8 @@ class Pilot:
         plain = self._table.minimise(lifted[:, :-1], self._limits)
         if plain.normalised_loss < RESOLVED:
             return [Y[:, :-1]]
-        if plain.normalised_loss < _FITS_ALREADY and not self._is_whole:
+        # A start from completed distances can be well off, and yet fit the known ones closely.
+        if plain.normalised_loss < _FITS_ALREADY and not (self._is_whole or self._sample.weighted):
             return [self._follow(plain.Y, Y)]
         best = self._best_squeezed(lifted, plain)
         if self._is_whole:
@@ -127,7 +137,6 @@ class Pilot:
         if gain < _POSSIBLE_GAIN:
             return [self._follow(plain.Y, Y)]
         best = self._table.minimise(best.Y, self._limits)
-        # With gaps, the sample's known pairs may not even hold it together.
-        if gain < _CLEAR_GAIN or self._sample.weighted:
+        if gain < _CLEAR_GAIN or not self._is_connected():
             return [self._follow(plain.Y, Y), self._follow(best.Y)]
         return [self._follow(best.Y)]
