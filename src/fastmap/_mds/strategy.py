@@ -44,19 +44,24 @@ class _Starts:
     ) -> None:
         self._problem = problem
         self._complete = complete
-        self._cheapest = solver.cheapest_problem()
+        self._start_problem = solver.start_problem()
+        if not plan.settings.metric_mds and not problem.weighted:
+            # The solver may have tamed the distances, which the named start must see too.
+            self._problem = self._start_problem
+            self._complete = self._start_problem.space
+        self._unit = problem.unit
         self._plan = plan
         self._rng = rng
 
     @cached_property
     def _pilot(self) -> Pilot:
-        return Pilot(self._cheapest, self._plan.n_pilot, self._rng)
+        return Pilot(self._start_problem, self._plan.n_pilot, self._rng)
 
     def relocator(self, n_rounds: int) -> Relocator | None:
         """Return the search for trapped objects, if the plan has one."""
         if not self._plan.searches_minima:
             return None
-        return Relocator(self._cheapest, self._rng, n_rounds)
+        return Relocator(self._start_problem, self._rng, n_rounds)
 
     def _from_name(self, init: str) -> list[Array]:
         k = self._plan.settings.n_components
@@ -69,19 +74,19 @@ class _Starts:
     def _for_ranks(self, starts: list[Array]) -> list[Array]:
         """Return the metric map, whose steps cost less and free trapped objects, and more."""
         k = self._plan.settings.n_components
-        metric_solver = ExactSolver(self._cheapest, k, _METRIC_START_LIMITS, self._rng)
+        metric_solver = ExactSolver(self._start_problem, k, _METRIC_START_LIMITS, self._rng)
         metric_map = metric_solver.solve(starts, self.relocator(n_rounds=1)).Y
-        unrolled = across_gaps(self._cheapest, k, self._rng)
+        unrolled = across_gaps(self._start_problem, k, self._rng)
         if unrolled is None:
             return [metric_map]
-        return [metric_map, separate_coincident(self._cheapest, unrolled)]
+        return [metric_map, separate_coincident(self._start_problem, unrolled)]
 
     def make(self, init: str | Array) -> list[Array]:
         """Return the forms of one start, of which the best counts."""
-        problem = self._problem
         if not isinstance(init, str):
-            return [separate_coincident(problem, (init - robust_centre(init)) / problem.unit)]
-        starts = [separate_coincident(self._cheapest, Y) for Y in self._from_name(init)]
+            Y = (init - robust_centre(init)) / self._unit
+            return [separate_coincident(self._start_problem, Y)]
+        starts = [separate_coincident(self._start_problem, Y) for Y in self._from_name(init)]
         if self._plan.settings.metric_mds or init == "random":
             return starts
         return self._for_ranks(starts)

@@ -118,6 +118,19 @@ def test_long_gradients_are_not_twisted(n, seeds):
         assert found < 1.02 * nmds(init=sites).fit(X).stress_
 
 
+@pytest.mark.parametrize("n_far", [1, 400])
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_how_far_the_farthest_pairs_are_does_not_matter(n_far, has_gap, rng):
+    D = pdist(rng.normal(size=(400, 3)))
+    far, longest = rng.choice(len(D) - 1, n_far, replace=False), D.max()
+    D[-1] = np.nan if has_gap else D[-1]
+    found = []
+    for distance in 1.1 * longest, 1e9:
+        D[far] = distance
+        found.append(nmds(metric="precomputed").fit(D).stress_)
+    assert found[1] == pytest.approx(found[0], rel=0.02)  # The starts differ, and so the minima.
+
+
 def counts(n, seed):
     return np.random.default_rng(seed).poisson(2, size=(n, 12))
 

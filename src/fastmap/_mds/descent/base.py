@@ -94,8 +94,8 @@ class Solver(ABC):
         Given a ``relocator``, the solver may look for trapped objects.
         """
 
-    def cheapest_problem(self) -> Problem:
-        """Return the problem, in the form whose distances cost least to read."""
+    def start_problem(self) -> Problem:
+        """Return the problem in the form that suits its starts, such as one cheaper to read."""
         return self.problem
 
     def best(self, solutions: list[Solution]) -> Solution:

@@ -26,7 +26,7 @@ class ExactSolver(Solver):
         # With a capped weight, the loss is not exactly the measure that is reported.
         self._has_capped_weights = loss.favours_near and self._table.distances.min() < loss.floor
 
-    def cheapest_problem(self) -> Problem:
+    def start_problem(self) -> Problem:
         if self.problem.space.cost.is_cheap or self.problem.weighted:
             return self.problem
         return self.problem.looked_up(self._table.distances)

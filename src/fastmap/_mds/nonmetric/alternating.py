@@ -15,10 +15,12 @@ from ..._runtime.threads import chunk_slices, map_chunks
 from ..._runtime.types import Array
 from ..._spaces.base import count_pairs, row_start
 from ..._spaces.cost import BLOCK
+from ..._spaces.tables import TableSpace
 from ..descent import lbfgs
 from ..descent.base import Outcome, Solution, Solver, tolerance_scale
 from ..descent.relocation import Relocator
 from ..descent.table import PairTable, measure_pairs, padded_table, unpadded
+from ..problem import Problem
 from .sample import sample_pairs
 
 _STEPS_PER_TURN = 6  # The layout gains little more before the curve must follow.
@@ -26,6 +28,7 @@ _TOLERANCES_PER_TURN = 8  # A turn costs several steps, so it must gain as many 
 _PATIENCE = 6  # The turns over which the sample, whose stress is noisy, must show a gain.
 _MIN_RELOCATION_GAIN = 6e-4  # The share of the loss that pays for more turns.
 _HEADROOM = 1.25  # Nothing holds the longest pairs back, so a turn lets them grow this much.
+_MAX_BEYOND_KNOTS = 2  # A pair that the sample missed counts as at most so many times its longest.
 _FLOAT32_NOISE = 1e-9  # A gain in stress squared that sums in float32 could make up.
 
 
@@ -36,7 +39,7 @@ class AlternatingSolver(Solver):
         problem = self.problem
         W = measure_pairs(problem, np.float32).weights if problem.weighted else None
         self._sorted_pairs = sample_pairs(problem, None if W is None else unpadded(W), self._rng)
-        self._codes = self._encode_all_pairs()
+        self._codes, longest = self._encode_all_pairs()
         if W is not None:
             self._codes[unpadded(W) == 0] = 0
         floors = padded_table(problem.space.n, np.float32)
@@ -44,7 +47,13 @@ class AlternatingSolver(Solver):
         self._floors = unpadded(floors)
         self._ceilings = unpadded(ceilings)
         knots = self._sorted_pairs.knots
-        self._set_disparities({"knots": knots, "floors": knots, "ceilings": knots, "ratio": 0.0})
+        lengths = self._sorted_pairs.knot_lengths
+        self._set_disparities(
+            {"knots": knots, "floors": lengths, "ceilings": lengths, "ratio": 0.0}
+        )
+        self._start_problem = problem
+        if longest > _MAX_BEYOND_KNOTS * lengths[-1]:
+            self._start_problem = self._with_disparities(self._floors.copy(), W)
         pairs = Pairs(floors, W, ceilings)
         self._table = PairTable(replace(problem, loss=Kruskal()), np.float32, pairs)
         self._last_fit: tuple[Array, Curve] | None = None
@@ -55,19 +64,35 @@ class AlternatingSolver(Solver):
             self._last_fit = Y, self._sorted_pairs.curve(Y)
         return self._last_fit[1]
 
-    def _encode_all_pairs(self) -> Array:
+    def _with_disparities(self, D: Array, W: Array | None) -> Problem:
+        """Return the metric problem of condensed disparities D, and the padded weights W."""
+        problem = self.problem.looked_up(D)
+        return replace(
+            problem,
+            eccentricity=np.minimum(problem.eccentricity, D.max()),
+            weights=None if W is None else TableSpace(unpadded(W)),
+            weight_unit=1.0,
+        )
+
+    def start_problem(self) -> Problem:
+        return self._start_problem
+
+    def _encode_all_pairs(self) -> tuple[Array, float]:
+        """Return the codes of all pairs, in condensed order, and the longest distance."""
+        knots = self._sorted_pairs.knots
         space = self.problem.space
         codes = np.empty(count_pairs(space.n), np.uint32)
         strips, fill = space.triangle(self.problem.unit)
 
-        def work(rows: slice) -> None:
+        def work(rows: slice) -> float:
             out = codes[row_start(rows.start, space.n) : row_start(rows.stop, space.n)]
             D = np.empty(len(out))
             fill(rows, D)
-            encode(D, self._sorted_pairs.knots, out)
+            longest = np.fmax.reduce(D, initial=0)
+            encode(np.minimum(D, _MAX_BEYOND_KNOTS * knots[-1], out=D), knots, out)
+            return float(longest)
 
-        map_chunks(work, strips, space.threaded)
-        return codes
+        return codes, max(map_chunks(work, strips, space.threaded))
 
     def _set_disparities(self, curve: Curve) -> None:
         def work(part: slice) -> None:
@@ -127,7 +152,8 @@ class AlternatingSolver(Solver):
         curve = self._curve(Y)
         self._set_disparities(curve)
         table.set_loss(Kruskal(ratio=curve["ratio"]), has_same_weights=True)
-        moved, _ = Relocator(self.problem.looked_up(self._floors), self._rng).improve(Y)
+        floors = self._with_disparities(self._floors, table.pairs.weights)
+        moved, _ = Relocator(floors, self._rng).improve(Y)
         # The search knows no ties and aims at their floors, so the true loss must agree.
         gain = table.evaluate(Y)[0] - table.evaluate(moved)[0]
         return moved if gain > _MIN_RELOCATION_GAIN * curve["ratio"] * table.normaliser else None

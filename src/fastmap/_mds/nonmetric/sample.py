@@ -13,9 +13,24 @@ from ..problem import Problem
 _PAIRS_PER_SAMPLED = 12  # Fitting the curve then costs about as much as a turn's steps.
 _MIN_SAMPLED = 2**15  # So many leave the stress some 0.01% above that of all pairs.
 _MAX_SAMPLED = 2**17  # More gain nothing that shows.
+_LEAP = 10  # Where one distance is so many times the last, they are not on one scale.
+_SHORT_LEAP = 2  # Such a leap still shows as a gap in the map.
 _SCALING_PAIRS = 2**13  # Enough to give a layout's size.
 _PAIR_BITS = 18  # They hold the number of a pair, or of its group of ties.
 _LENGTH_STEPS = 2 ** (63 - 2 * _PAIR_BITS) - 1  # What is left of a word for the pair's length.
+
+
+def _without_leaps(knots: Array) -> Array:
+    """Return rising distances, with any great leap among the longer half made a short one.
+
+    A user's 999999 for "far" has a rank like any other, and must not set the size of the map.
+    """
+    middle = len(knots) // 2
+    lengths = knots.copy()
+    if middle > 0:
+        factors = knots[middle + 1 :] / knots[middle:-1]
+        lengths[middle + 1 :] *= np.cumprod(np.where(factors > _LEAP, _SHORT_LEAP / factors, 1))
+    return lengths
 
 
 class SortedPairs:
@@ -31,6 +46,8 @@ class SortedPairs:
         self.D = D[order]
         self._has_fixed = problem.is_fixed is not None and problem.is_fixed.any()
         self.knots = choose_knots(self.D)
+        self.knot_lengths = _without_leaps(self.knots)
+        """The knots, as lengths that a map can have."""
         self._codes = encode(self.D, self.knots)
         # A word that sorts by group of ties, then by the length between them, and names its pair.
         self._keys = (rank_groups(self.D) << (63 - _PAIR_BITS)) | np.arange(len(D))
@@ -48,7 +65,7 @@ class SortedPairs:
             return Y
         step = 1 + len(self.D) // _SCALING_PAIRS
         weights = self.weights[::step]
-        wanted = weights @ self.D[::step] ** 2
+        wanted = weights @ np.interp(self.D[::step], self.knots, self.knot_lengths) ** 2
         present = weights @ self._lengths(Y, step) ** 2
         if wanted == 0 or present == 0:
             return Y
