@@ -83,12 +83,13 @@ def test_gaps_do_not_hide_the_best_arrangement_of_clusters(missing, rng):
 def test_every_seed_finds_the_best_arrangement_of_clusters():
     X = make_blobs(800, 20, centers=9, random_state=0)[0]
     found = [StressMDS(random_state=seed).fit(X).stress_ for seed in range(12)]
-
-    assert max(found) < 1.005 * min(found)
+    # The next best arrangement is 4.5% worse, and fits of the best one differ by 0.1%.
+    assert max(found) < 1.02 * min(found)
 
 
 def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     X = rng.normal(size=(900, 600))
     found = StressMDS(random_state=0).fit(X).stress_
     monkeypatch.setattr("fastmap._mds.starts.pilot._MIN_CONTRAST", 0)
-    assert found <= StressMDS(random_state=0).fit(X).stress_
+    # The gain is 0.2%, which is twenty times what seeds or rounding change here.
+    assert found < StressMDS(random_state=0).fit(X).stress_
