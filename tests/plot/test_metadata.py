@@ -72,3 +72,25 @@ def test_labels_that_do_not_match():
     for index, cause in ("abde", "lack 'c'"), ("abcc", "repeat 'c'"):
         with pytest.raises(ValueError, match=f"got 4. Its row labels {cause}"):
             plot.embedding(frame, values=pd.Series(1, list(index)))
+
+
+@pytest.mark.parametrize("index", INDEXES, ids=str)
+def test_a_dict_is_matched_by_its_keys_and_shows_its_values(index):
+    table, frame = indexed(index)
+    site = table["site"].to_dict()
+    depth = table["depth"].to_dict()
+    drawn = plot.embedding(frame, labels=site, text=site, s=depth)
+    colour_of = legend_colours(drawn.axes)
+    assert_allclose(drawn.get_facecolors(), [colour_of[name] for name in "ccbb"])
+    assert [text.get_text() for text in drawn.axes.texts] == list("ccbb")
+    assert_array_equal(drawn.get_sizes(), [1, 2, 3, 4])
+    assert_array_equal(plot.embedding(frame, values=depth).get_array(), [1, 2, 3, 4])
+
+
+def test_a_dict_meets_an_array_by_position():
+    points = np.eye(2)
+    assert_array_equal(plot.embedding(points, values={0: 7, 1: 5}).get_array(), [7, 5])
+    with pytest.warns(UserWarning, match="matched by position"):
+        assert_array_equal(plot.embedding(points, values={"b": 7, "a": 5}).get_array(), [7, 5])
+    named = plot.embedding(points, text={"tea": 0, "jam": 1})
+    assert [text.get_text() for text in named.axes.texts] == ["tea", "jam"]

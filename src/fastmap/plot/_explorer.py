@@ -23,6 +23,7 @@ from ._metadata import (
     as_column,
     axis_titles,
     check_one_colouring,
+    match_names,
     match_rows,
     read_map,
     read_values,
@@ -106,7 +107,7 @@ def explore(
             f"The explorer needs 2 columns, got {points.shape[1]}. Pass Y[:, :2] for the first two."
         )
     if items is not None:
-        items = match_rows("items", items, objects)
+        items = match_names("items", items, objects)
     fields = [] if items is None else read_fields(items)
 
     if labels is not None:

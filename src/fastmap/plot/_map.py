@@ -29,6 +29,7 @@ from ._metadata import (
     count_entries,
     dask_array_of,
     is_missing,
+    match_names,
     match_rows,
     read_map,
     read_values,
@@ -66,7 +67,7 @@ def embedding(
     """Draw a map with equal axes, so that distances on the page are its distances.
 
     If Y and a series both have an index, they are matched by label, and the series may
-    have more rows than Y. Anything else is matched by position.
+    have more rows than Y. A dict counts as a series. Anything else is matched by position.
 
     Parameters
     ----------
@@ -216,7 +217,7 @@ def _read_names(text: Any, objects: Objects) -> tuple[list[int], list[str]]:
     """Return the rows that have a name, and their names."""
     if text is None:
         return [], []
-    column = as_column(match_rows("text", text, objects))
+    column = as_column(match_names("text", text, objects))
     rows = [row for row, name in enumerate(column) if not is_missing(name) and as_text(name)]
     return rows, [as_text(column[row]) for row in rows]
 

@@ -89,9 +89,14 @@ def match_rows(name: str, given: Any, objects: Objects) -> Any:
     """Return the argument ``name`` with one row for each object, in the objects' order.
 
     Rows are matched by label if both sides have labels, and ``given`` may then have more rows.
-    Otherwise they are matched by position, with a warning if that may be wrong.
+    Otherwise they are matched by position, with a warning if that may be wrong. A dict is read
+    as a series, whose labels are its keys.
     """
-    index = labels_along(given, 0)
+    if isinstance(given, dict):
+        index: Labels = list(given)
+        given = list(given.values())
+    else:
+        index = labels_along(given, 0)
     if is_dask(given) and index is None:
         given = dask_array_of(given)
     obstacle = None
@@ -102,6 +107,8 @@ def match_rows(name: str, given: Any, objects: Objects) -> Any:
         if obstacle is None:
             row_of = {label: row for row, label in enumerate(index)}
             rows = [row_of[label] for label in objects.labels]
+            if isinstance(given, list):
+                return [given[row] for row in rows]
             return given.iloc[rows] if hasattr(given, "iloc") else given[rows]
 
     n_entries = count_entries(given)
@@ -122,9 +129,21 @@ def match_rows(name: str, given: Any, objects: Objects) -> Any:
         warn(
             f"The rows of {name} have labels but the points have none, so they are matched by "
             "position. To match by label, make the map with set_output(transform='pandas'). "
-            "If the order is right, pass its to_numpy()."
+            "If the order is right, pass its to_numpy(), or the values() of a dict."
         )
     return given
+
+
+def match_names(name: str, given: Any, objects: Objects) -> Any:
+    """Return `match_rows` of what names the points.
+
+    A dict with keys of text that are no labels of the map, such as a vocabulary, gives its keys.
+    """
+    if isinstance(given, dict) and all(isinstance(key, str) for key in given):
+        has_labels = objects.labels is not None and any(label in given for label in objects.labels)
+        if not has_labels:
+            given = list(given)
+    return match_rows(name, given, objects)
 
 
 def as_column(given: Any) -> Any:
