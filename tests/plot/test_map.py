@@ -229,3 +229,13 @@ def test_small_pictures_do_not_load_the_compiler():
         print("numba" in sys.modules)
     """
     assert run_python(code) == "False"
+
+
+@pytest.mark.parametrize("width", [6.4, 12])
+def test_a_colour_bar_stays_clear_of_the_next_panel(width):
+    figure, (left, right) = plt.subplots(1, 2, figsize=(width, 4.8))
+    points = np.array([[0, 0], [3000, -4000]])
+    bar = plot.embedding(points, values=[0, 1], value_name="depth", ax=left).colorbar
+    plot.embedding(points, ax=right)
+    figure.canvas.draw()
+    assert bar.ax.get_tightbbox().x1 < right.get_tightbbox().x0

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from ._classes import MISSING, MISSING_NAME, Classes, class_name
-from ._matplotlib import PLAIN_TEXT, is_3d, matplotlib
+from ._matplotlib import PLAIN_TEXT, matplotlib
 
 Colour: TypeAlias = tuple[float, ...]
 """Red, green, blue and opacity, each from 0 to 1."""
@@ -144,10 +144,11 @@ def value_scale(ax: Any, values: Array, name: str | None, style: dict[str, Any])
 
 def add_colour_bar(artist: Any, name: str) -> None:
     """Show the scale of the values of ``artist``, unless its axes show that scale already."""
+    from ._artists.legend import room_for_colour_bar
+
     ax = artist.axes
     if any(child in _value_name_of and child.norm is artist.norm for child in ax.get_children()):
         return
     _value_name_of[artist] = name
-    room_for_z_axis = {"pad": 0.12} if is_3d(ax) else {}
-    bar = ax.figure.colorbar(artist, ax=ax, shrink=0.8, **room_for_z_axis)
+    bar = ax.figure.colorbar(artist, ax=ax, shrink=0.8, **room_for_colour_bar(ax))
     bar.set_label(name, **PLAIN_TEXT)

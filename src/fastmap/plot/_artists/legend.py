@@ -15,6 +15,10 @@ _Z_AXIS_WIDTH = 40
 """The points that the ticks and the title of a z axis take, to the right of 3-D axes."""
 _MAX_SHARE = 0.6
 """The most of a panel's width that its legend may take from the map."""
+_COLOUR_BAR_WIDTH = 60
+"""The points that a colour bar takes, with its ticks and its title."""
+_Z_AXIS_SHARE = 0.12
+"""The share of a 3-D panel's width that keeps a colour bar clear of the z axis."""
 
 
 class RoomForLegend:
@@ -67,3 +71,12 @@ def legend_beside(ax: Any, handles: list[Any], names: list[str], title: str) -> 
     is_constrained = isinstance(ax.figure.get_layout_engine(), ConstrainedLayoutEngine)
     if not is_constrained and ax.get_axes_locator() is None:
         ax.set_axes_locator(RoomForLegend(ax))
+
+
+def room_for_colour_bar(ax: Any) -> dict[str, float]:
+    """Return the keywords of ``colorbar`` that keep its ticks and title inside the panel."""
+    room = {"pad": _Z_AXIS_SHARE} if is_3d(ax) else {}
+    if not isinstance(ax.figure.get_layout_engine(), ConstrainedLayoutEngine):
+        panel_width = ax.get_position(original=True).width * ax.figure.bbox.width
+        room["fraction"] = min(_COLOUR_BAR_WIDTH / (panel_width * points_per_pixel(ax)), _MAX_SHARE)
+    return room
