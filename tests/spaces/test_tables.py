@@ -213,3 +213,25 @@ def test_a_distance_need_not_be_zero_or_defined_for_one_object():
     assert_allclose(space.condensed(), 1 + pdist(X))
     space = fit_space(range(3), make_spec(lambda a, b: 1 / abs(a - b), None))
     assert_array_equal(space.condensed(), [1, 0.5, 1])
+
+
+@pytest.mark.parametrize("form", ["names in a column", "list of pairs"])
+def test_the_advice_for_a_table_as_a_file_holds_it_gives_the_table(form):
+    names = list("abcdefghijkl")
+    X = pd.DataFrame(D, names, names).reset_index()
+    if form == "list of pairs":
+        X = X.melt("index").query("index < variable")
+    with pytest.raises(ValueError, match=r"Pass X\.") as refusal:
+        read(X)
+    advice = str(refusal.value).split("Pass ")[1].removesuffix(".")
+    space, _ = read(eval(advice, {"X": X}))
+    assert list(space.labels) == names
+    assert_allclose(space.table, D)
+
+
+def test_the_advice_for_a_dense_graph_of_neighbours_keeps_its_distances():
+    M = np.where(rankdata(D, axis=1) <= 6, D, 0)
+    with pytest.raises(ValueError, match=r"zero means unknown.*csr_array\(M\)"):
+        read(M)
+    space, _ = read(sparse.csr_array(M), allow_missing=True)
+    assert_allclose(space.known_pairs().toarray(), np.maximum(M, M.T))

@@ -63,6 +63,24 @@ def _with_diagonal(M: Array) -> Array:
     return np.where(np.eye(len(M), dtype=bool) & np.isnan(M), 0, M)
 
 
+def _refuse_names_in_columns(X: Any, columns: Sequence[Any], what: str) -> None:
+    """Refuse a pandas frame that has the objects' names in its first columns, as a file does."""
+    if not hasattr(X, "iloc") or len(X) == 0:
+        return
+    is_text = [isinstance(cell, str) for cell in X.iloc[0, :3]]
+    if is_text == [True, True, False] and len(columns) == 3:
+        first, second, value = columns
+        raise ValueError(
+            f"These {what} are a list of pairs, but a square table is needed. "
+            f"Pass X.pivot(index={first!r}, columns={second!r}, values={value!r})."
+        )
+    if is_text[:2] == [True, False] and len(columns) == len(X) + 1:
+        raise ValueError(
+            f"The first column of the {what} holds names, which belong in the index. "
+            f"Pass X.set_index({columns[0]!r})."
+        )
+
+
 def read_table(X: Any, what: str, trust_zero_diagonal: bool) -> tuple[Any, Labels]:
     """Return a table of pairs with its columns in the order of its rows, and their labels.
 
@@ -76,6 +94,7 @@ def read_table(X: Any, what: str, trust_zero_diagonal: bool) -> tuple[Any, Label
     if columns is None:
         is_condensed = np.ndim(X) == 1
         return X, _objects_of_pairs(rows, what) if is_condensed else rows
+    _refuse_names_in_columns(X, columns, what)
     row_set = set(rows)
     column_set = set(columns)
     has_repeats = len(row_set) < len(rows) or len(column_set) < len(columns)

@@ -109,9 +109,13 @@ def check_diagonal(diagonal: Array, largest: float, eps: float) -> None:
 def _asymmetry_error(M: Array, i: int, j: int, what: str) -> ValueError:
     entries = f"[{i}, {j}] is {M[i, j]} and [{j}, {i}] is {M[j, i]}"
     if np.triu(M, 1).any() and np.tril(M, -1).any():
-        return ValueError(
-            f"The matrix of {what} is not symmetric: {entries}. Average it with (M + M.T) / 2."
-        )
+        remedy = "Average it with (M + M.T) / 2."
+        if M[i, j] == 0 or M[j, i] == 0:  # The average with an unknown distance would halve it.
+            remedy = (
+                "If zero means unknown, as in a graph of neighbours, give StressMDS "
+                "scipy.sparse.csr_array(M). Otherwise average it with (M + M.T) / 2."
+            )
+        return ValueError(f"The matrix of {what} is not symmetric: {entries}. {remedy}")
     return ValueError(
         f"The matrix of {what} is half-filled, so it is not symmetric: {entries}. "
         "Mirror it with M + M.T."
