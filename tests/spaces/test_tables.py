@@ -10,8 +10,9 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import rankdata
 from sklearn.datasets import load_breast_cancer, load_digits, load_iris, load_wine
 from sklearn.metrics.pairwise import cosine_similarity, rbf_kernel
+from sklearn.neighbors import kneighbors_graph
 
-from fastmap import ClassicalMDS, SimilarityIndex
+from fastmap import ClassicalMDS, SimilarityIndex, StressMDS
 from fastmap._spaces import table_scan
 from fastmap._spaces.factory import fit_space, make_spec, open_space
 from fastmap._spaces.plausibility import warn_if_not_distances
@@ -235,3 +236,12 @@ def test_the_advice_for_a_dense_graph_of_neighbours_keeps_its_distances():
         read(M)
     space, _ = read(sparse.csr_array(M), allow_missing=True)
     assert_allclose(space.known_pairs().toarray(), np.maximum(M, M.T))
+
+
+def test_a_sparse_table_of_links_gets_a_warning_and_one_of_distances_none():
+    points = np.random.default_rng(0).random((30, 2))
+    model = StressMDS(metric="precomputed", random_state=0)
+    with pytest.warns(UserWarning, match="Every known distance is 1.*mode='distance'"):
+        model.fit(kneighbors_graph(points, 12))
+    Y = model.fit_transform(kneighbors_graph(points, 12, mode="distance"))
+    assert_allclose(pdist(Y), pdist(points), atol=1e-4)

@@ -20,7 +20,7 @@ from .._spaces.containers import coordinate_type
 from .._spaces.factory import fit_space, is_precomputed, make_spec, open_space
 from .._spaces.frames import column_names
 from .._spaces.labels import Labels, align_columns, labels_along
-from .._spaces.plausibility import warn_if_not_distances
+from .._spaces.plausibility import warn_if_not_distances, warn_if_only_links
 from .._spaces.registry import lookup
 from .._spaces.spec import MetricSpec
 from .output import with_labelled_output
@@ -168,6 +168,8 @@ class SpaceModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
                 warn_if_not_distances(space)
             if hasattr(self, "feature_names_in_"):
                 self.feature_names_in_ = np.array(space.labels, object)  # In the objects' order.
+        elif not weighted and (pairs := space.known_pairs()) is not None:
+            warn_if_only_links(pairs)
         return space
 
     def _new_space(self, X: Any, first_row: int = 0) -> Space:

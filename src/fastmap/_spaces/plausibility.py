@@ -104,6 +104,18 @@ def warn_if_not_distances(table: Space) -> None:
         )
 
 
+def warn_if_only_links(pairs: sparse.csr_array) -> None:
+    """Warn if a sparse table of known distances seems only to say which objects are linked."""
+    n = pairs.shape[0]
+    has_gaps = pairs.nnz < n * (n - 1)
+    if n >= _MIN_OBJECTS and has_gaps and pairs.nnz and (pairs.data == 1).all():
+        warn(
+            "Every known distance is 1, as in an adjacency matrix, so nothing keeps the other "
+            "pairs apart. To draw a graph, use metric='shortest_path'. For the distances of "
+            "neighbours, call scikit-learn's kneighbors_graph with mode='distance'."
+        )
+
+
 def warn_if_adjacency(X: Any) -> None:
     """Warn if sparse rows of features seem to be the edges of a graph."""
     if X.ndim != 2 or X.shape[0] != X.shape[1] or X.shape[0] < 3 or X.diagonal().any():
