@@ -46,7 +46,7 @@ class _Starts:
         self._complete = complete
         self._start_problem = solver.start_problem()
         if not plan.settings.metric_mds and not problem.weighted:
-            # The solver may have tamed the distances, which the named start must see too.
+            # The solver may have shortened huge distances, which the named start must see too.
             self._problem = self._start_problem
             self._complete = self._start_problem.space
         self._unit = problem.unit
@@ -115,7 +115,8 @@ def solve(
     best = solver.solve(first_starts, relocator)
     losses = [best.normalised_loss]
     needs_no_more = settings.n_init == "auto" and best.normalised_loss < _GOOD_ENOUGH
-    for _ in range(0 if needs_no_more else plan.n_starts - 1):
+    n_random_starts = 0 if needs_no_more else plan.n_starts - 1
+    for _ in range(n_random_starts):
         solution = solver.solve(starts.make("random"), relocator)
         losses.append(solution.normalised_loss)
         best = solver.best([best, solution])

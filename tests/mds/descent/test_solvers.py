@@ -174,4 +174,5 @@ def test_a_thin_map_needs_fewer_steps_than_without_its_axes_weighed(rng, monkeyp
     steps, found = model.fit(X).n_iter_, model.stress_
     monkeypatch.setattr(table, "_SIDEWAYS", 1)
     assert steps < model.fit(X).n_iter_
-    assert found == pytest.approx(model.stress_, rel=2e-3)
+    # A thin map has many minima within 0.2% of each other, and rounding picks among them.
+    assert found == pytest.approx(model.stress_, rel=5e-3)

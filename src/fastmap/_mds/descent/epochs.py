@@ -108,7 +108,7 @@ def _run_epochs(
 def draw_partners(n_anchors: int, rng: np.random.Generator) -> Array:
     """Return an order in which to meet the anchors, each about as often as any other."""
     orders = rng.permuted(np.tile(np.arange(n_anchors), (_N_SHUFFLES, 1)), axis=1)
-    # With a length that shares no factor with an epoch's, partners seldom meet a vector again.
+    # One less than whole orders, so that a vector seldom meets the same partners again.
     return orders.ravel()[1:]
 
 

@@ -51,9 +51,8 @@ class Pilot:
             self._sample = replace(self._sample, weights=problem.weights.take(anchors.rows))
         self._table = PairTable(self._sample, self._sample.dtype)
         share_of_pairs = (len(anchors.rows) / problem.space.n) ** 2
-        self._limits = Limits(
-            _MAX_STEPS, min(_TRIAL_LIMITS.tol, _TOL_PER_FULL_PASS * share_of_pairs)
-        )
+        tol = min(_TRIAL_LIMITS.tol, _TOL_PER_FULL_PASS * share_of_pairs)
+        self._limits = Limits(_MAX_STEPS, tol)
 
     @cached_property
     def _square(self) -> Pairs:
