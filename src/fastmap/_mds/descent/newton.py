@@ -15,6 +15,7 @@ from .relocation import Relocator
 _MAGIC_FACTOR = 0.35  # Sammon's name for the damping. He found that 0.3 to 0.4 converges.
 _MAX_HALVINGS = 40  # By then a step is lost in the rounding of the coordinates.
 _PAIRS_PER_STRIP = 2**15  # The few arrays of a strip stay in the cache.
+_MAX_KEPT_STRIPS = 32  # Unpacking one costs as much as using it, and so many take 16 MB.
 _MAX_CHUNKS = 32  # Of strips, for threads. Each has derivatives of its own to sum.
 
 
@@ -34,6 +35,7 @@ class NewtonSolver(Solver):
         n_objects = self.problem.space.n
         self._pairs = self.problem.condensed(np.float64)
         strips = chunk_slices(n_objects - 1, _PAIRS_PER_STRIP // n_objects)
+        self._kept = {rows.start: self._strip(rows) for rows in strips[:_MAX_KEPT_STRIPS]}
         self._chunks = [strips[i::_MAX_CHUNKS] for i in range(min(_MAX_CHUNKS, len(strips)))]
 
     def _strip(self, rows: slice) -> tuple[Array, Array]:
@@ -55,15 +57,16 @@ class NewtonSolver(Solver):
         second = np.zeros(Y.shape)
         for rows in strips:
             columns = slice(rows.start, None)
-            D, w = self._strip(rows)
+            D, w = self._kept[rows.start] if rows.start in self._kept else self._strip(rows)
             d = np.maximum(cdist(Y[rows], Y[columns]), TINY)
             error += np.vdot(w, np.square(D - d))
             stretch = w * D / d
             slope = w - stretch
+            stiffening = stretch / np.square(d)
             for axis in range(Y.shape[1]):
                 gaps = np.subtract.outer(Y[rows, axis], Y[columns, axis])
                 pull = slope * gaps
-                bend = slope + stretch * np.square(gaps / d)
+                bend = slope + stiffening * np.square(gaps)
                 first[rows, axis] += pull.sum(axis=1)
                 first[columns, axis] -= pull.sum(axis=0)
                 second[rows, axis] += bend.sum(axis=1)
