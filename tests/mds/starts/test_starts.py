@@ -74,10 +74,15 @@ def test_a_rare_direction_is_kept(rng):
 @pytest.mark.parametrize("missing", [0.3, 0.8])
 def test_gaps_do_not_hide_the_best_arrangement_of_clusters(missing, rng):
     D = pdist(make_blobs(700, 20, centers=9, random_state=0)[0])
-    model = StressMDS(metric="precomputed", random_state=0)
-    whole = model.fit(D).stress_
-    Y = model.fit_transform(np.where(rng.random(len(D)) < missing, np.nan, D))
-    assert metrics.stress(D, Y, metric="precomputed") < 1.03 * whole
+    with_gaps = np.where(rng.random(len(D)) < missing, np.nan, D)
+
+    def typical_stress(table):
+        # One seed in fifteen misses, with or without gaps, and then ends 5% higher.
+        models = (StressMDS(metric="precomputed", random_state=seed) for seed in range(5))
+        layouts = (model.fit_transform(table) for model in models)
+        return np.median([metrics.stress(D, Y, metric="precomputed") for Y in layouts])
+
+    assert typical_stress(with_gaps) < 1.03 * typical_stress(D)
 
 
 def test_every_seed_finds_the_best_arrangement_of_clusters():
