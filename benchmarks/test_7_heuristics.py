@@ -13,7 +13,7 @@ from .panel import panel
 
 LEAST_STRESS_GAIN = 0.001  # In the geometric mean over the panel.
 LEAST_TIME_GAIN = 0.05  # Less is the noise of the clock.
-RESCUE = 0.01  # A heuristic also pays if it saves some set from so much more stress.
+RESCUE = 0.003  # A heuristic also pays if it saves some set from this, the most we concede on any.
 
 
 def fastmap_run(X, metric, seed):
@@ -59,8 +59,8 @@ CASES = {
     "`StressMDS`: the pilot and its cheap epochs": Case(STRESS, 1500, 3, *NO_PILOT),
     "`SammonNLM`: the pilot and its cheap epochs": Case(SAMMON, 1500, 3, *NO_PILOT),
     "`StressMDS`: squeezed starts on few objects": Case(STRESS, 400, 3, *NO_PILOT),
-    "`StressMDS`: more trials where the first differ": Case(
-        STRESS, 1500, 7, "_mds.starts.pilot._RUGGED", 1
+    "`SammonNLM`: more trials where the first differ": Case(
+        SAMMON, 700, 15, "_mds.starts.pilot._RUGGED", 1
     ),
     "`StressMDS`: relocation": Case(STRESS, 1500, 3, *NO_RELOCATION),
     "`SammonNLM`: relocation": Case(SAMMON, 1500, 3, *NO_RELOCATION),
