@@ -118,7 +118,9 @@ def _project_in_numpy(space: Space, axes: Axes, n_components: int) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             origin = axes["items"][0].astype(np.float64)
             X = space.vectors.points(slice(0, space.n))
-            Y[:, : len(directions)] = (X - origin) @ directions.T + axes["places"][0]
+            gaps = np.ascontiguousarray(X - origin)
+            # BLAS is not used, because its rounding depends on a row's place in the block.
+            Y[:, : len(directions)] = np.einsum("ij,kj->ik", gaps, directions) + axes["places"][0]
     return finite_coordinates(Y, space.dtype)
 
 
