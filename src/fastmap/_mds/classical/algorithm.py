@@ -21,6 +21,8 @@ from .squares import SquaredDistances
 
 _NOISE_EIGENVALUE = 4
 """Times the distances' relative rounding, and the largest eigenvalue: what a zero can become."""
+_SUM_ROUNDINGS = 64
+"""The rounding errors by which two long sums of the same terms may differ, with their order."""
 
 
 class Projector(TypedDict):
@@ -77,6 +79,22 @@ def scale_vectors(space: Space, mass: Array, unit: float, n_axes: int) -> Scalin
     return Scaling(projector, Y * signs * unit, values, float(np.trace(covariance)))
 
 
+def _join_duplicates(space: Space, Y: Array, dtype: DType) -> None:
+    """Put duplicates on exactly one spot. Sums in ``dtype`` leave their rows of Y apart."""
+    if Y.size == 0:
+        return
+    order = np.argsort(Y[:, 0], kind="stable")
+    rounding = _SUM_ROUNDINGS * np.finfo(dtype).eps * np.abs(Y).max()
+    is_close = np.abs(np.diff(Y[order], axis=0)).max(axis=1) <= rounding
+    followers = 1 + np.flatnonzero(is_close)
+    if len(followers) == 0:
+        return
+    followers = followers[space.paired(order[followers], order[followers - 1]) == 0]
+    firsts = np.arange(len(Y))
+    firsts[followers] = 0
+    Y[order] = Y[order[np.maximum.accumulate(firsts)]]
+
+
 def scale_distances(space: Space, items: Items, mass: Array, unit: float, n_axes: int) -> Scaling:
     """Scale any objects through the table of their distances.
 
@@ -103,6 +121,7 @@ def scale_distances(space: Space, items: Items, mass: Array, unit: float, n_axes
     values = found.values[is_real]
     # v B / √λ equals v √λ, and is what Gower's formula gives however well v has converged.
     Y = (found.images[is_real] / root_mass).T / np.sqrt(values)
+    _join_duplicates(space, Y, squares.dtype)
     factors = centre(found.vectors[is_real]).T / (2 * np.sqrt(values))
     signs = axis_signs(Y, mass)
     projector: Projector = {
