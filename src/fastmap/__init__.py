@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from ._base.pickling import _restore_model as _restore_model  # Pickled models name it here.
+from ._runtime import environment as _environment  # noqa: F401  It is read now, not on first use.
 
 __version__ = "0.3.0"
 __all__ = [

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import joblib
 
 from .blas import limit_own_thread, one_blas_thread, set_limits
+from .environment import OMP_LIMIT
 from .rounding import ceil_div
 
 _Chunk = TypeVar("_Chunk")
@@ -23,9 +24,6 @@ _n_threads: ContextVar[int] = ContextVar("fastmap_threads", default=1)
 _current_job: ContextVar["_Job | None"] = ContextVar("fastmap_job", default=None)
 
 _cores = cache(joblib.cpu_count)
-# Read once, as OpenMP does. A local Dask cluster sets it to 1 in this process for the sake
-# of its workers, and never sets it back.
-_OMP_LIMIT = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -40,8 +38,8 @@ def count_threads(n_jobs: int | None) -> int:
     if int(n_jobs) > 0:
         return int(n_jobs)
     cores = _cores()
-    if _OMP_LIMIT.isdigit() and int(_OMP_LIMIT) > 0:
-        cores = min(cores, int(_OMP_LIMIT))
+    if OMP_LIMIT.isdigit() and int(OMP_LIMIT) > 0:
+        cores = min(cores, int(OMP_LIMIT))
     return max(1, cores + 1 + int(n_jobs))
 
 
