@@ -19,7 +19,7 @@ from .._spaces.rows.dense import DenseSpace
 from .._spaces.rows.metric import Minkowski
 
 _MAX_NARROW_WIDTH = 512  # Beyond it one chunk has work for all threads, and a summary is large.
-_WAITING_CELLS = 2**22  # The summaries that wait to be merged have so many cells in all.
+_WAITING_CELLS = 2**20  # The summaries that wait to be merged have so many cells in all.
 _MIN_CHUNK_ROWS = 256  # With so many, merging costs little beside summing.
 _SPARSE_PAIRS_PER_CHUNK = 2**27  # So many pairs of entries take a fraction of a second.
 _MIN_SPARSE_ENTRIES = 8  # A row with fewer entries costs about as much as one with so many.
