@@ -130,9 +130,10 @@ def test_frames_and_dicts_are_matched_by_label():
     assert_array_equal(model.fit_transform(X, fixed=beacons.reindex(list("fedcba"))), expected)
 
 
-def test_integer_labels_are_labels_too(rng):
+@pytest.mark.parametrize("index", [None, [0, 1, 2, 3]])
+def test_integer_labels_are_labels_too(index, rng):
     X = pd.DataFrame(naive.cloud(4), [2, 0, 3, 1])
-    fixed = pd.DataFrame(rng.normal(size=(4, 2)), [0, 1, 2, 3])
+    fixed = pd.DataFrame(rng.normal(size=(4, 2)), index)
     assert_array_equal(StressMDS().fit_transform(X, fixed=fixed), fixed.loc[X.index])
 
 

@@ -63,9 +63,8 @@ def find_duplicates(space: Space, tolerance: float) -> Array:
     """
     # Many equal distances, as among the leaves of a hub, take a round each to tell apart. One
     # pass over a condensed table of just these objects can show that none is close enough.
-    table = space.table
-    is_own_table = table is not None and table.shape == (count_pairs(space.n),)
-    if is_own_table and np.min(table, initial=np.inf) > tolerance:
+    is_condensed = space.table is not None and space.table.shape == (count_pairs(space.n),)
+    if is_condensed and np.asarray(space.table).min(initial=np.inf) > tolerance:
         return np.arange(space.n)
     first_equal = _first_within(space, tolerance)
     candidates = np.flatnonzero(first_equal != np.arange(space.n))

@@ -55,9 +55,9 @@ def read_fixed(fixed: Any, shape: tuple[int, int], labels: Labels) -> Array | No
         fixed_labels = list(fixed)
         fixed = list(fixed.values())
     elif fixed_labels is not None and len(fixed_labels) == n_objects:
-        # A default index means row order, as in ``pd.DataFrame(model.embedding_)``.
-        has_default_index = isinstance(fixed_labels, range)
-        if has_default_index or (labels is not None and list(fixed_labels) == list(labels)):
+        # A default index that names no objects is row order, as in pd.DataFrame(model.embedding_).
+        is_numbered = isinstance(fixed_labels, range) and set(fixed_labels) != set(labels or ())
+        if is_numbered or list(fixed_labels) == list(labels or ()):
             fixed_labels = None
     values = np.array(read_numbers(fixed, ensure_2d=False), np.float64)
 
