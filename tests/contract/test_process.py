@@ -18,6 +18,7 @@ from tests.process import run_python
 from .cases import ALL, dense, over
 
 
+@pytest.mark.one_route
 def test_importing_loads_only_what_is_asked_for():
     code = """
         import sys, fastmap
@@ -31,6 +32,7 @@ def test_importing_loads_only_what_is_asked_for():
     assert run_python(code).split() == ["set()"] * 4 + ["False"]
 
 
+@pytest.mark.one_route
 def test_small_maps_do_not_import_numba():
     code = """
         import sys, numpy as np
@@ -47,8 +49,9 @@ def test_small_maps_do_not_import_numba():
     assert run_python(code) == "set()"
 
 
+@pytest.mark.one_route
 def test_another_process_opens_models_refits_them_alike_and_compiles_nothing(tmp_path):
-    X, new = naive.cloud(270), naive.cloud(9, seed=1)
+    X, new = naive.cloud(310), naive.cloud(9, seed=1)
     models = [make().fit(X) for make in ALL]
     expected = [dense(model.transform(new)) for model in models]
     (tmp_path / "pickled").write_bytes(pickle.dumps(models))
@@ -92,6 +95,7 @@ def fit_all(X):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.one_route
 def test_a_child_forked_after_a_fit():
     X = naive.cloud(800)
     expected = fit_all(X)
@@ -108,6 +112,7 @@ def test_one_job_starts_no_thread(make, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.one_route
 def test_ctrl_c_stops_a_fit_that_would_not_end():
     code = """
         import os, signal, sys, numpy as np
