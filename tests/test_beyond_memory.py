@@ -131,9 +131,12 @@ def test_chunks_of_unknown_size_and_other_objects():
         FastMap(random_state=0).fit_transform(lazy[lazy[:, 0] > 0]).compute(), expected.embedding_
     )
     texts = np.array(["red wine", "red cat", "old wine", "old cat", "wine"], object)
+    # So few objects are mapped in NumPy, and blocks by a kernel, which may round a zero.
     for model in FastMap(metric="levenshtein", random_state=0), SurrogateCoder():
         assert_allclose(
-            model.fit(texts).transform(da.from_array(texts, 2)).compute(), model.transform(texts)
+            model.fit(texts).transform(da.from_array(texts, 2)).compute(),
+            model.transform(texts),
+            atol=1e-12,
         )
 
 
