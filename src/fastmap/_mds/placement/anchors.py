@@ -44,7 +44,7 @@ _MIN_CHUNKS = 32
 """Chunks grow beyond one block of distances only while so many threads can each have one."""
 
 _MAX_BLOCKS_A_CHUNK = 2
-"""More blocks would leave the cache between an object's descents."""
+"""More blocks of float32, or two of float64, would leave the cache between an object's descents."""
 
 _REMOTENESS_PROBES = 32
 """A mean of so many distances has a sixth of the noise of one."""
@@ -254,10 +254,12 @@ def _refuse_rows_without_distances(has_none: Array, first_row: int) -> None:
         )
 
 
-def _chunks(space: Space, n_anchors: int) -> list[slice]:
+def _chunks(space: Space, n_anchors: int, dtype: DType) -> list[slice]:
     """Cut the objects into runs. Long ones hide Python's overhead, which threads cannot share."""
     shortest = max(1, space.cost.block // n_anchors)
-    longest = shortest * _MAX_BLOCKS_A_CHUNK if space.cost.is_cheap else shortest
+    longest = shortest
+    if space.cost.is_cheap and dtype == np.float32:
+        longest *= _MAX_BLOCKS_A_CHUNK
     return chunk_slices(space.n, int(np.clip(space.n // _MIN_CHUNKS, shortest, longest)))
 
 
@@ -296,5 +298,5 @@ def place(space: Space, anchors: Anchors, on_progress: ProgressCallback = no_pro
         out[rows] = finite_coordinates(Y, space.dtype)
         on_progress(rows.stop - rows.start)
 
-    map_chunks(place_chunk, _chunks(space, n_anchors), space.threaded)
+    map_chunks(place_chunk, _chunks(space, n_anchors, dtype), space.threaded)
     return out
