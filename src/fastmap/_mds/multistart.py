@@ -17,15 +17,12 @@ from .._runtime.threads import chunk_slices
 from .._runtime.types import Array
 from .._spaces.base import Space, count_pairs
 from .algorithm import MetricStress, Minima, NonmetricStress, Objective, descend, squared_distances
-from .descent.base import Outcome, Solution
+from .descent.base import GOOD_ENOUGH, Outcome, Solution, first_clearly_lowest
 from .plan import Plan
 from .problem import Problem
 from .starts.layouts import across_gaps, random_layout, separate_coincident, starting_layout
 
 _PAIRS_A_BATCH = 2**16  # The pairs of the starts that descend together stay in the cache.
-_GOOD_ENOUGH = 1e-9  # A loss that no further start could visibly improve on.
-_CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
-_PERFECT = 1e-18  # Losses below this differ by rounding alone.
 _LOWEST_FLOOR = 1e-3  # Of the problem's floor. The Laplacian's inverse copes with such weights.
 
 _PENALTIES = (0.05, 0.1, 0.2, 0.4)  # On the spare axis, as shares of the pairs' own stiffness.
@@ -192,7 +189,7 @@ class _Search:
         return found
 
     def _relocate(self, found: Minima) -> None:
-        active = np.flatnonzero(found.converged & (found.losses > _GOOD_ENOUGH))
+        active = np.flatnonzero(found.converged & (found.losses > GOOD_ENOUGH))
         for _ in range(_RELOCATIONS):
             before = _select(found, active)
             moved = relocate(self.metric, before.Y)
@@ -232,16 +229,6 @@ def _replace(minima: Minima, starts: Array, better: Minima) -> None:
         field[starts] = values
 
 
-def _first_clearly_lowest(losses: Array, tol: float) -> int:
-    """Return the best start. A later one must win by more than rounding, which units change."""
-    margin = 1 - min(2 * tol, _CLEAR_WIN)
-    best = 0
-    for start, loss in enumerate(losses.tolist()):
-        if loss < losses[best] * margin - _PERFECT:
-            best = start
-    return best
-
-
 def _random_starts(search: _Search, n_starts: int, rng: np.random.Generator) -> Array:
     """Return random layouts with a spare axis."""
     n_axes = search.n_components + 1
@@ -270,7 +257,7 @@ def _first_batch(search: _Search, init: Array, n_random: int, rng: np.random.Gen
         starts.extend(search.drop_spare_axis(_random_starts(search, n_random, rng)))
     rough = search.descend_roughly(np.array(starts))
     n_forms = len(starts) - n_random
-    best_form = _first_clearly_lowest(rough.losses[:n_forms], search.tol)
+    best_form = first_clearly_lowest(rough.losses[:n_forms], search.tol)
     return _select(rough, [best_form, *range(n_forms, len(starts))])
 
 
@@ -288,7 +275,7 @@ def _rough_minima(
         Y = starting_layout(problem, complete, init, plan.settings.n_components, rng)
         Y = Y - robust_centre(Y)
         plain = Y[np.newaxis, :, :-1]
-        if plan.settings.n_init == "auto" and search.objective(plain)[0][0] < _GOOD_ENOUGH:
+        if plan.settings.n_init == "auto" and search.objective(plain)[0][0] < GOOD_ENOUGH:
             yield search.descend_roughly(plain)
             return
         n_random = min(n_left - 1, batch_size)
@@ -315,7 +302,7 @@ def solve_small(
         init = (init - robust_centre(init)) / problem.unit
     batches = [search.finish(rough) for rough in _rough_minima(search, complete, init, plan, rng)]
     found = Minima(*(np.concatenate(field) for field in zip(*batches, strict=True)))
-    best = _first_clearly_lowest(found.losses, settings.tol)
+    best = first_clearly_lowest(found.losses, settings.tol)
     Y = found.Y[best]
     if not settings.metric_mds and problem.is_fixed is None:
         Y = search.scaled(Y[np.newaxis])[0]

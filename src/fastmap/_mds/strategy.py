@@ -8,7 +8,7 @@ from .._runtime.centre import robust_centre
 from .._runtime.progress import ProgressCallback
 from .._runtime.types import Array
 from .._spaces.base import Space
-from .descent.base import Limits, Outcome, Solver
+from .descent.base import GOOD_ENOUGH, Limits, Outcome, Solver
 from .descent.exact import ExactSolver
 from .descent.mini_batch import MiniBatchSolver
 from .descent.newton import NewtonSolver
@@ -19,7 +19,6 @@ from .problem import Problem
 from .starts.layouts import across_gaps, separate_coincident, starting_layout
 from .starts.pilot import Pilot
 
-_GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
 _METRIC_START_LIMITS = Limits(max_iter=100, tol=1e-4)  # A non-metric fit goes on from there.
 _SAMPLE_TOL_FACTOR = 5  # A sample only has to find the minimum. Its anchors then settle in it.
 _N_RELOCATIONS = 5  # Each round finds about half as much as the one before.
@@ -114,7 +113,7 @@ def solve(
     on_progress(0, phase="descending")
     best = solver.solve(first_starts, relocator)
     losses = [best.normalised_loss]
-    needs_no_more = settings.n_init == "auto" and best.normalised_loss < _GOOD_ENOUGH
+    needs_no_more = settings.n_init == "auto" and best.normalised_loss < GOOD_ENOUGH
     n_random_starts = 0 if needs_no_more else plan.n_starts - 1
     for _ in range(n_random_starts):
         solution = solver.solve(starts.make("random"), relocator)

@@ -1,6 +1,7 @@
 """What every solver is given, and what it returns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,11 +18,14 @@ NEGLIGIBLE = 1e-11
 """A normalised loss that no tolerance needs to resolve."""
 RESOLVED = 1e-6
 """The normalised loss above which sums in float32 give it to six digits."""
+GOOD_ENOUGH = 1e-9
+"""A normalised loss that no further start could visibly improve on."""
+CLEAR_WIN = 1e-4
+"""The share of the loss by which a later start must win, so that rounding decides nothing."""
 
+_ROUNDING_LOSS = 1e-18  # Normalised losses below this differ by rounding alone.
 _SMALL_LOSS = 0.01  # A stress of 0.1. Below it, a like share of the loss shows less in the map.
 _MAX_TOLERANCE_GROWTH = 10  # So that a very good map is still resolved to a few digits.
-_CLEAR_WIN = 1e-4  # A share of the loss that is more than rounding, whatever the tolerance.
-_ROUNDING_LOSS = 1e-18  # Normalised losses below this differ by rounding alone.
 
 
 class Limits(NamedTuple):
@@ -63,6 +67,17 @@ def tolerance_scale(normalised_loss: _Losses) -> _Losses:
     return scale + NEGLIGIBLE
 
 
+def first_clearly_lowest(losses: Sequence[float] | Array, tol: float = CLEAR_WIN) -> int:
+    """Return the best start. A later one must win by more than rounding, which units change."""
+    margin = min(2 * tol, CLEAR_WIN)
+    best = 0
+    for start, loss in enumerate(losses):
+        to_beat = losses[best] * (1 - margin) - _ROUNDING_LOSS
+        if loss < to_beat or np.isnan(to_beat):
+            best = start
+    return best
+
+
 class Solver(ABC):
     """Lowers one problem's loss, from any number of starts.
 
@@ -99,14 +114,9 @@ class Solver(ABC):
         return self.problem
 
     def best(self, solutions: list[Solution]) -> Solution:
-        """Return the lowest. A later one must win by more than rounding, which units change."""
-        margin = min(2 * self._limits.tol, _CLEAR_WIN)
-        best = solutions[0]
-        for solution in solutions[1:]:
-            to_beat = best.normalised_loss * (1 - margin) - _ROUNDING_LOSS
-            if solution.normalised_loss < to_beat or np.isnan(to_beat):
-                best = solution
-        return best
+        """Return the solution of the lowest loss."""
+        losses = [solution.normalised_loss for solution in solutions]
+        return solutions[first_clearly_lowest(losses, self._limits.tol)]
 
     def solve(self, starts: list[Array], relocator: Relocator | None = None) -> Solution:
         """Return the lowest minimum that any of the starts leads to."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._runtime.progress import ProgressCallback, no_progress
 from ..._runtime.types import Array
+from ..descent.base import NEGLIGIBLE
 from . import curvature
 from .objective import ListLoss
 
@@ -20,7 +21,6 @@ _SUFFICIENT_GAIN = 1e-4  # Of the gain that the slope promises: Armijo's usual c
 _BACKTRACK = 0.3  # What a step that gained too little is multiplied by.
 _MAX_BACKTRACKS = 20  # A step that is still too long then is lost in rounding.
 _PATIENCE = 3  # Steps over which the gain is averaged, since a single one may be short by chance.
-_NEGLIGIBLE = 1e-11  # A normalised loss that no tolerance needs to resolve.
 _ROUGH_TOL = 1e-3  # A descent that has slowed so far has found its basin.
 _ROUGH_STEPS = 100  # One that has not by then is left to the descent that follows it.
 _STEPS_A_FACTOR = 20  # So many solves cost about as much as making the factor again.
@@ -107,7 +107,7 @@ def _lbfgs(
         on_step(loss)
 
         recent_gain = losses[-1 - _PATIENCE] - loss if n_iter >= _PATIENCE else np.inf
-        if loss < PERFECT or recent_gain <= _PATIENCE * tol * (loss + _NEGLIGIBLE):
+        if loss < PERFECT or recent_gain <= _PATIENCE * tol * (loss + NEGLIGIBLE):
             return Descended(Y, loss, n_iter, True), first_step_held
     return Descended(Y, loss, max_iter, False), first_step_held
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..._losses import Stress
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.types import Array
+from ..descent.base import GOOD_ENOUGH, first_clearly_lowest
 from ..settings import Settings
 from .descent import PERFECT, Descended, Descender
 from .objective import ListLoss, RankLoss
@@ -20,17 +21,11 @@ _WORTH_A_DESCENT = 1e-3  # The share of the loss that moving trapped objects mus
 # A patch has few pairs for its unknowns, so its stress understates the noise. A map within
 # this factor of it has no fold for another start to mend.
 _EXPLAINED_BY_PATCHES = 2.0
-_GOOD_ENOUGH = 1e-9  # A normalised loss that no further start could visibly improve on.
-_CLEAR_WIN = 1e-4  # The share of the loss by which a later start must win: more than rounding.
 
 
 def lowest(minima: list[Descended]) -> Descended:
     """Return the first of the minima that are about as low as any."""
-    best = minima[0]
-    for found in minima[1:]:
-        if found.loss < best.loss * (1 - _CLEAR_WIN) - PERFECT:
-            best = found
-    return best
+    return minima[first_clearly_lowest([found.loss for found in minima])]
 
 
 class Search:
@@ -109,7 +104,7 @@ class Search:
         minima = [lowest(list(self._minima_from(self._settings.init)))]
         first = minima[0]
         may_stop = self._settings.n_init == "auto" and n_starts > 1
-        if may_stop and (first.loss < _GOOD_ENOUGH or self._has_no_fold(first.Y)):
+        if may_stop and (first.loss < GOOD_ENOUGH or self._has_no_fold(first.Y)):
             return minima
         for _ in range(n_starts - 1):
             minima.append(lowest(list(self._minima_from("random"))))

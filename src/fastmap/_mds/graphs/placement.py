@@ -10,14 +10,12 @@ from ..._runtime.overflow import finite_coordinates
 from ..._runtime.types import Array
 from ..._spaces.base import Graph, Space, positions_by_value
 from ..._spaces.graphs.space import nearest_ends
+from ..descent.base import CLEAR_WIN
 from ..placement.anchors import Anchors, place
 from .sparse_stress import SparseStress
 
 _STEPS = 40
 """Of majorisation. A node starts beside a neighbour, and has only an edge's length to go."""
-
-_CLEAR_WIN = 1e-4
-"""The share of the loss by which the second start must win, so that rounding decides nothing."""
 
 
 class GraphMap(TypedDict):
@@ -59,7 +57,7 @@ def _place_by_sparse_stress(space: Space, pivots: Anchors, places: Array) -> Arr
     offsets = np.outer(across, _shortest_edges(edges) / unit)
     one_side, one_loss = descend(home + offsets)
     other_side, other_loss = descend(home - offsets)
-    x = np.where(other_loss < (1 - _CLEAR_WIN) * one_loss, other_side, one_side)
+    x = np.where(other_loss < (1 - CLEAR_WIN) * one_loss, other_side, one_side)
     return x.T * unit + origin
 
 

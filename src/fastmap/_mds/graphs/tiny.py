@@ -18,6 +18,7 @@ from ..._losses.pairs import TINY
 from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
 from ..algorithm import Minima, Objective, descend
+from ..descent.base import CLEAR_WIN
 from ..fit import Layout
 from ..orientation import principal_rotation
 from ..placement.anchors import Anchors
@@ -32,8 +33,6 @@ _RIDGE = 1e-12
 _ROUNDING = 1e-12
 """An eigenvalue or a normalised loss below this is all rounding."""
 
-_CLEAR_WIN = 1e-4
-"""The share of the loss by which a later start must win, so that rounding decides nothing."""
 
 _CELLS_A_BATCH = 2**15
 """The cells of the tables that descend together stay in cache. A graph's starts get as many."""
@@ -133,7 +132,7 @@ def _random_layouts(
     """Return random layouts that have descended with a spare axis, and lost their thinnest."""
     n_layouts, n_nodes, n_axes = shape
     Y = rng.random((n_layouts, n_nodes, n_axes + 1))
-    Y = descend(objective, Y, _SPARE_AXIS_STEPS, _CLEAR_WIN).Y
+    Y = descend(objective, Y, _SPARE_AXIS_STEPS, CLEAR_WIN).Y
     Y -= Y.mean(axis=1, keepdims=True)
     _, axes = np.linalg.eigh(Y.mT @ Y)
     return Y @ axes[:, :, 1:]
@@ -157,7 +156,7 @@ def _best_minima(
         loss_by_start[imperfect, 1:] = found.losses.reshape(len(imperfect), -1)
         for start_number in range(n_starts - 1):
             tries = np.arange(start_number, len(tables), n_starts - 1)
-            wins = tries[found.losses[tries] < (1 - _CLEAR_WIN) * best.losses[imperfect]]
+            wins = tries[found.losses[tries] < (1 - CLEAR_WIN) * best.losses[imperfect]]
             for field, values in zip(best, found, strict=True):
                 field[tables[wins]] = values[wins]
 
