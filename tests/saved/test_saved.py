@@ -19,7 +19,6 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
-import fastmap
 from fastmap import FastMap
 from fastmap._base import saved
 from tests.contract.cases import dense
@@ -111,7 +110,9 @@ def test_a_class_shows_its_source_and_its_models_name_only_the_loader(kind):
     assert pickle.dumps(kind(), 0).startswith(b"cfastmap\n_restore_model\n")
     assert pickle.loads(pickle.dumps(kind)) is kind
     # Earlier releases saved a class by its public name.
-    module = "fastmap" if hasattr(fastmap, kind.__name__) else "fastmap.text"
+    module = {"SurrogateCoder": "fastmap.text", "MDS": "fastmap.compat"}.get(
+        kind.__name__, "fastmap"
+    )
     assert pickle.loads(f"c{module}\n{kind.__name__}\n.".encode()) is kind
 
 

@@ -28,6 +28,8 @@ def models():
     many, large = naive.cloud(1110, 4), naive.cloud(10_060, 3).astype(np.float32)
     wide = np.sin(many @ naive.cloud(24, 4).T / 4).astype(np.float32)
     gaps = np.where(np.add.outer(range(33), range(33)) % 5 == 1, np.nan, D)
+    is_near = np.argsort(np.argsort(D)) < 7
+    near = np.where(is_near | is_near.T, D, np.nan)
     frame = pd.DataFrame(X, columns=list("abcd"))
     bits = naive.cloud(43, 70) > 0
     graph, links = naive.grid(5, 6), sparse.csr_array(np.eye(30)[:3] + np.eye(30)[6:9])
@@ -37,6 +39,7 @@ def models():
         "narrow": (many[:1100, :3], many[1097:, :3]),
         "wide": (wide[:1100], wide[1097:]),
         "gaps": (gaps[:30, :30], gaps[27:, :30]),
+        "near": (near[:30, :30], near[27:, :30]),
         "frame": (frame[:30], frame[27:]),
         "bits": (bits[:40], bits[37:]),
         "counts": (np.abs(X[:30]), np.abs(X[27:])),
@@ -107,6 +110,15 @@ def models():
         ),
         ("index_graph", fm.SimilarityIndex(metric="shortest_path"), "graph"),
         ("kmeans_relative_mds_given", fm.KMeansRelativeMDS(basis=[0, 5, 9, 20], n_init=2), "rows"),
+        ("compat_mds", fm.compat.MDS(metric=False), "rows"),
+        ("stress_mds_gower", fm.StressMDS(metric="gower"), "frame"),
+        ("stress_mds_known_pairs", fm.StressMDS(metric="precomputed"), "near"),
+        ("sammon_nlm_tanimoto", fm.SammonNLM(metric="tanimoto"), "counts"),
+        (
+            "index_aitchison",
+            fm.SimilarityIndex(metric="aitchison", metric_params={"pseudocount": 0.5}),
+            "counts",
+        ),
     ]:
         seed = {"random_state": 0} if "random_state" in model.get_params() else {}
         yield name, model.set_params(**seed), *inputs[kind]
