@@ -168,23 +168,17 @@ def row_loss(
 
 
 @helper
-def row_scales(
-    loss: Loss, pairs: Pairs, row: Row, own_mass: float, mass: Array, H: Array | None
-) -> tuple[float, float]:
-    """Return a row's normaliser and its point's stiffness. Each other object's is added to H."""
+def row_scales(loss: Loss, pairs: Pairs, row: Row, mass: Array) -> tuple[float, float]:
+    """Return a row's normaliser and its point's stiffness."""
     _, first, last, at = row
     normaliser = stiffness = zeros(pairs.distances)
     for j in range(first - first % LANES, last, LANES):
         low = first - j
         high = last - j
-        if H is not None:  # A whole table outgrows the cache.
-            prefetch(pairs.distances, at + j + LOOKAHEAD)
         D = load_part(pairs.distances, at + j, low, high)
-        w = load_part(mass, j, low, high) * own_mass
+        w = load_part(mass, j, low, high)
         w = _times_pair_weights(w, pairs.weights, at + j, low, high)
         w = pair_stiffness(loss, D, w)
         normaliser += w * D * D
         stiffness += w
-        if H is not None:
-            store(H, j, load(H, j) + w)
     return lane_sum(normaliser), lane_sum(stiffness)

@@ -113,11 +113,11 @@ def _scales(far: _Terms, near: _Terms, starts: Array, stiffness: Array) -> float
     for i in range(len(stiffness)):
         row = Row(i, 0, n_pivots, i * n_pivots)
         far_normaliser, far_stiffness = row_scales(
-            far.objective.loss, far.pairs, row, 1.0, far.others.mass, None
+            far.objective.loss, far.pairs, row, far.others.mass
         )
         row = Row(i, 0, starts[i + 1] - starts[i], starts[i])
         near_normaliser, near_stiffness = row_scales(
-            near.objective.loss, near.pairs, row, 1.0, near.others.mass, None
+            near.objective.loss, near.pairs, row, near.others.mass
         )
         stiffness[i] = far_stiffness + near_stiffness
         normaliser += (far_normaliser + near_normaliser) / 2

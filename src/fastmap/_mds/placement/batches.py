@@ -51,7 +51,7 @@ def _settle(
             for s in range(2):
                 pairs, width, others = sides[s]
                 row = Row(i, 0, width, (first + i) * width)
-                scales = row_scales(objective.loss, pairs, row, 1.0, others.mass, None)
+                scales = row_scales(objective.loss, pairs, row, others.mass)
                 normaliser += scales[0]
                 stiffness += scales[1]
             for c in range(n_axes):

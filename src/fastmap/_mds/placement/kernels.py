@@ -117,7 +117,7 @@ def _scales(
 ) -> None:
     for i in range(len(stiffness)):
         row = Row(0, 0, n_anchors, i * n_anchors)
-        normalisers[i], stiffness[i] = row_scales(loss, pairs, row, 1.0, mass, None)
+        normalisers[i], stiffness[i] = row_scales(loss, pairs, row, mass)
 
 
 def _flatten(pairs: Pairs) -> Pairs:
