@@ -120,7 +120,7 @@ def test_a_weighted_grid(side, report, monkeypatch):
     stress_map = timed(lambda: draw(graph), 1, warm=False)
     assert np.isfinite(stress_map.result).all()
     memory = extra_memory_of(
-        "from benchmarks.test_10_graphs import draw, naive\n"
+        "from benchmarks.test_graphs import draw, naive\n"
         f"small, whole = (naive.grid(s, s, np.random.default_rng(0)) for s in (101, {side}))",
         "draw(X)",
     )
