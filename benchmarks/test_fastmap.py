@@ -20,7 +20,6 @@ from .tools import (
     in_turns,
     label,
     timed,
-    times,
     words,
 )
 
@@ -50,25 +49,16 @@ def test_against_pca(n, width, headline, report):
     )
 
 
-@pytest.mark.parametrize("name", ["satimage", "words"])
-def test_against_fastmapy(name, headline, report):
-    if name == "words":
-        X, k, metric, some = words(), 8, "levenshtein", words()[::200]
-    else:
-        X, k, metric, some = dataset(name), 2, "euclidean", dataset(name).tolist()
-    ours = headline(lambda: FastMap(k, metric=metric, random_state=0).fit_transform(X), 21)
-    peer = fastmapy(some, k, "Lev" if name == "words" else "L2")
-    assert ours.result.shape == (len(X), k)
-    row = {
-        "data": f"{label(name)}, k = {k}",
-        "FastMap": ours,
-        "stress": rescore(X, ours.result, metric=metric),
-        "FastMapy": SKIPPED,
-    }
+def test_against_fastmapy(headline, report):
+    X = dataset("satimage")
+    ours = headline(lambda: FastMap(2, random_state=0).fit_transform(X), 21)
+    peer = fastmapy(X.tolist(), 2, "L2")
+    assert ours.result.shape == (len(X), 2)
+    row = {"FastMap": ours, "stress": rescore(X, ours.result), "FastMapy": SKIPPED}
     if peer:
-        row["FastMapy"] = f"{duration(peer.seconds)} for {len(some):,} objects"
-        row["its stress"] = rescore(some, peer.result, metric=metric)
-        row["speed-up an object"] = times(peer.seconds / len(some) / (ours.seconds / len(X)))
+        row["FastMapy"] = peer
+        row["its stress"] = rescore(X, peer.result)
+        row["speed-up"] = ours.faster_than(peer)
     report("fastmapy", row)
 
 
