@@ -143,6 +143,7 @@ def test_a_search_rings_its_matches_until_it_is_cleared_or_replaced(tab, tmp_pat
     visit(tab, tmp_path, POINTS, ["Réunion", "Peru", "Soviet Union", "a.*"], labels=[1, None, 1, 2])
     assert tab.locator(".legendtext").all_text_contents() == ["1", "2", "(missing)"]
     drag(tab, (2, 2), (-0.2, -0.2))
+    expect(tab.locator("tbody th")).to_have_text(["0", "1"])
     tab.fill("#search", "EUNION")
     expect(tab.locator("tbody th")).to_have_text(["0"])
     expect(tab.locator(".scatterlayer .point")).to_have_count(5)

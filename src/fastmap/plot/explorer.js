@@ -243,6 +243,7 @@ const config = {
 
 // ---- The search
 
+let pendingSearch = null; // The timer that waits for the next letter.
 let searchTexts = null; // Each row's cells as one string, made at the first search.
 
 function folded(text) {
@@ -281,6 +282,7 @@ function search() {
 
 // A selection by hand takes the place of the search.
 function selectByHand(rows) {
+  clearTimeout(pendingSearch);
   byId("search").value = "";
   select(rows);
   if (rings.x.length > 0) {
@@ -307,9 +309,8 @@ Plotly.newPlot(map, [...traces, rings], layout, config).then(() => {
     selectByHand(rows.filter((row) => row !== undefined).sort((a, b) => a - b));
   });
 
-  let pending = null;
   byId("search").addEventListener("input", () => {
-    clearTimeout(pending);
-    pending = setTimeout(search, TYPING_PAUSE_MS);
+    clearTimeout(pendingSearch);
+    pendingSearch = setTimeout(search, TYPING_PAUSE_MS);
   });
 });
