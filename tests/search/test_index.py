@@ -184,7 +184,7 @@ def _small_panels(monkeypatch):
 
 
 @pytest.mark.usefixtures("_small_panels")
-@pytest.mark.parametrize("metric", ["jaccard", "yule", "hamming", "braycurtis"])
+@pytest.mark.parametrize("metric", [*naive.BOOLEAN, "hamming", "braycurtis"])
 @given(width=st.sampled_from([5, 70, 6000]), as_sparse=st.booleans(), seed=st.integers(0, 999))
 def test_bits_and_counts_across_panels(metric, width, as_sparse, seed):
     rng = np.random.default_rng(seed)
