@@ -113,3 +113,10 @@ def test_a_given_start_sets_the_number_of_axes_and_is_the_only_one():
     with pytest.warns(UserWarning, match="only one is tried"):
         model = compat.MDS(n_init=4).fit(IRIS, init=IRIS[:, :3])
     assert model.transform(IRIS[:5] + 0.01).shape == (5, 3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [slice(None), [0, 0, 0], [0]])
+def test_a_classical_start_is_silent_whatever_the_distances(rows):
+    model = compat.MDS(metric="cosine", init="classical_mds").fit(IRIS[rows])
+    assert np.isfinite(model.embedding_).all()

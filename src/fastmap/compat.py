@@ -13,8 +13,8 @@ from sklearn.utils import Tags, check_random_state
 from ._base.embedder import Embedder
 from ._losses.ranking import kruskal_stress
 from ._losses.stress import Stress
+from ._mds.classical.algorithm import scale_distances
 from ._mds.estimators.base import read_start
-from ._mds.estimators.classical_mds import ClassicalMDS
 from ._mds.fit import fit_layout
 from ._mds.placement.anchors import place
 from ._mds.plan import plan_fit
@@ -22,12 +22,14 @@ from ._mds.settings import Settings
 from ._runtime.arguments import check_choice, check_count, check_real, check_switch, make_rng
 from ._runtime.memory import check_fits
 from ._runtime.progress import progress
+from ._runtime.rounding import nonzero_scale
 from ._runtime.small import is_small
 from ._runtime.types import Array, Seed
 from ._runtime.warn import warn
 from ._spaces.base import Space, count_pairs
 from ._spaces.factory import is_precomputed, make_spec
 from ._spaces.spec import MetricSpec
+from ._spaces.tables import TableSpace
 
 __all__ = ["MDS", "smacof"]
 
@@ -215,9 +217,10 @@ class MDS(Embedder):
         check_choice("init", self.init, ("random", "classical_mds"))
         if self.init == "random":
             return "random"
-        scaling = ClassicalMDS(self._n_features_out, metric="precomputed", n_jobs=self.n_jobs)
-        scaling.set_params(random_state=0).fit(self.dissimilarity_matrix_)
-        Y = scaling.embedding_
+        table = TableSpace(self.dissimilarity_matrix_)
+        unit = nonzero_scale(float(self.dissimilarity_matrix_.max()))
+        axes = scale_distances(table, None, np.ones(space.n), unit, self._n_features_out).Y
+        Y = np.pad(axes, ((0, 0), (0, self._n_features_out - axes.shape[1])))
         # scikit-learn makes each axis's largest coordinate positive, and its picture follows.
         largest = Y[np.abs(Y).argmax(axis=0), np.arange(Y.shape[1])]
         return Y * np.where(largest < 0, -1, 1)
