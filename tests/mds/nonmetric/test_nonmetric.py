@@ -1,7 +1,5 @@
 """Non-metric scaling, and what tells a user whether to trust it."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,13 +148,12 @@ def test_a_collapsed_map_warns_and_names_the_cause(n):
 
 @pytest.mark.parametrize("power", [0.3, 1, 3])
 @pytest.mark.parametrize("gap", [0, 30, 1000])
+@pytest.mark.filterwarnings("error")
 def test_data_that_truly_fits_does_not_warn(power, gap, rng):
     X = rng.normal(size=(40, 2)) + gap * (np.arange(40) % 2)[:, None]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        model = nmds(metric="precomputed", init=X).fit(pdist(X) ** power)
-        assert model.stress_ < 1e-3
-        nmds(metric="euclidean").fit(np.repeat(X, 2, axis=0))
+    model = nmds(metric="precomputed", init=X).fit(pdist(X) ** power)
+    assert model.stress_ < 1e-3
+    nmds(metric="euclidean").fit(np.repeat(X, 2, axis=0))
 
 
 @pytest.mark.parametrize("model", [nmds(), StressMDS(), SammonNLM()], ids=repr)
