@@ -122,7 +122,8 @@ class ExtendedNLM(SubsetModel):
     References
     ----------
     Carlotto, "Nonlinear Mapping Algorithm and Applications for Multidimensional
-    Data Analysis", 1994, section 5.
+    Data Analysis", Journal of Visual Communication and Image Representation 1994,
+    section 5.
 
     Examples
     --------

@@ -114,7 +114,7 @@ class KMeansRelativeMDS(SubsetModel):
     References
     ----------
     Naud, "An accurate MDS-based algorithm for the visualization of large
-    multidimensional datasets".
+    multidimensional datasets", ICAISC 2006.
 
     Examples
     --------

@@ -75,7 +75,7 @@ class RIVA(SpaceModel):
     References
     ----------
     Vlachos, Papadimitriou, Vagena and Yu, "RIVA: Indexing and Visualization of
-    High-Dimensional Data via Dimension Reorderings".
+    High-Dimensional Data via Dimension Reorderings", PKDD 2006.
 
     Examples
     --------

@@ -66,7 +66,8 @@ class SurrogateCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):
     References
     ----------
     Carlotto, "Nonlinear Mapping Algorithm and Applications for Multidimensional
-    Data Analysis", 1994, section 7.
+    Data Analysis", Journal of Visual Communication and Image Representation 1994,
+    section 7.
 
     Examples
     --------
