@@ -48,7 +48,7 @@ class Case(NamedTuple):
 
 STRESS, SAMMON = stress_run(StressMDS), stress_run(SammonNLM)
 NO_PILOT = "_mds.starts.pilot.Pilot.best_starts", lambda self, Y: [Y[:, :-1]]
-NO_RELOCATION = "_mds.strategy._Starts.relocator", lambda self, n_rounds: None
+NO_RELOCATION = "_mds.starts.strategy._Starts.relocator", lambda self, n_rounds: None
 CASES = {
     "`FastMap`: outliers join the sample": Case(
         fastmap_run, 5000, 7, "_fastmap.fit.with_outliers", lambda sample, *_: sample

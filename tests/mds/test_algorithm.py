@@ -8,7 +8,8 @@ from scipy.spatial.distance import pdist, squareform
 
 from fastmap._losses import LOSSES
 from fastmap._mds.algorithm import MetricStress, NonmetricStress, descend
-from fastmap._mds.multistart import flatten, relocate
+from fastmap._mds.multistart.relocation import relocate
+from fastmap._mds.multistart.squeeze import flatten
 from tests import naive
 
 KINDS = pytest.mark.parametrize("kind", [*LOSSES, "ranks", "tied ranks"])

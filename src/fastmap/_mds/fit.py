@@ -28,14 +28,14 @@ from .descent.exact import ExactSolver
 from .distinct import Distinct, choose_distinct
 from .duplicates import part_near_duplicates
 from .gaps.fit import fit_known_pairs
-from .multistart import solve_small
+from .multistart.search import solve_small
 from .orientation import principal_rotation
 from .placement.anchors import Anchors, place, remoteness
 from .placement.identity import record_witnesses
 from .plan import MAX_EXACT_OBJECTS, Descent, Plan, Route
 from .problem import Problem, make_problem
 from .reporting import measure_stress
-from .strategy import solve
+from .starts.strategy import solve
 
 # Anchors start close to their minimum, but on a flat map the least pull that is left among
 # them shifts every object that is placed against them.

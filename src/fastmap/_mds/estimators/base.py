@@ -23,7 +23,8 @@ from ..._spaces.containers import read_numbers
 from ..._spaces.labels import Labels, align_rows
 from ..._spaces.table_checks import read_weights
 from ..fit import Layout, fit_layout, fit_pair_list
-from ..fixed import fit_with_fixed, read_fixed
+from ..fixed.fit import fit_with_fixed
+from ..fixed.reading import read_fixed
 from ..graphs.layout import fit_graph
 from ..graphs.placement import GraphMap, place_nodes
 from ..nonmetric.collapse import warn_if_collapsed

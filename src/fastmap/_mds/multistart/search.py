@@ -7,127 +7,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._losses import Separation
-from .._losses.pairs import TINY
-from .._losses.ranks import Curve, choose_knots, curve_through, encode
-from .._runtime.centre import robust_centre
-from .._runtime.progress import ProgressCallback
-from .._runtime.rounding import ceil_div
-from .._runtime.threads import chunk_slices
-from .._runtime.types import Array
-from .._spaces.base import Space, count_pairs
-from .algorithm import MetricStress, Minima, NonmetricStress, Objective, descend, squared_distances
-from .descent.base import GOOD_ENOUGH, Outcome, Solution, first_clearly_lowest
-from .plan import Plan
-from .problem import Problem
-from .starts.layouts import across_gaps, random_layout, separate_coincident, starting_layout
+from ..._losses.ranks import Curve, choose_knots, curve_through, encode
+from ..._runtime.centre import robust_centre
+from ..._runtime.progress import ProgressCallback
+from ..._runtime.threads import chunk_slices
+from ..._runtime.types import Array
+from ..._spaces.base import Space, count_pairs
+from ..algorithm import MetricStress, Minima, NonmetricStress, descend
+from ..descent.base import GOOD_ENOUGH, Outcome, Solution, first_clearly_lowest
+from ..plan import Plan
+from ..problem import Problem
+from ..starts.layouts import across_gaps, random_layout, separate_coincident, starting_layout
+from .relocation import relocate
+from .squeeze import flatten
 
 _PAIRS_A_BATCH = 2**16  # The pairs of the starts that descend together stay in the cache.
 _LOWEST_FLOOR = 1e-3  # Of the problem's floor. The Laplacian's inverse copes with such weights.
 
-_PENALTIES = (0.05, 0.1, 0.2, 0.4)  # On the spare axis, as shares of the pairs' own stiffness.
-_FLATTENING_TOL = 1e-3  # A step that gains less has caught up with the penalty.
-_STEPS_A_PENALTY = 8  # Enough to follow the minimum from one penalty to the next.
-
 _ROUGH = 100  # Times ``tol``: a map that has settled so far shows which objects are trapped.
 _PROMISING = 0.05  # Of the lowest loss: a start any further above it is not worth polishing.
 _RELOCATIONS = 5  # Each round finds about half as much as the one before.
-_ELSEWHERE = 0.3  # Of the map's radius: a candidate any nearer leads back to the same place.
-_MOVED = 0.05  # Of the same: a search that ends any nearer has found the same minimum.
-_CANDIDATES = 48  # Places from which to look for another minimum: a few in each part of the map.
-_SUSPECTS = 48  # The objects whose best other place is followed to its minimum, in each round.
-_RELOCATION_STEPS = 6  # Enough to tell which of two minima is lower.
-_STRIDE = 1.5  # Times the majorisation step, which is cautious. Two would no longer converge.
 
 _METRIC_START_STEPS = 100  # A non-metric fit goes on from the metric map, which may be rough.
 _METRIC_START_TOL = 1e-4
-
-
-class _Flattening(Objective):
-    """A loss, with a penalty on the last axis."""
-
-    def __init__(self, stress: MetricStress, penalty: float) -> None:
-        self.loss = stress.loss
-        self._stress = stress
-        self._penalty = penalty
-
-    def __call__(self, Y: Array) -> tuple[Array, Array]:
-        losses, G = self._stress(Y)
-        heights = Y[..., -1]
-        pull = self._penalty * heights @ self._stress.laplacian
-        G[..., -1] += pull
-        # Rounding can take the penalty of a flat layout just below zero.
-        return losses + np.abs(np.vecdot(pull, heights)), G
-
-    def precondition(self, G: Array) -> Array:
-        return self._stress.precondition(G)
-
-
-def flatten(stress: MetricStress, Y: Array) -> Array:
-    """Squeeze the last axis gradually, and return the others.
-
-    While the spare axis lasts, objects and whole clusters can pass one another
-    instead of jamming, which often leads to a deeper minimum.
-    """
-    for penalty in _PENALTIES:
-        Y = descend(_Flattening(stress, penalty), Y, _STEPS_A_PENALTY, _FLATTENING_TOL).Y
-    return Y[..., :-1]
-
-
-def _separations(points: Array, Y: Array) -> Separation:
-    """Return the distances from some points to all objects, (n_starts, n_points, n_objects)."""
-    squares = np.maximum(squared_distances(points, Y), TINY)
-    lengths = np.sqrt(squares)
-    return Separation(lengths, squares, 1 / lengths)
-
-
-def _other_places(stress: MetricStress, Y: Array, radii: Array) -> tuple[Array, Array]:
-    """Return the best place elsewhere for each object, and its stress there over that at home."""
-    D = stress.to_square(stress.D)
-    centred = Y - Y.mean(axis=1, keepdims=True)
-
-    # Every object's stress at some others' places is two products. Their mirror images reach
-    # the empty side of the map, where an outlier may belong.
-    step = ceil_div(Y.shape[1], _CANDIDATES)
-    places = np.concatenate([Y[:, ::step], (Y - 2 * centred)[:, :: 2 * step]], axis=1)
-    d = _separations(places, Y)
-    table = d.square @ stress.stiffness - d.length @ (2 * stress.stiffness * D)
-    table += np.vecdot(stress.stiffness, np.square(D))
-    table[d.length < _ELSEWHERE * radii[:, np.newaxis]] = np.inf
-    best = np.take_along_axis(places, table.argmin(axis=1)[..., np.newaxis], axis=1)
-    # Exactly on another object it would have no direction, so it goes to the far side of it.
-    best += _MOVED * (best - Y)
-    at_home = np.vecdot(stress.stiffness, np.square(_separations(Y, Y).length - D))
-    return best, table.min(axis=1) / (at_home + TINY)
-
-
-def relocate(stress: MetricStress, Y: Array) -> Array:
-    """Return Y with some objects moved to a lower minimum of their own loss.
-
-    An object on the wrong side of its neighbours stays there under small steps.
-    """
-    starts = np.arange(len(Y))[:, np.newaxis]
-    radii = np.sqrt(Y.var(axis=1).sum(axis=1))[:, np.newaxis]
-    other_places, relative_stress = _other_places(stress, Y, radii)
-    suspects = np.argsort(relative_stress, axis=1)[:, :_SUSPECTS]
-    D = stress.to_square(stress.D)[suspects]
-    W = stress.to_square(stress.W)[suspects]
-
-    def evaluate(points: Array) -> tuple[Array, Array]:
-        """Return the suspects' losses at some points, and their majorisation steps."""
-        errors, forces, curvatures = stress.loss.term(D, _separations(points, Y), W)
-        G = forces.sum(axis=2, keepdims=True) * points - forces @ Y
-        return errors.sum(axis=2), G / (curvatures.sum(axis=2, keepdims=True) + TINY)
-
-    now = Y[starts, suspects]
-    there = other_places[starts, suspects]
-    for _ in range(_RELOCATION_STEPS):
-        there = there - _STRIDE * evaluate(there)[1]
-    is_better = evaluate(there)[0] < evaluate(now)[0]
-    is_better &= np.linalg.norm(there - now, axis=2) > _MOVED * radii
-    moved = Y.copy()
-    moved[starts, suspects] = np.where(is_better[..., np.newaxis], there, now)
-    return moved
 
 
 class _Search:

@@ -4,20 +4,20 @@ from functools import cached_property
 
 import numpy as np
 
-from .._runtime.centre import robust_centre
-from .._runtime.progress import ProgressCallback
-from .._runtime.types import Array
-from .._spaces.base import Space
-from .descent.base import GOOD_ENOUGH, Limits, Outcome, Solver
-from .descent.exact import ExactSolver
-from .descent.mini_batch import MiniBatchSolver
-from .descent.newton import NewtonSolver
-from .descent.relocation import Relocator
-from .nonmetric.alternating import AlternatingSolver
-from .plan import Descent, Plan, Route
-from .problem import Problem
-from .starts.layouts import across_gaps, separate_coincident, starting_layout
-from .starts.pilot import Pilot
+from ..._runtime.centre import robust_centre
+from ..._runtime.progress import ProgressCallback
+from ..._runtime.types import Array
+from ..._spaces.base import Space
+from ..descent.base import GOOD_ENOUGH, Limits, Outcome, Solver
+from ..descent.exact import ExactSolver
+from ..descent.mini_batch import MiniBatchSolver
+from ..descent.newton import NewtonSolver
+from ..descent.relocation import Relocator
+from ..nonmetric.alternating import AlternatingSolver
+from ..plan import Descent, Plan, Route
+from ..problem import Problem
+from .layouts import across_gaps, separate_coincident, starting_layout
+from .pilot import Pilot
 
 _METRIC_START_LIMITS = Limits(max_iter=100, tol=1e-4)  # A non-metric fit goes on from there.
 _SAMPLE_TOL_FACTOR = 5  # A sample only has to find the minimum. Its anchors then settle in it.

@@ -1,0 +1,1 @@
+"""Objects that stay at places that the user gives."""

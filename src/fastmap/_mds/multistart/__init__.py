@@ -1,0 +1,1 @@
+"""The search for a deep minimum of a small problem, in NumPy. Start reading at search.py."""
