@@ -33,7 +33,7 @@ from .orientation import principal_rotation
 from .placement.anchors import Anchors, place, remoteness
 from .placement.identity import record_witnesses
 from .plan import MAX_EXACT_OBJECTS, Descent, Plan, Route
-from .problem import Problem, make_problem
+from .problem import Problem, Radii, make_problem
 from .reporting import measure_stress
 from .starts.strategy import solve
 
@@ -56,6 +56,29 @@ class Layout(NamedTuple):
     """How far each start's stress ended above that of the one that was kept."""
 
 
+class _Posed(NamedTuple):
+    """The objects of a fit, in the forms that its steps need."""
+
+    given: Space
+    """As the caller gave them, which is how the model keeps them."""
+    space: Space
+    """As the plan reads them, which may be from a table."""
+    complete: Space
+    """The same with no distance missing, for the start."""
+    weights: Space | None
+    problem: Problem
+    radii: Radii
+
+
+class _Kept(NamedTuple):
+    """The objects that the model keeps as anchors."""
+
+    rows: Array
+    places: Array
+    """Of shape (n_rows, n_components), in the problem's unit."""
+    mass: Array
+
+
 def fit_layout(
     given: Space,
     plan: Plan,
@@ -70,65 +93,32 @@ def fit_layout(
     With ``mass``, of shape (n_objects,), each object stands for that many, and the stress is
     not reported. A caller that holds the condensed ``distances`` spares computing them again.
     """
-    settings = plan.settings
-    space = given.uncompiled() if plan.avoids_compiling else given
-    if plan.tabulates_all and space.table is None:
-        space = as_table(space, distances)
-    whole, complete, radii = make_problem(space, settings.loss, weights, rng)
-    whole = replace(whole, is_fixed=settings.is_fixed)
-    if mass is not None:
-        whole = replace(whole, mass=mass)
-
-    distinct = choose_distinct(whole, radii.merge, plan, rng)
+    posed = _pose(given, plan, weights, mass, distances, rng)
+    distinct = choose_distinct(posed.problem, posed.radii.merge, plan, rng)
     plan = plan.with_distinct(len(distinct.rows))
-    outcome = _descend(distinct, complete, plan, rng, on_progress)
+    outcome = _descend(distinct, posed.complete, plan, rng, on_progress)
     best = outcome.solution
 
-    if plan.route is Route.ALL_OBJECTS:
-        Y = best.Y[distinct.inverse]
-        if not distinct.is_lossless:
-            first_equal = distinct.rows[distinct.inverse]
-            Y = part_near_duplicates(space, Y, first_equal, radii.duplicate, whole.unit)
-    if plan.n_anchors is None:
-        rows = np.arange(space.n)
-        places = Y
-        anchor_mass = whole.mass
-    else:
-        rows, places, anchor_mass = _sample_anchors(distinct, best.Y, plan.n_anchors, plan, rng)
-    anchors: Anchors = {
-        "items": given.items(rows),
-        "places": places * whole.unit,
-        "mass": anchor_mass,
-        "remoteness": None if whole.weighted else remoteness(space, rows, whole.unit),
-        "loss": settings.loss.name,
-        "unit": whole.unit,
-        "floor": whole.loss.floor,
-        "duplicate_radius": radii.duplicate,
-        "witnesses": record_witnesses(space, rows, places, whole.unit, weights),
-        "zeros_may_differ": not space.true_metric,
-        "float32_suffices": plan.may_place_in_float32 and best.normalised_loss > RESOLVED,
-        "curve": outcome.curve,
-    }
     if plan.route is Route.SAMPLE:
-        Y = place(given, anchors)
-        if settings.is_fixed is not None:
-            # The sample's free objects were laid out against each other too.
-            Y[distinct.rows] = best.Y * whole.unit
-            Y[settings.is_fixed] = np.asarray(settings.init)[settings.is_fixed]
-        if not settings.user_gave_start and space.n > MAX_EXACT_OBJECTS:
-            # The sample's principal axes are only near those of all the objects.
-            Y = turn_with_anchors(Y, anchors, whole.mass)
+        anchors = _make_anchors(posed, _sample_anchors(distinct, best.Y, plan, rng), outcome, plan)
+        Y = _place_all(posed, distinct, best.Y, anchors, plan)
     else:
-        Y = finite_coordinates(Y * whole.unit, given.dtype)
+        Y = _with_duplicates(posed, distinct, best.Y)
+        if plan.n_anchors is None:
+            kept = _Kept(np.arange(given.n), Y, posed.problem.mass)
+        else:
+            kept = _sample_anchors(distinct, best.Y, plan, rng)
+        anchors = _make_anchors(posed, kept, outcome, plan)
+        Y = finite_coordinates(Y * posed.problem.unit, given.dtype)
 
     is_estimate = False
     if mass is not None:
         stress = np.nan
     elif outcome.is_exact and distinct.is_lossless:
-        stress = settings.loss.measure(best.normalised_loss)
+        stress = plan.settings.loss.measure(best.normalised_loss)
     else:
         stress, is_estimate = measure_stress(
-            space, Y, settings, weights, rng, plan.estimates_stress
+            posed.space, Y, plan.settings, weights, rng, plan.estimates_stress
         )
     by_start = _excess_by_start(outcome, plan)
     return Layout(Y, anchors, stress, is_estimate, best.n_iter, best.converged, by_start)
@@ -160,6 +150,25 @@ def fit_pair_list(
     }
     Y = finite_coordinates(found.Y, space.dtype)
     return Layout(Y, anchors, found.stress, False, found.n_iter, found.converged, found.by_start)
+
+
+def _pose(
+    given: Space,
+    plan: Plan,
+    weights: Space | None,
+    mass: Array | None,
+    distances: Array | None,
+    rng: np.random.Generator,
+) -> _Posed:
+    """Return the problem of laying out all the objects."""
+    space = given.uncompiled() if plan.avoids_compiling else given
+    if plan.tabulates_all and space.table is None:
+        space = as_table(space, distances)
+    problem, complete, radii = make_problem(space, plan.settings.loss, weights, rng)
+    problem = replace(problem, is_fixed=plan.settings.is_fixed)
+    if mass is not None:
+        problem = replace(problem, mass=mass)
+    return _Posed(given, space, complete, weights, problem, radii)
 
 
 def _descend(
@@ -220,12 +229,20 @@ def _descend_among_fixed(
     return outcome._replace(solution=outcome.solution._replace(Y=Y), curve=curve)
 
 
-def _sample_anchors(
-    distinct: Distinct, Y: Array, size: int, plan: Plan, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Return the rows, places and masses of some of the distinct objects, whose layout is Y."""
+def _with_duplicates(posed: _Posed, distinct: Distinct, Y: Array) -> Array:
+    """Return the layout of all the objects, given Y of the distinct ones."""
+    Y = Y[distinct.inverse]
+    if distinct.is_lossless:
+        return Y
+    first_equal = distinct.rows[distinct.inverse]
+    radius = posed.radii.duplicate
+    return part_near_duplicates(posed.space, Y, first_equal, radius, posed.problem.unit)
+
+
+def _sample_anchors(distinct: Distinct, Y: Array, plan: Plan, rng: np.random.Generator) -> _Kept:
+    """Return as many of the distinct objects as the plan keeps. Their layout is Y."""
     problem = distinct.problem
-    rows, chance = importance_sample(problem.importance(), size, rng, Y)
+    rows, chance = importance_sample(problem.importance(), cast(int, plan.n_anchors), rng, Y)
     places = Y[rows]
     mass = problem.mass[rows] / chance
     if plan.route is Route.SAMPLE and plan.settings.metric_mds and len(rows) > 1:
@@ -233,7 +250,45 @@ def _sample_anchors(
         # would drag the whole map. Settling them by themselves removes it.
         solver = ExactSolver(problem.take(rows, mass), Y.shape[1], _ANCHOR_LIMITS, rng)
         places = solver.solve([places]).Y
-    return distinct.rows[rows], places, mass
+    return _Kept(distinct.rows[rows], places, mass)
+
+
+def _make_anchors(posed: _Posed, kept: _Kept, outcome: Outcome, plan: Plan) -> Anchors:
+    """Return all that placing further objects needs."""
+    space = posed.space
+    problem = posed.problem
+    unit = problem.unit
+    is_resolved = outcome.solution.normalised_loss > RESOLVED
+    return {
+        "items": posed.given.items(kept.rows),
+        "places": kept.places * unit,
+        "mass": kept.mass,
+        "remoteness": None if problem.weighted else remoteness(space, kept.rows, unit),
+        "loss": plan.settings.loss.name,
+        "unit": unit,
+        "floor": problem.loss.floor,
+        "duplicate_radius": posed.radii.duplicate,
+        "witnesses": record_witnesses(space, kept.rows, kept.places, unit, posed.weights),
+        "zeros_may_differ": not space.true_metric,
+        "float32_suffices": plan.may_place_in_float32 and is_resolved,
+        "curve": outcome.curve,
+    }
+
+
+def _place_all(
+    posed: _Posed, sample: Distinct, sample_layout: Array, anchors: Anchors, plan: Plan
+) -> Array:
+    """Return the coordinates of all the objects, each placed against the anchors of a sample."""
+    settings = plan.settings
+    Y = place(posed.given, anchors)
+    if settings.is_fixed is not None:
+        # The sample's free objects were laid out against each other too.
+        Y[sample.rows] = sample_layout * posed.problem.unit
+        Y[settings.is_fixed] = np.asarray(settings.init)[settings.is_fixed]
+    if not settings.user_gave_start and len(Y) > MAX_EXACT_OBJECTS:
+        # The sample's principal axes are only near those of all the objects.
+        Y = turn_with_anchors(Y, anchors, posed.problem.mass)
+    return Y
 
 
 def _excess_by_start(outcome: Outcome, plan: Plan) -> Array:
