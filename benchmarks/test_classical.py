@@ -1,13 +1,14 @@
-"""Classical scaling of a float32 table, against ARPACK."""
+"""Classical scaling of a float32 table, against ARPACK, scikit-learn and scikit-bio."""
 
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial.distance import pdist, squareform
+from sklearn import manifold
 
 from fastmap import ClassicalMDS
 
-from .tools import dataset, in_turns, label, times
+from .tools import SKIPPED, dataset, in_turns, installed, label, timed
 
 pytestmark = pytest.mark.filterwarnings("ignore:explained_variance_ratio_ adds up")
 
@@ -31,26 +32,43 @@ def by_eigsh(D, n_axes):
     return (vectors * np.sqrt(values))[:, ::-1]
 
 
+def by_scikit_bio(D, n_axes):
+    from skbio import DistanceMatrix
+    from skbio.stats.ordination import pcoa
+
+    table = DistanceMatrix(D)
+    return timed(lambda: pcoa(table, "fsvd", n_axes, seed=0).samples.values)
+
+
+def largest_difference(Y, expected):
+    """Compare two maps, whose axes may differ in sign."""
+    return np.abs(np.abs(Y) - np.abs(expected)).max() / np.abs(expected).max()
+
+
 @pytest.mark.parametrize("n_axes", [2, 10])
 @pytest.mark.parametrize("name", ["digits", "satimage", "random counts"])
-def test_against_eigsh(name, n_axes, report):
+def test_against_peers(name, n_axes, report):
     X = counts() if name == "random counts" else np.abs(dataset(name))
     D = squareform(pdist(X, "braycurtis")).astype(np.float32)
-
-    def scale(n_jobs):
-        return ClassicalMDS(n_axes, metric="precomputed", n_jobs=n_jobs).fit_transform(D)
-
-    ours, one_thread, peer = in_turns(
-        lambda: scale(-1), lambda: scale(1), lambda: by_eigsh(D, n_axes)
+    ours, arpack = in_turns(
+        lambda: ClassicalMDS(n_axes, metric="precomputed").fit_transform(D),
+        lambda: by_eigsh(D, n_axes),
+        rounds=9,
     )
-    error = np.abs(np.abs(ours.result) - np.abs(peer.result)).max() / np.abs(peer.result).max()
-    assert error < 1e-3
+    model = manifold.ClassicalMDS(n_axes, metric="precomputed")
+    exact = timed(lambda: model.fit_transform(D), 1, warm=False)
+    assert largest_difference(ours.result, exact.result) < 1e-3
+    assert largest_difference(ours.result, arpack.result) < 1e-3
     row = {
-        "table": f"{len(D):,} of {name if name == 'random counts' else label(name)}",
+        "table": f"{len(D):,} rows of {name if name == 'random counts' else label(name)}",
         "axes": n_axes,
-        "`ClassicalMDS`": ours,
-        "`eigsh`": peer,
-        "speed-up": ours.faster_than(peer),
-        "over one thread": times(one_thread.seconds / ours.seconds),
+        "time": ours,
+        "`eigsh`": ours.faster_than(arpack),
+        "scikit-learn": ours.faster_than(exact),
+        "scikit-bio (its error)": SKIPPED,
     }
-    report("eigsh", row)
+    if installed("skbio"):
+        rough = by_scikit_bio(D, n_axes)
+        error = largest_difference(rough.result, exact.result)
+        row["scikit-bio (its error)"] = f"{ours.faster_than(rough)} ({error:.0e})"
+    report("classical", row)

@@ -19,7 +19,6 @@ from fastmap.metrics import stress
 from tests import naive
 
 from .tools import (
-    clustered,
     dataset,
     documents,
     embeddings,
@@ -29,6 +28,7 @@ from .tools import (
     mnist,
     timed,
     times,
+    versus,
     words,
 )
 
@@ -56,14 +56,12 @@ def test_fit_against_sklearn(name, make, metric, headline, report):
     found, theirs = max(naive.stress(D, Y) for Y in layouts), naive.stress(D, peer.result)
     assert found < 1.01 * theirs
     report(
-        "mds",
+        "other metrics",
         {
             "data": f"{name}, `{metric}`",
-            "StressMDS": ours,
-            "stress, worst seed": f"{found:.5f}",
-            "scikit-learn": peer,
-            "its stress": f"{theirs:.5f}",
-            "speed-up": ours.faster_than(peer),
+            "`StressMDS`": ours,
+            "stress, worst seed": f"{found:.4g}",
+            "scikit-learn": versus(ours, peer, found, theirs),
         },
     )
 
@@ -74,7 +72,6 @@ def test_at_scale(report):
         ("10,000 x 768 embeddings, `cosine`", lambda: X, "cosine"),
         ("100,000 x 768 embeddings, `cosine`", lambda: embeddings(100_000, 768), "cosine"),
         ("20,000 documents, `cosine`", lambda: documents(20_000), "cosine"),
-        ("1,000,000 x 32", lambda: clustered(10**6, 32), "euclidean"),
         (f"{label('MNIST')}, dense", mnist, "euclidean"),
         (f"{label('MNIST')}, as sparse rows", lambda: sparse.csr_array(mnist()), "euclidean"),
     ]:

@@ -17,7 +17,6 @@ from .tools import (
     extra_memory,
     fastmapy,
     fingerprints,
-    in_turns,
     label,
     timed,
     words,
@@ -129,16 +128,4 @@ def test_refining(k, report):
     report(
         "refine",
         {"data": "geometric mean", "k": k, "stress": f"{np.prod(ratios) ** 0.25 - 1:+.0%}"},
-    )
-
-
-@pytest.mark.parametrize("params", [{}, {"pivots": "farthest"}, {"metric": "manhattan"}], ids=str)
-def test_threads(params, report):
-    X = clustered(1_000_000, 32, np.float32)
-    models = [FastMap(4, n_jobs=n_jobs, random_state=0, **params) for n_jobs in (1, -1)]
-    one, every = in_turns(*(partial(model.fit_transform, X) for model in models))
-    assert np.array_equal(one.result, every.result)
-    row = {"one thread": one, "all threads": every, "speed-up": every.faster_than(one)}
-    report(
-        "fastmap threads", {"a million rows": f"`FastMap(4)` with {params or 'defaults'}", **row}
     )

@@ -25,6 +25,7 @@ import json, time, numpy as np
 from sklearn.datasets import load_digits, load_iris
 from fastmap import *
 iris, digits, rng = load_iris().data, load_digits().data, np.random.default_rng(0)
+rows = np.random.default_rng(1).normal(size=(3000, 20)) / np.arange(1, 21)
 counts = rng.poisson(rng.gamma(0.6, 3, (1000, 25))) + (np.arange(25) == 0)
 ranks, seed = dict(metric="braycurtis", metric_mds=False), dict(random_state=0)
 seconds = []
@@ -96,11 +97,11 @@ def test_ordinary_calls_in_one_process(report, tmp_path):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_first_fits(name, report, tmp_path):
-    call = f"{name}().fit_transform(digits)"
+    call = f"{name}().fit_transform(rows)"
     [(cold, _)], [(cached, warm)] = (first_and_warm([call], tmp_path) for _ in range(2))
     row = {"first fit ever": cold, "first of a later process": cached, "warm": warm}
     assert 0 < warm < cold
-    report("first fits", {"estimator": name, **{key: duration(t) for key, t in row.items()}})
+    report("first fits", {"estimator": f"`{name}`", **{key: duration(t) for key, t in row.items()}})
 
 
 def test_compiling_ahead_leaves_nothing_to_compile(report, tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """Drawing graphs from their edges."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -11,18 +13,17 @@ from fastmap import FastMap, StressMDS
 from fastmap._spaces.graphs.paths import Paths
 from tests import data, naive
 
-from .tools import SKIPPED, duration, extra_memory_of, in_turns, installed, timed, times
+from .tools import SKIPPED, duration, extra_memory_of, in_turns, installed, timed, times, versus
 
 GENERATED = {
     "a random tree": lambda: nx.random_labeled_tree(2000, seed=0),
     "hubs": lambda: nx.barabasi_albert_graph(2000, 2, seed=0),
     "a large tree with hubs": lambda: nx.barabasi_albert_graph(15_000, 1, seed=0),
 }
-PEERS = {
-    **dict.fromkeys(["3elt", "USPowerGrid", "a random tree", "hubs"], "s_gd2"),
-    **dict.fromkeys(["qh882", "1138_bus", "btree9"], "NetworkX"),
-    **dict.fromkeys(["copter2", "a large tree with hubs"], "s_gd2, sparse"),
-}
+GRAPHS = ["qh882", "btree9", "1138_bus", "a random tree", "hubs", "3elt", "USPowerGrid"]
+LARGE_GRAPHS = ["a large tree with hubs", "copter2"]
+# The most nodes that each peer draws within a minute.
+PEERS = {"s_gd2, sparse": 60_000, "s_gd2": 5000, "NetworkX": 1200}
 
 
 def load(name):
@@ -48,59 +49,42 @@ def peer_layout(peer, graph):
 
 
 def scorer(graph):
-    """Return a function for a layout's stress at its best scale, and its edges' error there."""
-    n, (a, b) = graph.shape[0], graph.nonzero()
+    """Return a function for a layout's stress at its best scale."""
+    n = graph.shape[0]
     sources = np.random.default_rng(0).permutation(n)[: n if n < 10_000 else 200]
     D = dijkstra(graph, False, sources)
 
     def score(Y):
         ratios = cdist(Y[sources], Y)[D > 0] / D[D > 0]
         scale = ratios.sum() / (ratios @ ratios)
-        edges = scale * np.linalg.norm(Y[a] - Y[b], axis=1)
-        return np.mean((scale * ratios - 1) ** 2), np.sqrt(np.mean((edges - 1) ** 2))
+        return np.mean((scale * ratios - 1) ** 2)
 
     return score
 
 
-@pytest.mark.parametrize("name", PEERS)
-def test_against_a_peer(name, headline, report):
+@pytest.mark.parametrize("name", [*GRAPHS, *LARGE_GRAPHS])
+def test_against_peers(name, report):
     graph = load(name)
-    layouts, score, peer_name = [], scorer(graph), PEERS[name]
-    ours = headline(lambda: layouts.append(draw(graph, len(layouts))), 4)
-    found, edges = np.median([score(Y) for Y in layouts], axis=0)
+    n_nodes = graph.shape[0]
+    score = scorer(graph)
+    layouts = []
+    ours = timed(lambda: layouts.append(draw(graph, len(layouts))), 6)
+    found = np.median([score(Y) for Y in layouts])
     assert found < 0.2
-    row = {"graph": name, "nodes": f"{graph.shape[0]:,}", "StressMDS": ours, "peer": SKIPPED}
-    if peer_name == "NetworkX" or installed("s_gd2"):
-        peer = timed(lambda: peer_layout(peer_name, graph), 1, warm=False)
-        theirs, their_edges = score(peer.result)
-        row |= {
-            "peer": f"{peer} ({peer_name})",
-            "speed-up": ours.faster_than(peer),
-            "stress over the peer's": f"{found / theirs - 1:+.2%}",
-            "edge error: ours, the peer's": f"{edges:.2f}, {their_edges:.2f}",
-        }
+    row = {"graph": name, "nodes": f"{n_nodes:,}", "`StressMDS`": ours}
+    for peer_name, most_nodes in PEERS.items():
+        if n_nodes > most_nodes:
+            continue
+        if peer_name != "NetworkX" and not installed("s_gd2"):
+            row[peer_name] = SKIPPED
+            continue
+        is_close_race = peer_name == "s_gd2, sparse" and name in GRAPHS
+        rounds = 3 if is_close_race else 1
+        peer = timed(partial(peer_layout, peer_name, graph), rounds, warm=False)
+        theirs = score(peer.result)
+        assert found < theirs or not is_close_race
+        row[peer_name] = versus(ours, peer, found, theirs)
     report("graphs", row)
-
-
-@pytest.mark.parametrize("name", ["1138_bus", "a random tree", "hubs", "3elt", "USPowerGrid"])
-def test_against_sparse_s_gd2(name, report):
-    """The best peer for 1,000 to 5,000 nodes: sparse stress by SGD, with 200 pivots."""
-    graph = load(name)
-    row = {"graph": name, "nodes": f"{graph.shape[0]:,}", "s_gd2, sparse": SKIPPED}
-    if installed("s_gd2"):
-        score = scorer(graph)
-        ours, peer = in_turns(
-            lambda: draw(graph), lambda: peer_layout("s_gd2, sparse", graph), rounds=3
-        )
-        found, theirs = score(ours.result)[0], score(peer.result)[0]
-        assert found < theirs
-        row |= {
-            "s_gd2, sparse": peer,
-            "StressMDS": ours,
-            "speed-up": ours.faster_than(peer),
-            "stress over the peer's": f"{found / theirs - 1:+.2%}",
-        }
-    report("sparse_graphs", row)
 
 
 def test_many_weighted_components(report):

@@ -1,5 +1,3 @@
-from functools import partial
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from fastmap import ClassicalMDS, ExtendedNLM, FastMap, KMeansRelativeMDS, Sammo
 from fastmap.metrics import sammon_stress, stress
 from tests.naive import Counted, CountedBlocks
 
-from .tools import clustered, dataset, in_turns, label, timed, words
+from .tools import dataset, label, timed, words
 
 SETS = ["digits", "satimage", "abalone"]
 MODELS = [
@@ -81,7 +79,9 @@ def test_stress_against_basis_size(publish):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_which_to_choose(model, headline, report):
-    X, some, name = dataset("satimage"), words()[::25], f"`{model}`"
+    X = dataset("Indian Pines")[::4]
+    some = words()[::25]
+    name = f"`{model}`"
     model = clone(model).set_params(random_state=0)
     cheap = headline(lambda: model.fit_transform(X))
     blocks, calls = CountedBlocks(), Counted(Levenshtein.distance)
@@ -104,16 +104,3 @@ def test_which_to_choose(model, headline, report):
             "calls for a new object": f"{calls.calls:,}",
         },
     )
-
-
-@pytest.mark.parametrize("n", [20_000, 200_000])
-@pytest.mark.parametrize(
-    "model", [ExtendedNLM(), ExtendedNLM(refine=True), KMeansRelativeMDS()], ids=repr
-)
-def test_two_threads(model, n, report):
-    X = clustered(n, 20)
-    models = [clone(model).set_params(n_jobs=n_jobs, random_state=0) for n_jobs in (1, 2)]
-    one, two = in_turns(*(partial(each.fit_transform, X) for each in models), rounds=3)
-    assert np.array_equal(one.result, two.result)
-    row = {"estimator": f"`{model}`", "rows": f"{n:,}", "one thread": one}
-    report("landmark threads", {**row, "two threads": two.faster_than(one)})

@@ -26,7 +26,7 @@ def test_machine(report):
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     cpu = next(iter(re.findall(r"model name\s*: (.*)", info)), platform.machine())
     packages = "numpy scipy scikit-learn numba rapidfuzz dtaidistance dask s_gd2 faiss-cpu"
-    packages += " networkx scikit-bio"
+    packages += " networkx scikit-bio FPSim2 symspellpy"
     for what, value in {
         "processor": cpu + ", AVX-512" * ("avx512f" in info),
         "threads": count_threads(-1),

@@ -1,7 +1,4 @@
-import statistics
-import sys
-import threading
-import time
+import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,8 +7,15 @@ from scipy.spatial.distance import squareform
 from sklearn.decomposition import PCA
 from sklearn.manifold import MDS
 
-from fastmap import ClassicalMDS, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
-from fastmap._runtime import threads
+from fastmap import (
+    ClassicalMDS,
+    ExtendedNLM,
+    FastMap,
+    KMeansRelativeMDS,
+    SammonNLM,
+    StressMDS,
+    plot,
+)
 from fastmap.metrics import sammon_stress, stress
 
 from .blocked_sgd import blocked_sgd
@@ -30,63 +34,47 @@ from .tools import (
     s_gd2,
     sklearn_mds,
     timed,
-    times,
+    versus,
 )
 
 PANEL_SIZE = 1500
 SETS = ["digits", "satimage", "abalone"]
 
 
-def seeds(kind, X, **params):
-    """Return a call that fits with the next seed, and the list that collects its layouts."""
-    layouts = []
-    return lambda: layouts.append(
-        kind(random_state=len(layouts), **params).fit_transform(X)
-    ), layouts
-
-
-@pytest.mark.parametrize("name", SETS)
-def test_against_sklearn(name, headline, report):
-    X, peer = dataset(name), sklearn_mds(name)
-    call, layouts = seeds(StressMDS, X)
-    ours = headline(call, 9)
-    assert layouts[0].shape == peer.result.shape
-    worst = max(stress(X, Y) for Y in layouts)
-    report(
-        "mds",
-        {
-            "data": label(name),
-            "StressMDS": ours,
-            "stress, worst seed": f"{worst:.5f}",
-            "scikit-learn": peer,
-            "its stress": f"{stress(X, peer.result):.5f}",
-            "speed-up": ours.faster_than(peer),
-        },
-    )
+def familiar_peer(kind, name):
+    """Return the run of scikit-learn's MDS, or of s_gd2 for Sammon's error; None without it."""
+    if kind is StressMDS:
+        return sklearn_mds(name)
+    return s_gd2(name, sammon=True) if installed("s_gd2") else None
 
 
 @pytest.mark.parametrize("name", [*SETS, "shuttle"])
 @pytest.mark.parametrize(("kind", "measure"), [(StressMDS, stress), (SammonNLM, sammon_stress)])
-def test_against_blocked_sgd(name, kind, measure, report):
-    X = np.random.default_rng(0).permutation(some(dataset(name), 20_000))
-    ours, peer = in_turns(
-        lambda: kind(random_state=0).fit_transform(X),
-        lambda: blocked_sgd(X, sammon=kind is SammonNLM),
-        rounds=3,
+def test_against_peers(name, kind, measure, report):
+    X = some(dataset(name), 20_000)
+    shuffled = np.random.default_rng(0).permutation(X)
+    seeds = itertools.count()
+    layouts = []
+    ours, best_peer = in_turns(
+        lambda: layouts.append(kind(random_state=next(seeds)).fit_transform(shuffled)),
+        lambda: blocked_sgd(shuffled, sammon=kind is SammonNLM),
+        rounds=7,
     )
-    found, theirs = (measure(X, run.result) for run in (ours, peer))
+    found = np.median([measure(shuffled, Y) for Y in layouts])
+    theirs = measure(shuffled, best_peer.result)
     assert found <= theirs
-    report(
-        "blocked_sgd",
-        {
-            "estimator": kind.__name__,
-            "data": f"{len(X):,} rows of {label(name)}",
-            "ours": ours,
-            "blocked SGD": peer,
-            "speed-up": ours.faster_than(peer),
-            "its stress over ours": f"{theirs / found - 1:+.2%}",
-        },
-    )
+    row = {
+        "estimator": f"`{kind.__name__}`",
+        "data": f"{len(X):,} rows of {label(name)}",
+        "time": ours,
+        "stress": f"{found:.4g}",
+        "blocked SGD": versus(ours, best_peer, found, theirs),
+    }
+    if name in SETS:  # The others would take the familiar peers many minutes.
+        peer = familiar_peer(kind, name)
+        column = "scikit-learn" if kind is StressMDS else "s_gd2"
+        row[column] = versus(ours, peer, found, measure(X, peer.result)) if peer else SKIPPED
+    report("rows", row)
 
 
 def test_ten_axes(report):
@@ -106,80 +94,6 @@ def test_ten_axes(report):
             "speed-up": ours.faster_than(peer),
         },
     )
-
-
-def chunked_work(call, monkeypatch):
-    """Return the seconds of a call, and the seconds and chunks of each job that it shares out."""
-    jobs, real, depth = [], threads.map_chunks, threading.local()
-
-    def timed_map(work, chunks, threaded=True):
-        if getattr(depth, "inside", False) or not threaded or len(chunks) < 2:
-            return real(work, chunks, threaded)
-        depth.inside, start = True, time.perf_counter()
-        results = real(work, chunks, threaded)
-        depth.inside = False
-        jobs.append((time.perf_counter() - start, len(chunks)))
-        return results
-
-    with monkeypatch.context() as patch:
-        for name, module in list(sys.modules.items()):
-            if name.startswith("fastmap.") and vars(module).get("map_chunks") is real:
-                patch.setattr(module, "map_chunks", timed_map)
-        return timed(call, 1, warm=False).seconds, *np.transpose(jobs)
-
-
-@pytest.mark.parametrize("n_rows", [2000, 8000, 20_000])
-@pytest.mark.parametrize("kind", [StressMDS, SammonNLM])
-def test_threads(kind, n_rows, report, monkeypatch):
-    X = clustered(n_rows, 32)
-    calls = [lambda n=n: kind(random_state=0, n_jobs=n).fit_transform(X) for n in (1, 2)]
-    one, two = in_turns(*calls)
-    assert (one.result == two.result).all()
-    total, seconds, n_chunks = chunked_work(calls[0], monkeypatch)
-    report(
-        "stress_threads",
-        {
-            "estimator": kind.__name__,
-            "rows": f"{n_rows:,}",
-            "one thread": one,
-            "two": two,
-            "speed-up": two.faster_than(one),
-            "serial share": f"{1 - seconds.sum() / total:.0%}",
-            "share in 32 chunks or more": f"{seconds[n_chunks >= 32].sum() / total:.0%}",
-        },
-    )
-
-
-def test_against_s_gd2(report):
-    ratios = []
-    for name in SETS:
-        X = dataset(name)
-        call, layouts = seeds(SammonNLM, X)
-        ours = timed(call, 9)
-        worst = max(sammon_stress(X, Y) for Y in layouts)
-        assert worst < 1
-        row = {
-            "data": label(name),
-            "SammonNLM": ours,
-            "error, worst seed": f"{worst:.4g}",
-            "s_gd2": SKIPPED,
-        }
-        if installed("s_gd2"):
-            peer = s_gd2(name, sammon=True)
-            error = sammon_stress(X, peer.result)
-            ratios.append(peer.seconds / ours.seconds)
-            row |= {
-                "s_gd2": peer,
-                "its error": f"{error:.4g}",
-                "ours over its": f"{worst / error - 1:+.2%}",
-                "speed-up": times(ratios[-1]),
-            }
-        report("sammon", row)
-    if ratios:
-        report(
-            "sammon",
-            {"data": "geometric mean", "speed-up": times(statistics.geometric_mean(ratios))},
-        )
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -248,21 +162,24 @@ def test_stress_against_time(publish):
         "s_gd2": s_gd2("satimage", sammon=False) if installed("s_gd2") else None,
         "FastMapy": fastmapy(X.tolist(), 2, "L2"),
     }
-    figure, ax = plt.subplots(figsize=(9, 4.2), layout="constrained")
-    for name, run in (runs | peers).items():
-        if run is None:
-            ax.plot([], [], "x", label=f"{name}: {SKIPPED}")
-        else:
-            found = stress(X, run.result)
-            assert found < 1
-            ax.plot(run.seconds, found, "o" if name in runs else "s", label=f"{name}: {found:.4f}")
-    ax.set(
-        xscale="log",
-        xlabel="seconds, warm",
-        ylabel="stress",
-        title=f"{label('satimage')}: circles are ours",
+    peers = {name: run for name, run in peers.items() if run is not None}
+    seconds = [run.seconds for run in (runs | peers).values()]
+    stresses = [stress(X, run.result) for run in (runs | peers).values()]
+    assert max(stresses) < 1
+
+    figure, ax = plt.subplots(figsize=(8, 4.5), layout="constrained")
+    plot.embedding(
+        np.c_[np.log10(seconds), stresses],
+        labels=["ours"] * len(runs) + ["peers"] * len(peers),
+        colors={"ours": "tab:blue", "peers": "grey"},
+        text=list(runs | peers),
+        s=50,
+        ax=ax,
     )
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    ax.set_aspect("auto")
+    ax.margins(0.12)
+    ax.set_xticks(range(-3, 3), ["1 ms", "10 ms", "0.1 s", "1 s", "10 s", "100 s"])
+    ax.set(xlabel="time, warm", ylabel="stress", title=f"Two axes for {label('satimage')}")
     publish(figure, "stress_against_time")
 
 

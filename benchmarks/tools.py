@@ -49,6 +49,11 @@ def times(ratio):
     return f"{ratio:,.0f}x" if ratio >= 20 else f"{ratio:.2f}x"
 
 
+def versus(ours, peer, our_stress, its_stress):
+    """Return a peer's cell in a table: our speed-up over it, and its stress over ours."""
+    return f"{ours.faster_than(peer)} ({its_stress / our_stress - 1:+.2%})"
+
+
 def timed(call, rounds=5, warm=True, settle=SETTLE):
     """Return the median time of a call, and its last result."""
     time.sleep(settle)
