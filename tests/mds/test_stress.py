@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import spearmanr
 from sklearn.base import clone
 
-from fastmap import SammonNLM, StressMDS, metrics
+from fastmap import KMeansRelativeMDS, SammonNLM, StressMDS, metrics
 from tests import data, naive
 
 BOTH = pytest.mark.parametrize(
@@ -285,3 +285,19 @@ def test_scikit_learns_spellings_are_taken_or_explained(kind):
     assert_array_equal(kind(init="classical_mds", random_state=0).fit_transform(X), expected)
     with pytest.raises(TypeError, match="metric_mds=False"):
         kind(metric=False).fit(X)
+
+
+@pytest.mark.parametrize("k", [1, 4])
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e15])
+def test_one_huge_distance_in_a_table(far, k):
+    """The best map puts that pair on a line, with the other 14 objects half-way."""
+    D = np.ones(120)
+    D[0] = far
+    options = {"metric": "precomputed", "n_init": 1, "random_state": 0}
+    assert StressMDS(k, loss="sstress", **options).fit(D).stress_ == pytest.approx(7 / 11, rel=1e-3)
+    assert StressMDS(k, **options).fit(D).stress_ == pytest.approx(np.sqrt(7 / 8), rel=1e-3)
+
+
+def test_a_distance_that_the_centre_does_not_show_sets_the_unit():
+    model = KMeansRelativeMDS(metric="precomputed", loss="sstress", random_state=0)
+    assert np.isfinite(model.fit_transform([3e-20, 0, 1e20, 0, 0, 0])).all()

@@ -35,6 +35,7 @@ _SHORTEST_STEP = 1e-9  # Of a full one. Below it the gradient is rounding noise.
 _HOPELESS = 0.1  # Of the tolerance: a step that promises less is not worth shortening.
 _FINEST_TOL = 1e-15  # What sums in float64 resolve.
 _PERFECT_FIT = 1e-28  # A loss that is all rounding.
+_SHORT_PAIR = 0.01  # Of the longest. Steps sized for a shorter pair would overshoot by far.
 _RIDGE = 1e-13  # Of the Laplacian's diagonal. It keeps the inverse finite whatever the weights.
 
 
@@ -85,7 +86,9 @@ class MetricStress(Objective):
         left, right = np.triu_indices(n_objects, 1)
         self._cell_of_pair = (left * n_objects + right)[known]
 
-        self.stiffness = self.to_square(loss.stiffness(self.D, self.W))
+        # Where stiffness grows with distance, a short pair resists by the length it is drawn at.
+        shortest = 0.0 if loss.favours_near else _SHORT_PAIR * self.D.max(initial=0)
+        self.stiffness = self.to_square(loss.stiffness(np.maximum(self.D, shortest), self.W))
         self.laplacian = np.diag(self.stiffness.sum(axis=1)) - self.stiffness
         self._inverse = _invert_laplacian(self.laplacian, is_fixed)
 

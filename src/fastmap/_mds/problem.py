@@ -17,6 +17,7 @@ from .gaps.completion import complete_space
 from .plan import working_dtype
 
 _CENTRE_PROBES = 16  # Objects from which the centre is chosen: enough that it is no outlier.
+_MAX_UNIT_GROWTH = 1e9  # In a larger unit, float32 would lose the squares of the usual distances.
 _SURVEYED_PAIRS = 512  # Enough for rough quantiles of the distances.
 _SHORT_QUANTILE = 20  # A distance is short if it is in the lowest of so many parts.
 _LOST_IN_FLOAT32 = 1e-7  # A distance so much below the short ones is zero to the solvers.
@@ -160,12 +161,12 @@ def _sample_distances(space: Space, eccentricity: Array, rng: np.random.Generato
     return np.concatenate([space.paired(left, right), eccentricity[::step]])
 
 
-def _choose_unit(space: Space, eccentricity: Array, distances: Array) -> float:
+def _choose_unit(eccentricity: Array, distances: Array, longest: float) -> float:
     """Return about the longest distance, or zero if all objects are in one place."""
     unit = float(max(eccentricity.max(), distances.max()))
-    if unit == 0 and space.table is not None and not space.has_missing:
-        # In a table, two objects may be at distance zero from a third, and yet apart.
-        unit = float(space.table.max(initial=0))
+    if longest > 2 * unit:
+        # The triangle inequality is broken, so the centre did not show how far apart some are.
+        unit = min(longest, _MAX_UNIT_GROWTH * unit) if unit > 0 else longest
     if not np.isfinite(unit):
         raise overflow_error()
     return unit
@@ -197,7 +198,9 @@ def make_problem(
         complete, eccentricity = complete_space(space, weights, rng)
         distances = eccentricity
 
-    unit = _choose_unit(space, eccentricity, distances)
+    # The longest distance may have no weight, and must then influence nothing.
+    longest = space.longest if weights is None else 0.0
+    unit = _choose_unit(eccentricity, distances, longest)
     distances = np.sort(distances[distances > space.resolution])
     short_distance = 0.0
     usual_distance = unit

@@ -119,6 +119,8 @@ class Space(ABC):
     """Whether some distances are NaN."""
     diameter = np.inf
     """A limit on all distances, if the metric has one."""
+    longest = 0.0
+    """The longest distance if a table has shown it, and otherwise zero."""
     resolution = 0.0
     """The largest distance that an object is known to have from itself."""
     noise = 0.0

@@ -88,6 +88,7 @@ def read_training_table(
     if is_matrix:
         space = _checked_matrix(space, extremes, eps, scan)
     space.labels = labels
+    space.longest = float(extremes.largest)
     return space, shift
 
 

@@ -108,6 +108,7 @@ class TableSpace(Space):
         part.n = len(rows)
         part._table_rows = self._table_rows[rows]
         part._is_whole_table = False
+        part.longest = 0.0
         return part
 
     def uncompiled(self) -> "TableSpace":
@@ -182,6 +183,7 @@ def as_table(space: Space, distances: Array | None = None) -> TableSpace:
     table = TableSpace(space.condensed() if distances is None else distances)
     table.true_metric = space.true_metric
     table.has_missing = space.has_missing
+    table.longest = float(np.fmax.reduce(table.table, initial=0))
     table.resolution = space.resolution
     table.noise = max(table.noise, space.noise)
     return table
