@@ -150,7 +150,14 @@ def scipy_table(A, B, metric, **params):
             D = cdist(A, B, metric.replace("sokalmichener", "rogerstanimoto"))
         else:
             D = cdist(A, B, metric, **params)
-    return np.where(cdist(A, B, "hamming") == 0, 0, D)
+    return np.where(equal_rows(A, B), 0, D)
+
+
+def equal_rows(A, B):
+    """Say which rows of A equal which of B. A row with NaN equals none."""
+    numbers = {}
+    a, b = ([numbers.setdefault(tuple(row), len(numbers)) for row in X.tolist()] for X in (A, B))
+    return np.equal.outer(a, b)
 
 
 def kruskal(D, Y, weights=None):

@@ -13,6 +13,15 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("route", ["numpy", "kernels"], indirect=True)
 
 
+def _repeats_another(item):
+    params = item.callspec.params if hasattr(item, "callspec") else {}
+    return params.get("route") == "numpy" and "make" in params and params["make"].needs_kernels
+
+
+def pytest_collection_modifyitems(items):
+    items[:] = [item for item in items if not _repeats_another(item)]
+
+
 @pytest.fixture(autouse=True)
 def route(request, monkeypatch):
     if getattr(request, "param", None) == "kernels":

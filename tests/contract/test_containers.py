@@ -1,4 +1,7 @@
-"""Input as scientists have it: labels, masks, dates, and other libraries' containers."""
+"""Input as scientists have it: labels, masks, dates, and other libraries' containers.
+
+Containers are read before the route is chosen, so one route is enough.
+"""
 
 import datetime
 import enum
@@ -20,9 +23,9 @@ from fastmap import FastMap, SimilarityIndex, StressMDS, metrics, plot
 from fastmap._text.coder import SurrogateCoder
 from tests import naive
 
-from .cases import ALL, WITH_METRIC, dense, over
+from .cases import ALL, WITH_METRIC, dense, over_readers
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.one_route]
 D = np.array([[0, 3, 4, 5], [3, 0, 5, 4], [4, 5, 0, 3], [5, 4, 3, 0.0]])
 F = pd.DataFrame(D, list("abcd"), list("abcd"))
 CORNERS = np.array([[0, 0], [3, 0], [0, 4], [3, 4.0]])
@@ -41,7 +44,7 @@ class BioTable:
         self.ids, self.shape, self.redundant_form = tuple(frame), frame.shape, frame.to_numpy
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
 @pytest.mark.parametrize("names", [list("abcdefgh"), list(range(8))], ids=["text", "numbers"])
 def test_tables_and_queries_are_matched_by_label(make, names):
     table = naive.distance_matrix(naive.cloud(8))
@@ -100,7 +103,7 @@ def test_weights_layouts_and_starts_are_matched_by_label():
     assert metrics.stress(shuffled, pd.DataFrame(CORNERS)) == 0  # Merely numbered.
 
 
-@over(ALL)
+@over_readers(ALL)
 def test_numbered_feature_columns_are_matched_by_label(make):
     X = pd.DataFrame(make.data())
     model = make().fit(X)
@@ -118,7 +121,7 @@ def test_pictures_match_by_label():
     assert_array_equal(hidden.get_facecolor()[3], [0.7, 0.7, 0.7, 1])
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
 @pytest.mark.parametrize("metric", ["euclidean", "dtw", naive.euclidean, naive.CountedBlocks()])
 @pytest.mark.parametrize("wrap", [lambda X: X, list], ids=["array", "list"])
 def test_a_masked_value_is_nan(make, metric, wrap):
@@ -148,7 +151,7 @@ def test_masks_on_tables_results_strings_and_dask_blocks():
         FastMap().fit(lazy)
 
 
-@over(ALL)
+@over_readers(ALL)
 def test_dates_are_refused_by_name(make):
     days = [datetime.datetime(2020, 1, day) for day in (1, 2, 3)]
     columns = {"size": [1.0, 2.0, 4.0], "when": days}
@@ -165,7 +168,7 @@ def test_a_string_enum_is_its_value():
     assert list(SurrogateCoder().fit([pet, pet]).vocabulary_) == ["cat"]
 
 
-@over(ALL)
+@over_readers(ALL)
 def test_xarray_and_columns_of_vectors(make):
     X = make.data()
     expected = dense(make().fit_transform(X))

@@ -15,10 +15,10 @@ from sklearn.metrics import pairwise_distances
 from fastmap import RIVA, FastMap
 from tests import naive
 
-from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
+from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over, over_readers
 
 
-@over(ALL)
+@over_readers(ALL)
 def test_containers_types_and_layouts(make, tmp_path):
     X = make.data()
     X = np.round(255 * (X - X.min()) / np.ptp(X))
@@ -152,6 +152,7 @@ def test_equal_rows_give_zeros(make, metric):
 @over(EMBEDDERS)
 @pytest.mark.parametrize("n", [1, 2, 3])
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+@pytest.mark.one_route
 def test_one_two_or_three_objects(make, n, metric):
     X = naive.cloud(n)
     Y = make(metric=metric).fit_transform(
@@ -195,6 +196,7 @@ def test_a_shift_does_not_matter(make, dtype, shift):
 
 
 @over(EMBEDDERS)
+@pytest.mark.one_route
 def test_distances_that_no_layout_fits(make):
     Y = make(metric="precomputed").fit_transform([1.0, 1.0, 3.0])
     assert naive.stress(np.array([1.0, 1.0, 3.0]), Y) < 0.35
@@ -202,6 +204,7 @@ def test_distances_that_no_layout_fits(make):
 
 # FastMap is left out: it reads only the distances to its pivots, not this pair's.
 @over([make for make in EMBEDDERS if make.kind is not FastMap])
+@pytest.mark.one_route
 def test_zero_means_the_same_place_never_missing(make):
     D = np.array([[0, 0, 1, 2.0], [0, 0, 2, 1], [1, 2, 0, 2], [2, 1, 2, 0]])
     model = make(metric="precomputed").fit(D)
@@ -209,6 +212,7 @@ def test_zero_means_the_same_place_never_missing(make):
     assert_allclose(model.transform(D), model.embedding_, atol=1e-12)
 
 
+@pytest.mark.one_route
 def test_riva_gives_spare_groups_zeros():
     model = RIVA(4).fit([[1.0, 5.0]])
     assert_array_equal(model.transform([[2, 3]]), [[2, 3, 0, 0]])

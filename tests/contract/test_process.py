@@ -105,9 +105,10 @@ def test_a_child_forked_after_a_fit():
 
 
 @over(ALL)
+@pytest.mark.one_route
 def test_one_job_starts_no_thread(make, monkeypatch):
     monkeypatch.setattr(threads, "_pool", None)
-    X = naive.cloud(300 if "metric_mds" in make.params else 800)
+    X = naive.cloud(800)
     assert make(n_jobs=1).fit(X).transform(naive.cloud(5000)).shape[0] == 5000
 
 

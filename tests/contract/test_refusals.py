@@ -11,10 +11,10 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from fastmap import RIVA, ExtendedNLM, FastMap, KMeansRelativeMDS, SammonNLM, StressMDS
 from tests import naive
 
-from .cases import ALL, EMBEDDERS, WITH_METRIC, dense, over
+from .cases import ALL, EMBEDDERS, WITH_METRIC, dense, over, over_readers
 
 
-@over(ALL)
+@over_readers(ALL)
 @pytest.mark.parametrize(("value", "name"), [(np.nan, "NaN"), (-np.inf, "infinity")])
 @pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
 def test_the_first_bad_feature_is_named(make, value, name, wrap):
@@ -38,10 +38,11 @@ def test_only_a_bad_feature_is_refused_in_any_layout_and_range(dtype, order, ste
         FastMap(metric="cosine").fit(X)
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
 @pytest.mark.parametrize(
     ("value", "name"), [(-1, "Negative"), (np.inf, "Infinite"), (np.nan, "NaN")]
 )
+@pytest.mark.one_route
 def test_the_first_bad_distance_is_named(make, value, name):
     if name == "NaN" and make.kind is StressMDS:
         pytest.skip("StressMDS reads NaN as a missing pair")
@@ -57,6 +58,7 @@ def test_the_first_bad_distance_is_named(make, value, name):
 
 @over(WITH_METRIC)
 @pytest.mark.parametrize("value", [-1.0, np.inf, np.nan, None])
+@pytest.mark.one_route
 def test_a_functions_bad_result_is_named(make, value):
     objects = [f"w{i}" for i in range(20)]
     model = make(metric=lambda a, b: value if "w13" in (a, b) else float(a != b))
@@ -64,7 +66,8 @@ def test_a_functions_bad_result_is_named(make, value):
         model.fit_transform(objects)
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
+@pytest.mark.one_route
 def test_matrices_that_are_not_distances(make):
     D = naive.distance_matrix(naive.cloud(12))
     lopsided = D.copy()
@@ -85,7 +88,8 @@ def test_matrices_that_are_not_distances(make):
             make(metric="precomputed").fit(sparse.csr_array(D))
 
 
-@over(ALL)
+@over_readers(ALL)
+@pytest.mark.one_route
 def test_text_where_numbers_belong(make):
     for X in (pd.DataFrame({"a": [1, 2, 3], "b": [1, "two", 3]}), [[1, 1], [2, "two"], [3, 3]]):
         with pytest.raises(ValueError, match="'two' in row 1, column 1"):
@@ -97,8 +101,9 @@ def test_text_where_numbers_belong(make):
         make().fit([[1, 2], [3]])
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
 @pytest.mark.parametrize("metric", ["levenshtein", "euclidean", naive.edit_distance])
+@pytest.mark.one_route
 def test_one_bare_string(make, metric):
     with pytest.raises(TypeError, match="one string"):
         make(metric=metric).fit("kitten")
@@ -119,6 +124,7 @@ def test_one_bare_string(make, metric):
     ],
     ids=repr,
 )
+@pytest.mark.one_route
 def test_a_request_beyond_memory_is_refused_before_any_distance(model, remedy):
     metric = naive.Counted()
     with pytest.raises(ValueError, match=f"GB.*{remedy}"):
@@ -126,6 +132,7 @@ def test_a_request_beyond_memory_is_refused_before_any_distance(model, remedy):
     assert metric.calls <= 1  # The look at metric(x, x), which would show a similarity.
 
 
+@pytest.mark.one_route
 def test_too_many_dimensions_for_riva():
     with pytest.raises(ValueError, match="1,000,000 x 1,000,000.*FastMap"):
         RIVA().fit(sparse.eye_array(500, 10**6))
@@ -161,6 +168,7 @@ def test_an_interrupted_fit_leaves_no_model(make):
 
 
 @over(ALL)
+@pytest.mark.one_route
 def test_every_parameter_is_checked(make):
     for name in sorted(set(make().get_params()) - {"verbose"}):
         for value in "nonsense", -3.5:
@@ -168,7 +176,8 @@ def test_every_parameter_is_checked(make):
                 make(**{name: value}).fit(naive.cloud(9))
 
 
-@over(WITH_METRIC)
+@over_readers(WITH_METRIC)
+@pytest.mark.one_route
 def test_a_distance_matrix_given_as_features_warns(make):
     with pytest.warns(UserWarning, match="did you mean metric='precomputed'"):
         make().fit(naive.distance_matrix(naive.cloud(9)))

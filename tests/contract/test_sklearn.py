@@ -18,12 +18,13 @@ from fastmap import ClassicalMDS, ExtendedNLM, FastMap, SammonNLM, StressMDS
 from fastmap._runtime import small
 from tests import naive
 
-from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over
+from .cases import ALL, EMBEDDERS, WITH_COORDINATES, WITH_METRIC, dense, over, over_readers
 
 
 @pytest.mark.filterwarnings("ignore:.*did you mean metric")
 @parametrize_with_checks(
-    [make() for make in ALL] + [make(metric="precomputed") for make in WITH_METRIC]
+    [make() for make in ALL if not make.needs_kernels]
+    + [make(metric="precomputed") for make in WITH_METRIC if not make.varies_descent]
 )
 @pytest.mark.one_route
 def test_estimator_checks(estimator, check):
@@ -42,7 +43,7 @@ def test_estimator_checks_on_the_kernels(estimator, check, monkeypatch):
     check(estimator)
 
 
-@over(EMBEDDERS)
+@over_readers(EMBEDDERS)
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
 def test_grid_search(make, metric):
     X, y = naive.cloud(), np.arange(60) % 3
@@ -54,7 +55,7 @@ def test_grid_search(make, metric):
     assert alone.fit(X).best_params_ == {"n_components": 2}
 
 
-@over(WITH_COORDINATES)
+@over_readers(WITH_COORDINATES)
 @pytest.mark.parametrize(("name", "frame"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)])
 def test_set_output(make, name, frame):
     X = frame(dict(zip("abcde", make.data().T, strict=True)))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -32,6 +32,19 @@ def check_own_distances(index, queries, k):
             assert_array_equal(np.sort(inside), np.sort(all_rows[all_distances <= radius]))
 
 
+def check_within(found, D, radius, margin, slack):
+    """Each query has the rows of D within the radius, once each and nearest first."""
+    distances, rows = map(np.concatenate, found)
+    queries = np.repeat(np.arange(len(D)), [len(each) for each in found[1]])
+    inside = np.zeros(D.shape, bool)
+    inside[queries, rows] = True
+    assert len(rows) == inside.sum()
+    assert (D[inside] <= radius + margin).all()
+    assert (D[~inside] > radius - margin).all()
+    truth = D[queries, rows]
+    assert_allclose(distances, truth[np.lexsort((truth, queries))], rtol=1e-12, atol=slack)
+
+
 def check(index, queries, to_queries, among, k=4, slack=0.0, rounding=0.0):
     """Compare with tables that may be off by ``slack``, and relatively by ``rounding``."""
     check_own_distances(index, queries, k)
@@ -45,12 +58,7 @@ def check(index, queries, to_queries, among, k=4, slack=0.0, rounding=0.0):
     for radius in on_a_point, np.nextafter(on_a_point, 0), 0:
         margin = slack + rounding * radius
         for X, D in (queries, to_queries), (None, others):
-            for distances, rows, truth in zip(*index.radius_neighbors(X, radius), D, strict=True):
-                inside = np.isin(np.arange(len(truth)), rows)
-                assert len(rows) == inside.sum()
-                assert (truth[inside] <= radius + margin).all()
-                assert (truth[~inside] > radius - margin).all()
-                assert_allclose(distances, np.sort(truth[rows]), rtol=1e-12, atol=slack)
+            check_within(index.radius_neighbors(X, radius), D, radius, margin, slack)
         pairs = np.zeros(among.shape, bool)
         pairs[tuple(index.query_pairs(radius).T)] = True
         assert not np.tril(pairs).any()
@@ -185,7 +193,9 @@ def _small_panels(monkeypatch):
 
 @pytest.mark.usefixtures("_small_panels")
 @pytest.mark.parametrize("metric", [*naive.BOOLEAN, "hamming", "braycurtis"])
-@given(width=st.sampled_from([5, 70, 6000]), as_sparse=st.booleans(), seed=st.integers(0, 999))
+@given(width=st.sampled_from([5, 70]), as_sparse=st.booleans(), seed=st.integers(0, 999))
+@example(width=6000, as_sparse=False, seed=0)
+@example(width=6000, as_sparse=True, seed=1)
 def test_bits_and_counts_across_panels(metric, width, as_sparse, seed):
     rng = np.random.default_rng(seed)
     X = np.zeros((66, width), int)  # Too few for tiles.

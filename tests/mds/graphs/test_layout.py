@@ -94,9 +94,7 @@ def test_fixed_nodes_hold_their_component_and_the_others_go_beside_it(side, para
     Y = model.embedding_
     assert_array_equal(Y[beacons], wanted[beacons])
     assert_array_equal(model.transform(graph), Y)
-    # Ranks leave the size of a map open, and three nodes hardly hold it.
-    share = 0.04 if model.metric_mds else 0.25
-    assert_allclose(Y[:n], wanted[:n], rtol=0, atol=share * side)
+    assert_allclose(Y[:n], wanted[:n], rtol=0, atol=0.04 * side)
     assert 0.9 < Y[n:, 0].min() - Y[:n, 0].max() < 1.1
 
 
