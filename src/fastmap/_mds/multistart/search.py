@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._losses.ranks import Curve, choose_knots, curve_through, encode
 from ..._runtime.centre import robust_centre
+from ..._runtime.heap import keep_freed_memory
 from ..._runtime.progress import ProgressCallback
 from ..._runtime.threads import chunk_slices
 from ..._runtime.types import Array
@@ -198,6 +199,7 @@ def solve_small(
 ) -> Outcome:
     """Return the best minimum of all starts; ``complete`` has no missing distances."""
     settings = plan.settings
+    keep_freed_memory()
     on_progress(0, phase="descending")
     search = _Search(problem, plan, on_progress)
     if not isinstance(init, str):
