@@ -152,16 +152,18 @@ def test_what_would_collect_the_array_is_refused():
         FastMap().fit(X).score(lazy)
 
 
+@pytest.fixture(scope="module", params=[(np.float32, "C"), (np.int16, "F")], ids=["C", "F"])
+def mapped(request, tmp_path_factory):
+    file = tmp_path_factory.mktemp("mapped") / "X.npy"
+    values = np.random.default_rng(0).integers(99, size=(100_000, 128), dtype=np.int8)
+    np.save(file, values.astype(*request.param))
+    return np.load(file, mmap_mode="r")
+
+
 @over(
     [*FITTERS[:2], FITTERS[3], FITTERS[5], FITTERS[6], FITTERS[8], Case(StressMDS), Case(SammonNLM)]
 )
-@pytest.mark.parametrize(("dtype", "order"), [(np.float32, "C"), (np.int16, "F")])
-def test_memory_maps_are_streamed(make, dtype, order, tmp_path, rng):
-    np.save(
-        tmp_path / "X.npy",
-        rng.integers(99, size=(100_000, 128), dtype=np.int8).astype(dtype, order),
-    )
-    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+def test_memory_maps_are_streamed(make, mapped):
     model = make(n_jobs=2).fit(mapped[:300])
     model.transform(mapped[:1000])  # Compiling takes memory too.
     tracemalloc.start()
