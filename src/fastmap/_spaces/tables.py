@@ -183,7 +183,8 @@ def as_table(space: Space, distances: Array | None = None) -> TableSpace:
     table = TableSpace(space.condensed() if distances is None else distances)
     table.true_metric = space.true_metric
     table.has_missing = space.has_missing
-    table.longest = float(np.fmax.reduce(table.table, initial=0))
+    if not space.true_metric:  # Otherwise the distances from any one object are a good guide.
+        table.longest = float(np.fmax.reduce(table.table, initial=0))
     table.resolution = space.resolution
     table.noise = max(table.noise, space.noise)
     return table
