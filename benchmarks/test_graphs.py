@@ -10,10 +10,9 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from fastmap import FastMap, StressMDS
-from fastmap._spaces.graphs.paths import Paths
 from tests import data, naive
 
-from .tools import SKIPPED, duration, extra_memory_of, in_turns, installed, timed, times, versus
+from .tools import SKIPPED, extra_memory_of, in_turns, installed, timed, versus
 
 GENERATED = {
     "a random tree": lambda: nx.random_labeled_tree(2000, seed=0),
@@ -98,7 +97,7 @@ def test_many_weighted_components(report):
 
 
 @pytest.mark.parametrize("side", [500, 1000])
-def test_a_weighted_grid(side, report, monkeypatch):
+def test_a_weighted_grid(side, report):
     graph = naive.grid(side, side, np.random.default_rng(0))
     draw(naive.grid(100, 101, np.random.default_rng(0)))
     stress_map = timed(lambda: draw(graph), 1, warm=False)
@@ -108,26 +107,14 @@ def test_a_weighted_grid(side, report, monkeypatch):
         f"small, whole = (naive.grid(s, s, np.random.default_rng(0)) for s in (101, {side}))",
         "draw(X)",
     )
-    spent, search = [], Paths.from_nodes
-
-    def searching(*args):
-        spent.append(timed(lambda: search(*args), 1, warm=False, settle=0))
-        return spent[-1].result
-
     model = FastMap(8, metric="shortest_path", random_state=0)
-    model.fit(naive.grid(9, 9, np.random.default_rng(0)))
-    monkeypatch.setattr(Paths, "from_nodes", searching)
-    fast = timed(lambda: model.fit(graph), 1, warm=False)
-    searches = sum(run.seconds for run in spent)
-    scipys = timed(lambda: dijkstra(graph, False, model.pivot_indices_.ravel()), 1, warm=False)
+    model.fit(naive.grid(101, 101, np.random.default_rng(0)))
     report(
         "grid",
         {
             "nodes": f"{side**2:,}",
-            "StressMDS": stress_map,
+            "`StressMDS`": stress_map,
             "its extra memory": f"{memory / 1e6:,.0f} MB",
-            "`FastMap(8)`": fast,
-            "over its own searches": f"{times(fast.seconds / searches)} ({len(spent)})",
-            "SciPy's searches from its 16 pivots": duration(scipys.seconds),
+            "`FastMap(8)`": timed(lambda: model.fit(graph), 1, warm=False),
         },
     )

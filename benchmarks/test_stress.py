@@ -87,11 +87,9 @@ def test_ten_axes(report):
         "ten_axes",
         {
             "data": f"1,250 rows of {label('MNIST')}",
-            "StressMDS(10)": ours,
-            "stress": f"{found:.5f}",
-            "scikit-learn": peer,
-            "its stress": f"{theirs:.5f}",
-            "speed-up": ours.faster_than(peer),
+            "`StressMDS(10)`": ours,
+            "stress": f"{found:.4g}",
+            "scikit-learn": versus(ours, peer, found, theirs),
         },
     )
 
