@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
@@ -89,6 +90,8 @@ def test_stress_has_scikit_learns_meaning(n, metric_mds, normalized):
 
 @pytest.mark.parametrize("metric", [True, False])
 def test_from_one_start_we_reach_scikit_learns_map_or_a_better_one(metric):
+    if not metric and sklearn.__version__.startswith("1.6."):
+        pytest.skip("scikit-learn's non-metric smacof is wrong before version 1.7")
     X = naive.cloud(40)
     options = {"metric": metric, "init": X[:, :2], "n_init": 1, "eps": 1e-9, "max_iter": 3000}
     options["normalized_stress"] = False

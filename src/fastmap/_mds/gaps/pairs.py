@@ -29,7 +29,9 @@ class PairList:
     def numbers(self) -> sparse.csr_array:
         """Return a symmetric (n, n) array of each pair's position in the list, plus one."""
         numbers = np.arange(1, len(self.D) + 1)
-        one_way = sparse.csr_array((numbers, (self.left, self.right)), (self.n, self.n))
+        # The searches of older SciPy versions need int32 indices.
+        ends = (self.left.astype(np.int32), self.right.astype(np.int32))
+        one_way = sparse.csr_array((numbers, ends), (self.n, self.n))
         return one_way + one_way.T
 
     @cached_property
