@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
@@ -113,6 +113,8 @@ def test_hardly_any_new_digit_lands_in_the_wrong_basin(loss):
     st.floats(0.05, 30),
     st.integers(0, 99),
 )
+@example(6, 1, "stress", 0, 0.0625, 4)
+@example(2, 1, "stress", 0, 13.0, 0)
 def test_an_object_leaves_flat_anchors(n_anchors, rank, loss, thickness, height, seed):
     rng = np.random.default_rng(seed)
     points = np.zeros((n_anchors + 1, 3))

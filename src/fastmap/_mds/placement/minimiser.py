@@ -57,18 +57,28 @@ class Minimiser:
         self._descent.descend(pairs, best, tol)
 
         perfect = SLACK * normalisers
-        self._challenge(pairs, best, self._rivals.elsewhere(pairs, best.Y), perfect, tol)
+        elsewhere = self._rivals.elsewhere(pairs, best.Y)
+        self._challenge(pairs, best, elsewhere, np.zeros(n_objects, bool), perfect, tol)
         usual_misses = np.sqrt((best.losses + best.slack) / stiffness)
         usual_distances = np.sqrt(normalisers / stiffness)
-        across = self._rivals.across(best.Y, usual_misses, usual_distances)
-        self._challenge(pairs, best, across, perfect, tol)
+        across, is_lifted = self._rivals.across(best.Y, usual_misses, usual_distances)
+        # A place on a flat map may be a saddle. The minimum can then be at any height above
+        # it, and the way there starts gently.
+        self._challenge(pairs, best, across, is_lifted, perfect, tol)
         return best.Y
 
     def _challenge(
-        self, pairs: Pairs, best: Search, starts: Array, perfect: Array, tol: float
+        self,
+        pairs: Pairs,
+        best: Search,
+        starts: Array,
+        is_patient: Array,
+        perfect: Array,
+        tol: float,
     ) -> None:
         """Descend from other starts, and put in ``best`` the minima that are clearly lower.
 
+        A descent gives up once it looks hopeless, unless its object ``is_patient``.
         A loss of ``perfect`` is all rounding: it is no gain, and cannot be improved on.
         """
         raised_losses = best.losses + best.slack
@@ -80,13 +90,13 @@ class Minimiser:
             rows=rows,
             Y=starts.take(rows, axis=0),
             losses=np.empty(len(rows)),
-            to_beat=to_beat[rows],
+            to_beat=np.where(is_patient, np.inf, to_beat)[rows],
             known=best.Y.take(rows, axis=0),
             known_reach=_RETURNING**2 * squared_gaps[rows],
             stiffness=best.stiffness[rows],
             slack=best.slack[rows],
         )
         self._descent.descend(pairs, rival, tol)
-        wins = rival.losses < rival.to_beat
+        wins = rival.losses < to_beat[rows]
         best.Y[rows[wins]] = rival.Y[wins]
         best.losses[rows[wins]] = rival.losses[wins]

@@ -98,14 +98,15 @@ class Rivals:
         np.putmask(losses, is_near, np.inf)
         return self._candidates[losses.argmin(axis=1)]
 
-    def across(self, Y: Array, usual_misses: Array, usual_distances: Array) -> Array:
+    def across(self, Y: Array, usual_misses: Array, usual_distances: Array) -> tuple[Array, Array]:
         """Return each object's mirror image across the map, or a place off a flat map.
 
-        The last arguments are each object's root mean squares of D - d and of D.
+        The last arguments are each object's root mean squares of D - d and of D. The second
+        result says which objects were lifted off a flat map.
         """
         heights = (Y - self._centre) @ self._across
         # An object at height h above anchors at distance D misses those by about h² / 2D.
         lifts = np.sqrt(usual_misses * usual_distances)
         lies_flat = np.maximum(self._thickness, np.abs(heights)) < _FLAT * lifts
         new_heights = np.where(lies_flat, lifts, -heights)
-        return Y + np.outer(new_heights - heights, self._across)
+        return Y + np.outer(new_heights - heights, self._across), lies_flat
