@@ -50,8 +50,12 @@ MAX_PILOT_SIZE = 640
 """A larger pilot saves fewer passes than it costs."""
 MAX_TRAPPING_AXES = 3
 """With more axes an object can go round the others, and is seldom trapped."""
-START_LANDMARKS = 128
-"""So many objects give a classical start that descends to the same minimum as all of them."""
+MIN_START_LANDMARKS = 128
+"""So many objects usually give a classical start that leads to the same minimum as all of them."""
+OBJECTS_PER_START_LANDMARK = 16
+"""More tell axes of like variance apart. These cost an eighth of measuring all the pairs."""
+MAX_START_LANDMARKS = 300
+"""Scaling more would need a kernel of its own."""
 MAX_UNSQUEEZED_OBJECTS = 100
 """Up to here, plain random starts find the best order of the distances sooner than squeezed."""
 METRIC_START_BUDGET = 30_000
@@ -212,7 +216,9 @@ def count_start_landmarks(n_objects: int, n_axes: int) -> int | None:
     """Return the landmarks of a classical start, or None if it scales all the objects."""
     if is_small(n_objects):
         return None
-    return max(START_LANDMARKS, 4 * n_axes)
+    affordable = n_objects // OBJECTS_PER_START_LANDMARK
+    n_landmarks = int(np.clip(affordable, MIN_START_LANDMARKS, MAX_START_LANDMARKS))
+    return max(n_landmarks, 4 * n_axes)
 
 
 def _bytes_for_all_pairs(sizes: Sizes, settings: Settings) -> int:

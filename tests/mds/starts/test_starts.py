@@ -15,6 +15,7 @@ from fastmap._mds.problem import make_problem
 from fastmap._mds.starts.layouts import separate_coincident
 from fastmap._spaces.rows.dense import DenseSpace
 from fastmap._spaces.tables import TableSpace
+from tests import data
 
 
 def test_squeezing_lets_clusters_pass_each_other():
@@ -98,3 +99,10 @@ def test_nearly_equal_distances_keep_their_faint_structure(monkeypatch, rng):
     monkeypatch.setattr("fastmap._mds.starts.pilot._MIN_CONTRAST", 0)
     # The gain is 0.2%, which is twenty times what seeds or rounding change here.
     assert found < StressMDS(random_state=0).fit(X).stress_
+
+
+@pytest.mark.parametrize("seed", [9, 11])
+def test_a_start_through_landmarks_tells_axes_of_like_variance_apart(seed):
+    """From 128 landmarks, these seeds end over 0.6% above scikit-learn's stress of 0.32803."""
+    model = StressMDS(metric="correlation", random_state=seed).fit(data.mnist()[0])
+    assert model.stress_ < 1.003 * 0.32803
